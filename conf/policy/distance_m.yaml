@@ -1,0 +1,5 @@
+defaults:
+  - distance
+  - _self_
+
+surplus: 0.5

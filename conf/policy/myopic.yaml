@@ -1,0 +1,3 @@
+_target_: recycle.policies.Myopic
+gamma: 0.6
+load: least

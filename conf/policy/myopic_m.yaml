@@ -1,0 +1,5 @@
+defaults:
+  - myopic
+  - _self_
+
+surplus: 0.5

@@ -1,0 +1,5 @@
+defaults:
+  - quality
+  - _self_
+
+surplus: 0.5

@@ -1,0 +1,4 @@
+_target_: recycle.policies.Sts
+gamma: 0.6
+scenarios: 10
+load: least

@@ -1,0 +1,5 @@
+defaults:
+  - sts
+  - _self_
+
+surplus: 0.5

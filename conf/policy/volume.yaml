@@ -1,0 +1,3 @@
+_target_: recycle.policies.Rule
+order: volume
+load: least

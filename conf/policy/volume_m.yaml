@@ -1,0 +1,5 @@
+defaults:
+  - volume
+  - _self_
+
+surplus: 0.5

@@ -1,0 +1,1 @@
+_target_: recycle.routing.SplitRouter

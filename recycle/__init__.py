@@ -1,0 +1,1 @@
+"""Experiments on multi-period waste collection with uncertain supply and quality."""

@@ -1,0 +1,79 @@
+"""Builds instances from the settings of the ``instance`` config group."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import yaml
+
+from recycle.arrays import Floats
+from recycle.errors import InputError
+from recycle.networks import read_network, read_recorded_supply
+from recycle.parameters import ParameterError, Parameters, Positive, Range
+from recycle.paths import CONF, DATA
+from recycle.problem import Instance, Network
+
+FAMILIES = ("sachsen_anhalt", "uk")
+
+
+@dataclass(frozen=True)
+class Source(Parameters):
+    """Where an instance's data come from."""
+
+    family: str | None = None
+    path: str | None = None
+    speed: Positive = 60.0
+    """km/h, for travel data that is not in minutes."""
+    detour: Annotated[float, Range(1, 10)] = 1.3
+    """Road distance over great-circle distance, for a network without travel data."""
+    replay: bool = False
+    """Whether the folder's recorded supply takes the place of sampled supply."""
+    unit: str = "t"
+    """The unit of amounts, for labels, unless the network names its own."""
+
+    @property
+    def folder(self) -> Path:
+        if self.path is not None:
+            return Path(self.path).expanduser()
+        if self.family not in FAMILIES:
+            raise ParameterError(f"path must be set, or family be one of {', '.join(FAMILIES)}")
+        return DATA / str(self.family)
+
+    def network(self) -> Network:
+        return read_network(self.folder, self.speed, self.detour)
+
+    def recorded_supply(self, instance: Instance) -> Floats | None:
+        if not self.replay:
+            return None
+        supply = read_recorded_supply(self.folder, instance.network)
+        if len(supply) < instance.periods:
+            raise ParameterError(
+                f"periods must be at most {len(supply)}, the periods recorded in {self.folder}, "
+                f"not {instance.periods}"
+            )
+        return supply[: instance.periods]
+
+
+SOURCE_KEYS = tuple(field.name for field in fields(Source))
+INSTANCE_KEYS = tuple(field.name for field in fields(Instance) if field.name != "network")
+
+
+def split_settings(settings: dict[str, Any]) -> tuple[Source, dict[str, Any]]:
+    """Separate where the data come from and the arguments of ``Instance``."""
+    for key in settings:
+        if key not in SOURCE_KEYS + INSTANCE_KEYS:
+            raise ParameterError(f"{key} is unknown; there are {', '.join(SOURCE_KEYS + INSTANCE_KEYS)}")
+    source = {key: value for key, value in settings.items() if key in SOURCE_KEYS}
+    if isinstance(source.get("path"), Path | int):
+        source["path"] = str(source["path"])
+    return Source(**source), {key: value for key, value in settings.items() if key in INSTANCE_KEYS}
+
+
+def load_instance(family: str = "sachsen_anhalt", **settings: Any) -> Instance:
+    """A family's instance. The settings are the ``instance.*`` keys, such as ``beta`` or ``path``."""
+    if family not in FAMILIES:
+        raise InputError(f"instance must be one of {', '.join(FAMILIES)}, not {family!r}")
+    defaults = yaml.safe_load((CONF / "instance" / f"{family}.yaml").read_text(encoding="utf-8"))
+    del defaults["defaults"]
+    source, parameters = split_settings(defaults | settings)
+    return Instance(source.network(), **parameters)

@@ -1,0 +1,75 @@
+"""The lookahead's input and output (section 4.1)."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from recycle.arrays import Floats
+from recycle.errors import InputError
+from recycle.parameters import NonNegative, Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class LookaheadProblem(Parameters):
+    """The two-stage program (19)-(30). Its first period subtracts no demand and receives no supply."""
+
+    net_inventory: float
+    stock: Floats
+    """[supplier]."""
+    arrivals: Floats
+    """r, [scenario, period, supplier]. ``arrivals[:, 0]`` is zero."""
+    loss: Floats
+    """phi, [scenario, period, supplier]."""
+    visit_cost: Floats
+    """c * gamma * round trip, [supplier]."""
+    demand: NonNegative
+    vehicle_capacity: NonNegative
+    processing_capacity: NonNegative
+    backorder_cost: NonNegative
+
+    def __post_init__(self) -> None:
+        for name in ("net_inventory", "demand", "vehicle_capacity", "processing_capacity", "backorder_cost"):
+            object.__setattr__(self, name, float(getattr(self, name)))
+        super().__post_init__()
+        shape = np.shape(self.loss)
+        if len(shape) != 3 or 0 in shape:
+            raise InputError(f"loss must have shape [scenario, period, supplier], not {shape}")
+        for name, wanted, high in (
+            ("stock", shape[2:], 1e300),
+            ("visit_cost", shape[2:], 1e300),
+            ("arrivals", shape, 1e300),
+            ("loss", shape, 1.0),
+        ):
+            # A writable C copy, so that Numba compiles for one array type only.
+            array = np.array(getattr(self, name), dtype=np.float64, order="C")
+            if array.shape != wanted:
+                raise InputError(f"{name} must have shape {wanted}, not {array.shape}")
+            if not (array.min() >= 0 and array.max() <= high):
+                raise InputError(
+                    f"{name} must hold {'shares from 0 to 1' if high == 1 else 'finite numbers >= 0'}"
+                )
+            object.__setattr__(self, name, array)
+        if self.arrivals[:, 0].any():
+            raise InputError("arrivals[:, 0] must be zero: the first period's supply is part of stock")
+
+    def objective(self, amounts: Floats) -> float:
+        """Equation (19) for amounts of shape [scenario, period, supplier], buying only what is short."""
+        usable = (amounts * (1 - self.loss)).sum(axis=2).cumsum(axis=1)
+        needed = self.demand * np.arange(usable.shape[1]) - self.net_inventory
+        # What is bought stays in the balance, so the total bought is the deepest cumulative shortfall.
+        bought = np.maximum((needed - usable).max(axis=1), 0.0)
+        visits = ((amounts > 0) * self.visit_cost).sum()
+        return float(visits / len(amounts) + self.backorder_cost * bought.mean())
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    amounts: Floats
+    """z', [scenario, period, supplier]. Period 0 is the same in every scenario."""
+    objective: float
+    """Equation (19) for those amounts."""
+
+
+class Solver(Protocol):
+    def solve(self, problem: LookaheadProblem) -> Plan: ...

@@ -1,0 +1,82 @@
+"""Dataclass parameters that know their range and check themselves."""
+
+import dataclasses
+import math
+import numbers
+import types
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+
+from recycle.errors import InputError
+
+
+@dataclass(frozen=True)
+class Range:
+    """The numbers a parameter allows, as in ``gamma: Annotated[float, Range(0, 1)]``."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    exclude_low: bool = False
+
+    def __contains__(self, value: float) -> bool:
+        return self.low <= value <= self.high and not (self.exclude_low and value == self.low)
+
+    def __str__(self) -> str:
+        low, high = f"{self.low:,.12g}", f"{self.high:,.12g}"
+        if self.low == -math.inf:
+            return "" if self.high == math.inf else f" of at most {high}"
+        if self.high == math.inf:
+            return f" above {low}" if self.exclude_low else f" of at least {low}"
+        return f" above {low} and at most {high}" if self.exclude_low else f" from {low} to {high}"
+
+
+Positive = Annotated[float, Range(0, 1e12, exclude_low=True)]
+NonNegative = Annotated[float, Range(0, 1e12)]
+Share = Annotated[float, Range(0, 1)]
+
+
+class ParameterError(InputError):
+    """A parameter outside its range. The message starts with the parameter's name."""
+
+
+class Parameters:
+    """Base of dataclasses whose fields are checked against their annotations."""
+
+    def __post_init__(self) -> None:
+        for name, hint in _hints(type(self)).items():
+            object.__setattr__(self, name, checked(name, getattr(self, name), hint))
+
+
+@cache
+def _hints(cls: Any) -> dict[str, Any]:
+    hints = get_type_hints(cls, include_extras=True)
+    return {field.name: hints[field.name] for field in dataclasses.fields(cls) if field.init}
+
+
+def checked(name: str, value: Any, hint: Any) -> Any:
+    """Return the value in its annotated type, so that 2 and 2.0 are the same setting."""
+    allowed = Range()
+    if get_origin(hint) in (Union, types.UnionType):
+        kinds = [kind for kind in get_args(hint) if kind is not type(None)]
+        if len(kinds) > 1 or value is None:
+            return value
+        hint = kinds[0]
+    if get_origin(hint) is Annotated:
+        hint, *notes = get_args(hint)
+        allowed = next((note for note in notes if isinstance(note, Range)), allowed)
+
+    if hint in (int, float):
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
+        if is_number and value in allowed and (hint is float or value == int(value)):
+            return hint(value)
+        wanted = f"a {'whole ' if hint is int else ''}number{allowed}"
+    elif get_origin(hint) is Literal and value not in get_args(hint):
+        wanted = "one of " + ", ".join(map(str, get_args(hint)))
+    elif hint is bool and not isinstance(value, bool):
+        wanted = "true or false"
+    elif hint is str and not isinstance(value, str):
+        wanted = "text"
+    else:
+        return value
+    raise ParameterError(f"{name} must be {wanted}, not {value!r}")

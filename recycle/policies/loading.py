@@ -1,0 +1,42 @@
+"""How much a single-period policy aims at, and loads."""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+import numpy as np
+
+from recycle.arrays import Floats
+from recycle.parameters import Range
+from recycle.problem import Instance, State
+from recycle.problem.instance import TOLERANCE
+
+Load = Literal["least", "full"]
+Surplus = Annotated[float, Range(0, 100)]
+
+
+def usable_aim(instance: Instance, state: State, surplus: float) -> float:
+    """The usable amount to aim at. A need that is only rounding error sends no vehicle."""
+    return (1 + surplus) * state.need if state.need > TOLERANCE * instance.demand else 0.0
+
+
+def fill(
+    instance: Instance, state: State, order: Iterable[int], loss: Floats, aim: float, *, top_up: bool = False
+) -> Floats:
+    """Load suppliers in order until ``aim`` is usable in every row of ``loss``, or the plant is full.
+
+    With ``top_up`` the last supplier gives all that fits instead of only what is missing.
+    """
+    amounts, available = np.zeros(instance.size), instance.available(state.stock)
+    missing = np.full(len(loss), aim)
+    room, slack = instance.processing_capacity, TOLERANCE * instance.demand
+    for m in order:
+        if room <= slack or missing.max() <= slack:
+            break
+        quality = 1 - loss[:, m]
+        amount = min(available[m], room)
+        if not top_up:
+            amount = min(amount, (missing / np.maximum(quality, TOLERANCE)).max())
+        amounts[m] = amount
+        missing -= amount * quality
+        room -= amount
+    return amounts

@@ -1,0 +1,45 @@
+"""Builds the lookahead that a policy solves in a state."""
+
+from typing import Annotated
+
+import numpy as np
+
+from recycle.lookahead import LookaheadProblem
+from recycle.parameters import Range
+from recycle.problem import Instance, State, sample_loss, sample_supply
+
+Horizon = Annotated[int, Range(0, 100)]
+Scenarios = Annotated[int, Range(1, 1000)]
+
+
+def sample_lookahead(
+    instance: Instance,
+    state: State,
+    rng: np.random.Generator,
+    *,
+    gamma: float,
+    horizon: int,
+    scenarios: int,
+    expected_loss: bool = False,
+) -> LookaheadProblem:
+    """Sample scenarios over ``horizon + 1`` periods, cut at the end of the instance's horizon."""
+    periods = min(horizon, instance.periods - state.period) + 1
+    # Periods vary slowest, so that a longer horizon extends the scenarios of a shorter one.
+    uniforms = rng.random((periods, 2, scenarios, instance.size)).transpose(1, 2, 0, 3)
+    arrivals = np.zeros(uniforms[0].shape)
+    arrivals[:, 1:] = sample_supply(instance, uniforms[0, :, 1:]) * instance.reachable
+    if expected_loss:
+        loss = np.broadcast_to(instance.network.loss_mean, arrivals.shape)
+    else:
+        loss = sample_loss(instance, uniforms[1])
+    return LookaheadProblem(
+        net_inventory=state.net_inventory,
+        stock=state.stock * instance.reachable,
+        arrivals=arrivals,
+        loss=loss,
+        visit_cost=instance.cost_per_minute * gamma * instance.round_trip,
+        demand=instance.demand,
+        vehicle_capacity=instance.vehicle_capacity,
+        processing_capacity=instance.processing_capacity,
+        backorder_cost=instance.backorder_cost,
+    )

@@ -1,0 +1,56 @@
+"""Myopic and STS (section 5.2): the lookahead with a horizon of zero."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from recycle.parameters import Parameters, Share
+from recycle.policies.loading import Load, Surplus, fill, usable_aim
+from recycle.policies.policy import Context
+from recycle.policies.scenarios import Scenarios, sample_lookahead
+from recycle.problem import Decision, State
+
+
+@dataclass(frozen=True)
+class Sts(Parameters):
+    """Chooses the visits that cover this period's aim most cheaply over sampled losses."""
+
+    gamma: Share = 0.6
+    scenarios: Scenarios = 10
+    surplus: Surplus = 0.0
+    load: Load = "least"
+
+    expected_loss: ClassVar[bool] = False
+
+    def decide(self, state: State, context: Context) -> Decision:
+        instance = context.instance
+        aim = usable_aim(instance, state, self.surplus)
+        if aim == 0:
+            return context.route(np.zeros(instance.size))
+        problem = sample_lookahead(
+            instance,
+            replace(state, net_inventory=-aim),
+            context.rng,
+            gamma=self.gamma,
+            horizon=0,
+            scenarios=self.scenarios,
+            expected_loss=self.expected_loss,
+        )
+        # Only the visits are taken from the plan: (19) is indifferent to how much a paid visit loads.
+        visits = np.flatnonzero(context.solver.solve(problem).amounts[0, 0])
+        order = visits[np.argsort(instance.network.loss_mean[visits], kind="stable")].tolist()
+        target = aim if self.load == "least" else math.inf
+        return context.route(
+            fill(instance, state, order, problem.loss[:, 0], target, top_up=self.load == "full")
+        )
+
+
+@dataclass(frozen=True)
+class Myopic(Sts):
+    """STS on one scenario that has the expected losses."""
+
+    scenarios: Scenarios = 1
+
+    expected_loss: ClassVar[bool] = True

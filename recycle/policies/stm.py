@@ -1,0 +1,41 @@
+"""The paper's stochastic lookahead over multiple periods (section 4)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from recycle.parameters import Parameters, Share
+from recycle.policies.policy import Context
+from recycle.policies.scenarios import Horizon, Scenarios, sample_lookahead
+from recycle.problem import Decision, State
+
+
+@dataclass(frozen=True)
+class Stm(Parameters):
+    """Solves (19)-(30) on sampled scenarios and collects the plan's first period."""
+
+    gamma: Share = 0.6
+    """The share of a direct trip that a visit is taken to cost."""
+    horizon: Horizon = 3
+    """h, the periods after this one."""
+    scenarios: Scenarios = 10
+
+    expected_loss: ClassVar[bool] = False
+
+    def decide(self, state: State, context: Context) -> Decision:
+        problem = sample_lookahead(
+            context.instance,
+            state,
+            context.rng,
+            gamma=self.gamma,
+            horizon=self.horizon,
+            scenarios=self.scenarios,
+            expected_loss=self.expected_loss,
+        )
+        return context.route(context.solver.solve(problem).amounts[0, 0])
+
+
+@dataclass(frozen=True)
+class StmQ(Stm):
+    """STM(q): supply is sampled, but every scenario has the expected losses."""
+
+    expected_loss: ClassVar[bool] = True

@@ -1,0 +1,48 @@
+"""The referee: constraints (1)-(11)."""
+
+from numbers import Integral
+
+from recycle.problem.instance import TOLERANCE, Instance
+from recycle.problem.state import Decision, State
+
+
+class InfeasibleDecision(ValueError):
+    """A decision that breaks a constraint. The message gives the constraint's number in the paper."""
+
+
+def check_decision(instance: Instance, state: State, decision: Decision) -> None:
+    """Raise unless the decision is feasible. Routes given as sequences meet (6), (7), (10) and (11)."""
+    if not isinstance(decision, Decision):
+        raise InfeasibleDecision(f"a policy must return a Decision, not {type(decision).__name__}")
+    if decision.amounts.shape != (instance.size,):
+        raise InfeasibleDecision(f"amounts must have shape ({instance.size},), not {decision.amounts.shape}")
+    names, amounts = instance.network.suppliers, decision.amounts.tolist()
+
+    visited: set[int] = set()
+    for route in decision.routes:
+        if not route or not all(isinstance(m, Integral) and 0 <= m < instance.size for m in route):
+            raise InfeasibleDecision(f"(6) route {route} must list suppliers from 0 to {instance.size - 1}")
+        for m in route:
+            if m in visited:
+                raise InfeasibleDecision(f"(4) {names[m]} is visited twice")
+            if not instance.reachable[m]:
+                raise InfeasibleDecision(f"(8) the round trip to {names[m]} exceeds the working time")
+            visited.add(m)
+        _at_most("(3) a vehicle's load", sum(amounts[m] for m in route), instance.vehicle_capacity)
+        _at_most("(8) a route's time", instance.route_minutes(route), instance.max_route_minutes)
+
+    for m, amount in enumerate(amounts):
+        if amount == 0:
+            continue
+        if not amount > 0:
+            raise InfeasibleDecision(f"(9) the amount from {names[m]} is {amount}")
+        if m not in visited:
+            raise InfeasibleDecision(f"(2) {amount:g} is taken from {names[m]} without a visit")
+        _at_most(f"(2) the amount from {names[m]}", amount, state.stock[m])
+    _at_most("(1) the amount to process", sum(amounts), instance.processing_capacity)
+
+
+def _at_most(what: str, value: float, limit: float) -> None:
+    # Twice the slack that routers use, since they add the same numbers in another order.
+    if value > limit * (1 + 2 * TOLERANCE):
+        raise InfeasibleDecision(f"{what} is {value:.10g}, above the limit of {limit:.10g}")
