@@ -1,0 +1,64 @@
+"""Solves the compact model with Gurobi."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar
+
+import gurobipy
+import numpy as np
+
+from recycle.errors import InputError
+from recycle.lookahead.compact import CompactModel, build
+from recycle.lookahead.problem import LookaheadProblem, Plan
+from recycle.parameters import Parameters, Positive, Share
+
+_LICENCE_ERRORS = (gurobipy.GRB.Error.NO_LICENSE, gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED)
+
+
+@dataclass(frozen=True)
+class GurobiSolver(Parameters):
+    gap: Share = 0.1
+    """The relative gap at which to stop. A lookahead of one period is cheap, and is solved to optimality."""
+    work_limit: Positive = 100.0
+    """The best plan so far is taken after this much work. Unlike a time limit, it is reproducible."""
+
+    library: ClassVar[str] = "gurobipy"
+
+    def solve(self, problem: LookaheadProblem) -> Plan:
+        model = build(problem)
+        gap = self.gap if problem.loss.shape[1] > 1 else 0.0
+        status, solution = _optimise(model, gap, self.work_limit)
+        if solution is None or status not in (gurobipy.GRB.OPTIMAL, gurobipy.GRB.WORK_LIMIT):
+            raise RuntimeError(f"Gurobi found no plan: status {status}")
+        return model.plan(solution)
+
+    def check(self, problem: LookaheadProblem) -> None:
+        """Raise if the licence does not cover this problem. Gurobi tests the size only when it optimises."""
+        _optimise(build(problem), gap=1.0, work_limit=0.0)
+
+
+@cache
+def _environment() -> gurobipy.Env:
+    # One per process, since each takes a licence.
+    return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
+
+
+def _optimise(model: CompactModel, gap: float, work_limit: float) -> tuple[int, Any]:
+    environment = None
+    try:
+        environment = _environment()
+        with gurobipy.Model(env=environment) as mip:
+            kinds: Any = np.where(model.binary, "B", "C")
+            x = mip.addMVar(len(model.cost), ub=model.upper, obj=model.cost, vtype=kinds)
+            mip.addMConstr(model.matrix, x, np.where(model.equality, "=", "<"), model.rhs)
+            mip.Params.MIPGap, mip.Params.WorkLimit = gap, work_limit
+            mip.optimize()
+            return mip.Status, x.X if mip.SolCount else None
+    except gurobipy.GurobiError as error:
+        if environment is not None and error.errno not in _LICENCE_ERRORS:
+            raise
+        rows, columns = model.matrix.shape
+        raise InputError(
+            f"solver=gurobi has no licence for this model of {columns:,} columns and {rows:,} rows. "
+            f"Use solver=native or solver=highs, which need none. Gurobi says: {error.message}"
+        ) from None
