@@ -1,0 +1,105 @@
+"""Optimal routes for a few stops, by dynamic programming over the sets of stops."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from recycle.arrays import Floats
+from recycle.problem import InfeasibleDecision, Instance, Route
+from recycle.problem.instance import TOLERANCE
+
+MOST_STOPS = 18
+"""Each further stop doubles the memory and triples the time."""
+
+
+def exact_routes(instance: Instance, amounts: Floats) -> tuple[Route, ...]:
+    """The quickest routes through exactly the suppliers with a positive amount."""
+    suppliers = np.flatnonzero(amounts > 0)
+    if len(suppliers) > MOST_STOPS:
+        raise ValueError(f"exact routing takes at most {MOST_STOPS} stops, not {len(suppliers)}")
+    sites = np.append(suppliers + 1, 0)
+    minutes = instance.minutes[sites[:, None], sites]
+    duration, last, previous = _tours(
+        minutes,
+        np.asarray(amounts[suppliers], dtype=np.float64),
+        instance.vehicle_capacity * (1 + TOLERANCE),
+        instance.max_route_minutes * (1 + TOLERANCE),
+    )
+    first_vehicle = _partition(duration)
+
+    routes, left = [], len(duration) - 1
+    while left:
+        stops = first_vehicle.item(left)
+        if not stops:
+            raise InfeasibleDecision(
+                "(5), (8) an amount exceeds a vehicle's capacity, or its supplier is too far"
+            )
+        left ^= stops
+        backwards, stop = [], last.item(stops)
+        while stops:
+            backwards.append(suppliers.item(stop))
+            stops, stop = stops ^ (1 << stop), previous.item(stops, stop)
+        routes.append(tuple(reversed(backwards)))
+    return tuple(routes)
+
+
+@njit(cache=True)
+def _tours(
+    minutes: Floats, loads: Floats, capacity: float, working_time: float
+) -> tuple[Floats, NDArray[np.int8], NDArray[np.int8]]:
+    """Held and Karp's recursion. A set of stops is a bit mask, and the depot is the last site.
+
+    Returns each set's quickest tour (infinite if one vehicle cannot serve it), that tour's last stop, and
+    [set, stop] the stop before it.
+    """
+    count = len(loads)
+    duration = np.full(1 << count, np.inf)
+    outward = np.empty((1 << count, count))
+    last = np.zeros(1 << count, np.int8)
+    previous = np.zeros((1 << count, count), np.int8)
+    members = np.empty(count, np.int64)
+
+    for stops in range(1, 1 << count):
+        size, load = 0, 0.0
+        for stop in range(count):
+            if stops >> stop & 1:
+                members[size] = stop
+                size += 1
+                load += loads[stop]
+        if load > capacity:
+            continue
+        for stop in members[:size]:
+            best = minutes[count, stop] if size == 1 else np.inf
+            others = stops ^ (1 << stop)
+            for before in members[:size]:
+                if before != stop and outward[others, before] + minutes[before, stop] < best:
+                    best = outward[others, before] + minutes[before, stop]
+                    previous[stops, stop] = before
+            outward[stops, stop] = best
+            tour = best + minutes[stop, count]
+            if tour <= working_time and tour < duration[stops]:
+                duration[stops], last[stops] = tour, stop
+    return duration, last, previous
+
+
+@njit(cache=True)
+def _partition(duration: Floats) -> NDArray[np.int64]:
+    """[set]: the stops that share a vehicle with its lowest stop in the best partition; 0 if it has none."""
+    best = np.full(len(duration), np.inf)
+    best[0] = 0.0
+    first_vehicle = np.zeros(len(duration), np.int64)
+    everything = len(duration) - 1
+    for stops in range(1, len(duration)):
+        # Stop 0 leaves with the first vehicle, so no remainder holds it.
+        if stops & 1 and stops != everything:
+            continue
+        lowest = stops & -stops
+        others = companions = stops ^ lowest
+        while True:
+            total = duration[companions | lowest] + best[others ^ companions]
+            if total < best[stops]:
+                best[stops], first_vehicle[stops] = total, companions | lowest
+            if companions == 0:
+                break
+            companions = (companions - 1) & others
+    return first_vehicle
