@@ -1,0 +1,2 @@
+_target_: recycle.lookahead.native.NativeSolver
+effort: 1.0

@@ -1,0 +1,35 @@
+"""Numba's settings, and a disk cache that cannot go stale."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+
+# Callers allocate every array, so reference counts would only cost time, to run and to compile.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls, and cache it with its kernels if some folder is writable.
+
+    Numba names cache files after the function and watches only its file. With a digest of the whole
+    package and of the processor in the name, an edited kernel is noticed, and workers that race to write
+    one file all write the same code.
+    """
+    digest = hashlib.sha256(llvmlite.binding.get_host_cpu_name().encode() + numba.__version__.encode())
+    for source in [Path(__file__), *sorted(Path(inspect.getfile(function)).parent.glob("*.py"))]:
+        digest.update(source.read_bytes())
+    function.__qualname__ += "_" + digest.hexdigest()[:16]
+    with suppress(RuntimeError):
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS)(function)
