@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any
 
 import gurobipy
 import numpy as np
@@ -21,8 +21,6 @@ class GurobiSolver(Parameters):
     """The relative gap at which to stop. A lookahead of one period is cheap, and is solved to optimality."""
     work_limit: Positive = 100.0
     """The best plan so far is taken after this much work. Unlike a time limit, it is reproducible."""
-
-    library: ClassVar[str] = "gurobipy"
 
     def solve(self, problem: LookaheadProblem) -> Plan:
         model = build(problem)

@@ -1,7 +1,7 @@
 """Solves the compact model with HiGHS."""
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import highspy
 import numpy as np
@@ -17,8 +17,6 @@ class HighsSolver(Parameters):
     """The relative gap at which to stop. A lookahead of one period is cheap, and is solved to optimality."""
     max_nodes: Annotated[int, Range(1, 2e9)] = 100_000
     """The best plan so far is taken after this many nodes. Unlike a time limit, it is reproducible."""
-
-    library: ClassVar[str] = "highspy"
 
     def solve(self, problem: LookaheadProblem) -> Plan:
         model = build(problem)

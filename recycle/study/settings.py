@@ -1,0 +1,100 @@
+"""The top-level config keys. docs/sweeps.md describes each."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from recycle.parameters import ParameterError, Parameters, Range
+from recycle.problem.sampling import Stage
+
+GROUPS = ("instance", "policy", "solver", "router")
+EXTRA_FIGURES = ("first_period", "suppliers")
+Seed = Annotated[int, Range(0, 2**63 - 1)]
+
+
+@dataclass
+class Tuning(Parameters):
+    replications: Annotated[int, Range(2, 1e6)] = 30
+    racing: bool = False
+    policies: list[str] | None = None
+    keep_untuned: bool = False
+
+
+@dataclass
+class Shard(Parameters):
+    index: Annotated[int, Range(0)] = 0
+    count: Annotated[int, Range(1)] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.index >= (self.count or 1):
+            raise ParameterError(
+                f"index must be below shard.count ({self.count or 'not set'}), not {self.index}"
+            )
+
+
+@dataclass
+class Debug(Parameters):
+    replication: Annotated[int, Range(0)] | None = None
+    stage: Stage = "evaluation"
+
+
+@dataclass
+class Settings(Parameters):
+    name: str | None = None
+    description: str = ""
+    output_dir: str = "outputs"
+
+    grid: dict[str, Any] = field(default_factory=dict)
+    variations: dict[str, Any] = field(default_factory=dict)
+    include: list[str] = field(default_factory=list)
+    tune: dict[str, Any] = field(default_factory=dict)
+    tuning: Tuning = field(default_factory=Tuning)
+    replications: Annotated[int, Range(1, 1e7)] = 30
+    seed: Seed = 0
+    bound: bool = False
+    max_configurations: Annotated[int, Range(1)] = 10_000
+
+    baseline: Any = None
+    reference: dict[str, Any] = field(default_factory=dict)
+    precision: Annotated[float, Range(1e-6, 1)] = 0.005
+    figures: list[str] = field(default_factory=list)
+    claims: bool = False
+    supplier_traces: bool = True
+    report: bool = True
+    mlflow: bool = True
+
+    workers: Annotated[int, Range(0, 100_000)] | None = None
+    address: str | None = None
+    retries: Annotated[int, Range(0, 100)] = 3
+    shard: Shard = field(default_factory=Shard)
+    dry_run: bool = False
+    debug: Debug = field(default_factory=Debug)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.name is not None:
+            check_name("name", self.name)
+        for name in self.variations:
+            check_name("variations", str(name))
+        for figure in self.figures:
+            if figure not in EXTRA_FIGURES:
+                raise ParameterError(f"figures may list {', '.join(EXTRA_FIGURES)}, not {figure!r}")
+        if not self.output_dir:
+            raise ParameterError("output_dir must be a folder, not empty")
+        if self.address and self.workers == 0:
+            raise ParameterError("workers must be at least 1 with address, since 0 runs in this process")
+
+    @property
+    def root(self) -> Path:
+        return Path(self.output_dir).expanduser()
+
+
+def check_name(key: str, name: str) -> None:
+    # It becomes a folder beside mlflow.db and our own folders, which start with an underscore.
+    if not re.fullmatch(r"[^\W_](?:[\w .+-]{0,78}[\w+-])?", name) or name.lower().startswith("mlflow.db"):
+        raise ParameterError(
+            f"{key} must be up to 80 letters, digits, spaces and . _ + -, starting with a letter or digit, "
+            f"and other than mlflow.db, not {name!r}"
+        )
