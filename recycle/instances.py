@@ -12,6 +12,8 @@ from recycle.networks import read_network, read_recorded_supply
 from recycle.parameters import ParameterError, Parameters, Positive, Range
 from recycle.paths import CONF, DATA
 from recycle.problem import Instance, Network
+from recycle.tables.reading import Decimal, Reading
+from recycle.tables.units import TravelUnit
 
 FAMILIES = ("sachsen_anhalt", "uk")
 
@@ -30,6 +32,14 @@ class Source(Parameters):
     """Whether the folder's recorded supply takes the place of sampled supply."""
     unit: str = "t"
     """The unit of amounts, for labels, unless the network names its own."""
+    travel_unit: TravelUnit | None = None
+    """The unit of travel.csv, where neither its header nor network.yaml names one. Left out, minutes."""
+    decimal: Decimal | None = None
+    """The decimal mark, for a file whose numbers leave it open."""
+    encoding: str | None = None
+    """The code page of a file that is not Unicode. Left out, cp1252."""
+    sheet: str | None = None
+    """The sheet to read, where a table is a workbook with several."""
 
     @property
     def folder(self) -> Path:
@@ -39,13 +49,19 @@ class Source(Parameters):
             raise ParameterError(f"path must be set, or family be one of {', '.join(FAMILIES)}")
         return DATA / str(self.family)
 
+    @property
+    def _reading(self) -> Reading:
+        return Reading(self.decimal, self.encoding, sheet=self.sheet, prefix="instance.")
+
     def network(self) -> Network:
-        return read_network(self.folder, self.speed, self.detour)
+        return read_network(
+            self.folder, self.speed, self.detour, reading=self._reading, travel_unit=self.travel_unit
+        )
 
     def recorded_supply(self, instance: Instance) -> Floats | None:
         if not self.replay:
             return None
-        supply = read_recorded_supply(self.folder, instance.network)
+        supply = read_recorded_supply(self.folder, instance.network, reading=self._reading)
         if len(supply) < instance.periods:
             raise ParameterError(
                 f"periods must be at most {len(supply)}, the periods recorded in {self.folder}, "

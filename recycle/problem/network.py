@@ -30,6 +30,8 @@ class Network:
     """[site, 2]: latitude and longitude, NaN where unknown."""
     depot: str = "depot"
     unit: str | None = None
+    notes: tuple[str, ...] = ()
+    """What had to be assumed in reading its files."""
 
     def __post_init__(self) -> None:
         count = len(self.suppliers)

@@ -1,0 +1,122 @@
+"""sites.csv: the depot, the suppliers and what they supply."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from recycle.arrays import Floats
+from recycle.errors import InputError
+from recycle.tables import Reading, Table, is_total, label_key, labelled, name_key, read_table
+from recycle.tables.words import did_you_mean, shown
+
+MAX_SITES = 5_000
+MAX_AMOUNT = 1e12
+
+NAME = ("name", "site name", "site", "supplier", "supplier name", "location name", "location", "standort")
+LATITUDE = ("latitude", "lat", "breitengrad")
+LONGITUDE = ("longitude", "lon", "long", "lng", "längengrad")
+REQUIRED = ("supply_mean", "supply_sd", "loss_mean")
+OPTIONAL = ("loss_sd", "initial_stock")
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The depot comes first, and the suppliers keep the file's order."""
+
+    names: list[str]
+    coordinates: Floats | None
+    values: dict[str, Floats]
+    """[supplier], for each column of ``REQUIRED`` and ``OPTIONAL`` that the file has."""
+
+
+def read_sites(path: Path, reading: Reading, need_coordinates: bool, notes: list[str]) -> Sites:
+    table = read_table(path, labelled(*NAME, "role", *LATITUDE, *LONGITUDE, *REQUIRED), reading)
+    name, role = table.require(*NAME), table.require("role")
+    table = table.only(bool(row[role]) or not is_total(row[name]) for row in table.rows)
+    check_site_count(len(table.rows), str(path))
+    names = unique_names(table, name)
+
+    roles = np.array([name_key(cell) for cell in table.names(role)], dtype=str)
+    table.refuse(~np.isin(roles, ("depot", "supplier")), [role], "must be depot or supplier")
+    depots = np.flatnonzero(roles == "depot")
+    if len(depots) > 1:
+        raise table.error(depots[1], role, f"is a second depot, after row {table.row_numbers[depots[0]]}")
+    if len(depots) == 0 or len(roles) == 1:
+        raise InputError(f"{path} needs one row with the role depot, and at least one supplier")
+    order = [depots[0], *np.flatnonzero(roles == "supplier")]
+
+    coordinates = read_coordinates(table)
+    if need_coordinates:
+        advice = ", which it needs without a travel.csv"
+        columns = [table.require(*LATITUDE, advice=advice), table.require(*LONGITUDE, advice=advice)]
+        table.refuse(table.blank(columns), columns, "needs a coordinate, since there is no travel.csv")
+    suppliers = table.only(roles == "supplier")
+    for label in REQUIRED:
+        table.require(label)
+    values = read_values(suppliers, (*REQUIRED, *OPTIONAL))
+    for label in REQUIRED:
+        suppliers.refuse(np.isnan(values[label]), [table.require(label)], "must be a number")
+    _refuse_misspelt(table, [label for label in OPTIONAL if label not in values])
+    notes += table.notes
+    known = coordinates is not None and not np.isnan(coordinates).all()
+    return Sites(
+        [names[row] for row in order],
+        coordinates[order] if coordinates is not None and known else None,
+        values,
+    )
+
+
+def check_site_count(count: int, source: str, advice: str = "") -> None:
+    if count > MAX_SITES:
+        raise InputError(f"{source} has {count:,} sites, and the limit is {MAX_SITES:,}{advice}")
+
+
+def unique_names(table: Table, column: int) -> list[str]:
+    names = table.names(column)
+    first: dict[str, int] = {}
+    for row, name in enumerate(names):
+        if not name:
+            raise table.error(row, column, "must be a name")
+        if (earlier := first.setdefault(name_key(name), row)) != row:
+            raise table.error(row, column, f"is also the name in row {table.row_numbers[earlier]}")
+    return names
+
+
+def read_coordinates(table: Table, unreadable: list[str] | None = None) -> Floats | None:
+    """[row, 2], or None if the table has no columns for them."""
+    if table.find(*LATITUDE, *LONGITUDE) is None:
+        return None
+    return table.coordinates(table.require(*LATITUDE), table.require(*LONGITUDE), unreadable)
+
+
+def read_values(table: Table, labels: Sequence[str]) -> dict[str, Floats]:
+    """Those of the labelled columns that the table has, checked, with NaN for blanks."""
+    columns = {label: column for label in labels if (column := table.find(label)) is not None}
+    values = dict(zip(columns, table.numbers(list(columns.values())).T, strict=True))
+    for label, column in columns.items():
+        if label.startswith("loss"):
+            if "%" in table.header[column]:
+                values[label] /= [1 if row[column].endswith("%") else 100 for row in table.rows]
+            wrong = (values[label] < 0) | (values[label] >= 1)
+            table.refuse(wrong, [column], "must be a share of at least 0 and below 1, such as 0.2 or 20%")
+        else:
+            check_amounts(table, values[label], [column])
+    return values
+
+
+def check_amounts(table: Table, values: Floats, columns: Sequence[int]) -> None:
+    table.refuse((values < 0) | (values > MAX_AMOUNT), columns, f"must be from 0 to {MAX_AMOUNT:.0e}")
+    for column in columns:
+        percent = np.array([row[column].endswith("%") for row in table.rows], dtype=bool)
+        table.refuse(percent, [column], "must be an amount, not a percentage")
+
+
+def _refuse_misspelt(table: Table, absent: list[str]) -> None:
+    # Other columns are ignored, so a slip in an optional label would go unnoticed.
+    for label in table.header:
+        for wanted in absent:
+            a, b = label_key(label), label_key(wanted)
+            if a[:4] == b[:4] and abs(len(a) - len(b)) <= 1 and a != "lossmean" and did_you_mean(a, [b]):
+                raise InputError(f"{table.path}: column {shown(label)} is unknown; did you mean {wanted}?")

@@ -1,0 +1,174 @@
+"""travel.csv: times or distances, as a square table or as rows of from, to and value."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from recycle.arrays import Floats
+from recycle.errors import InputError
+from recycle.networks.sites import NAME, check_amounts
+from recycle.tables import Reading, Table, label_key, listing, name_key, read_table
+from recycle.tables.units import KILOMETRES, MINUTES, travel_unit
+from recycle.tables.words import clean_name, did_you_mean, label_words, shown
+
+_FROM = {"from", "origin", "source", "start", "von"}
+_TO = {"to", "destination", "dest", "target", "end", "nach"}
+_TIMES = {"time", "duration", "value", "travel"}
+_DISTANCES = {"distance", "dist", "length", "entfernung"}
+
+
+@dataclass(frozen=True, eq=False)
+class Travel:
+    values: Floats
+    """[site, site], from row to column."""
+    unit: str
+
+    def minutes(self, speed: float) -> Floats:
+        if self.unit in MINUTES:
+            return self.values * MINUTES[self.unit]
+        return self.values * (KILOMETRES[self.unit] * 60 / speed)
+
+
+def read_travel(
+    path: Path, names: Sequence[str], reading: Reading, unit: str | None, notes: list[str]
+) -> Travel:
+    """The travel between these sites. The file may hold other sites too."""
+    index = {name_key(name): site for site, name in enumerate(names)}
+
+    def score(cells: list[str]) -> int:
+        if len(cells) < 100 and _ends(cells):
+            return len(names) + 2
+        return len(index.keys() & {name_key(clean_name(cell)) for cell in cells})
+
+    table = read_table(path, score, reading)
+    ends = _ends(table.header)
+    # Sites may be called Start and End, but then the header names every site.
+    if ends and not index.keys() <= set(map(name_key, table.header)):
+        values, label = _long(table, ends, names, index, unit)
+    else:
+        values, label = _square(table, names, index)
+    np.fill_diagonal(values, np.nan)
+    given = ~np.isnan(values)
+    if not (given & given.T).any():
+        values = np.where(given, values, values.T)
+        table.notes.append(f"{path} gives each pair once, so both directions were taken to be the same")
+    np.fill_diagonal(values, 0.0)
+    if len(missing := np.argwhere(np.isnan(values))):
+        start, end = (shown(names[site]) for site in missing[0])
+        others = f", nor for {len(missing) - 1:,} more pairs" if len(missing) > 1 else ""
+        raise InputError(f"{path} has no value from {start} to {end}{others}")
+    notes += table.notes
+    return Travel(values, _unit(table, label, unit))
+
+
+def _ends(labels: list[str]) -> tuple[int, int] | None:
+    """The columns of origin and destination, if this is the header of a long table."""
+    words = [set(label_words(label[:100])) for label in labels]
+    starts, ends = (
+        [c for c, own in enumerate(words) if own & wanted and not own & other and len(own) <= 2]
+        for wanted, other in ((_FROM, _TO), (_TO, _FROM))
+    )
+    return (starts[0], ends[0]) if starts and ends else None
+
+
+def _sites(cells: list[str], index: dict[str, int]) -> list[int]:
+    sites = {cell: index.get(name_key(cell), -1) for cell in set(cells)}
+    return [sites[cell] for cell in cells]
+
+
+def _require_all(table: Table, found: list[int], cells: list[str], names: Sequence[str], what: str) -> None:
+    if absent := sorted(set(range(len(names))) - set(found)):
+        spare = {cell for cell, site in zip(cells, found, strict=True) if site < 0}
+        hint = did_you_mean(names[absent[0]], sorted(spare))
+        raise InputError(
+            f"{table.path} has no {what} for {listing([shown(names[s]) for s in absent], 3)}{hint}"
+        )
+
+
+def _square(table: Table, names: Sequence[str], index: dict[str, int]) -> tuple[Floats, str]:
+    across = _sites(table.header, index)
+    corner = _label_column(table, across, index)
+    across[corner] = -1
+    if max(across) < 0:
+        raise InputError(
+            f"{table.path} needs the sites' names as its header, or the columns from, to and minutes or km; "
+            f"its columns are {listing([shown(label) for label in table.header])}"
+        )
+    labels = table.names(corner)
+    down = _sites(labels, index)
+    for found, cells, what in ((across, table.header, "column"), (down, labels, "row")):
+        _require_all(table, found, cells, names, what)
+        counts = np.bincount([site for site in found if site >= 0])
+        if counts.max() > 1:
+            raise InputError(f"{table.path} has more than one {what} for {shown(names[counts.argmax()])}")
+
+    columns = [column for column, site in enumerate(across) if site >= 0]
+    used = table.only(site >= 0 for site in down)
+    numbers = used.numbers(columns)
+    check_amounts(used, numbers, columns)
+    values = np.empty(numbers.shape)
+    values[np.ix_([site for site in down if site >= 0], [across[column] for column in columns])] = numbers
+    return values, table.header[corner]
+
+
+def _label_column(table: Table, across: list[int], index: dict[str, int]) -> int:
+    """The column that names the rows: of those not headed by a site, the one with the most sites in it."""
+    candidates = [column for column, site in enumerate(across) if site < 0] or [0]
+    named = set(map(label_key, NAME))
+
+    def merit(column: int) -> tuple[int, bool]:
+        sites = index.keys() & set(map(name_key, table.names(column)))
+        return len(sites), label_key(table.header[column]) in named
+
+    return max(dict.fromkeys(candidates[:5] + candidates[-5:]), key=merit)
+
+
+def _long(
+    table: Table, ends: tuple[int, int], names: Sequence[str], index: dict[str, int], unit: str | None
+) -> tuple[Floats, str]:
+    column = _value_column(table, ends, unit)
+    labels = table.names(ends[0]) + table.names(ends[1])
+    found = _sites(labels, index)
+    _require_all(table, found, labels, names, "row")
+    pairs = np.array(found).reshape(2, -1)
+    wanted = (pairs >= 0).all(axis=0)
+    used, (start, end) = table.only(wanted), pairs[:, wanted]
+    numbers = used.numbers([column])[:, 0]
+    check_amounts(used, numbers, [column])
+    used.refuse(np.isnan(numbers) & (start != end), [column], "must be a number")
+    values = np.full((len(names), len(names)), np.nan)
+    values[start, end] = numbers
+    differs = (values[start, end] != numbers) & (start != end)
+    used.refuse(differs, [column], "differs from a later row for the same pair")
+    return values, table.header[column]
+
+
+def _value_column(table: Table, ends: tuple[int, int], unit: str | None) -> int:
+    others = [column for column in range(len(table.header)) if column not in ends and table.header[column]]
+    units = {column: travel_unit(table.header[column]) for column in others}
+    for candidates in (
+        [c for c in others if unit and units[c] == unit],
+        [c for c in others if units[c] in MINUTES],
+        [c for c in others if units[c]],
+        [c for c in others if (_TIMES | _DISTANCES) & set(label_words(table.header[c]))],
+        others,
+    ):
+        if len(candidates) == 1:
+            return candidates[0]
+        if candidates:
+            break
+    has = listing([shown(label) for label in table.header])
+    raise InputError(f"{table.path} needs one column of values, called minutes or km; its columns are {has}")
+
+
+def _unit(table: Table, label: str, given: str | None) -> str:
+    named, setting = travel_unit(label), table.reading.setting
+    if named and given and named != given:
+        raise InputError(f"{table.path}: {shown(label)} says {named}, but the travel unit is set to {given}")
+    if not (named or given) and _DISTANCES & set(label_words(label)):
+        raise InputError(
+            f"{table.path}: {shown(label)} names no unit; give {setting('travel_unit', 'km')}, metres or miles"
+        )
+    return named or given or "minutes"

@@ -1,0 +1,59 @@
+"""Numbers as people write them: either decimal mark, thousands marks and percentages."""
+
+import math
+import re
+
+NO_VALUE = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"))
+"""What stands for a blank where a number is expected, in lower case."""
+
+_PLAIN = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,}))?")
+_SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019'", "--     ")
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of three, or the Indian 1,23,456.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    return re.compile(rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+
+
+_POINT, _COMMA = _grammar(".", ","), _grammar(",", ".")
+
+
+class Exact(str):
+    """A workbook's number cell. It has a decimal point, whatever the text cells around it have."""
+
+    __slots__ = ()
+
+
+def readings(text: str) -> tuple[float | None, float | None]:
+    """The value with a decimal point and with a decimal comma; None where that spelling rules it out."""
+    if _PLAIN.fullmatch(text):
+        return float(text), None if "." in text else float(text)
+    text = text.translate(_SPELLINGS)
+    scale = 100.0 if text.endswith("%") else 1.0
+    text = text.removesuffix("%").strip()
+    point = comma = None
+    if _POINT.fullmatch(text):
+        point = float(re.sub("[, ]", "", text)) / scale
+    if _COMMA.fullmatch(text):
+        comma = float(re.sub("[. ]", "", text).replace(",", ".")) / scale
+    if any(value is not None and not math.isfinite(value) for value in (point, comma)):
+        return None, None
+    # Nobody groups the thousands of a percentage or of a mantissa.
+    if point is not None and comma is not None and (scale > 1 or "e" in text.lower()):
+        return (point, None) if abs(point) < abs(comma) else (None, comma)
+    return point, comma
+
+
+def degrees(text: str) -> float | None:
+    """A coordinate such as ``-1,505``, ``1.505° W`` or ``1°30'18"W``. No mark in it groups thousands."""
+    number = r"(\d+(?:\.\d*)?(?:E-\d+)?|\.\d+)"
+    match = re.fullmatch(
+        rf"([+\-NSEW]?) ?{number} ?(?:[°º] ?(?:{number} ?['\u2032] ?(?:{number} ?[\"\u2033])?)?)? ?([NSEW]?)",
+        text.upper().replace(",", ".").replace("\u2212", "-").replace("\u2013", "-"),
+    )
+    if match is None:
+        return None
+    sign, whole, minutes, seconds, side = match.groups()
+    value = float(whole) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
+    return -value if {sign, side} & {"-", "S", "W"} else value

@@ -1,0 +1,28 @@
+"""The settings that settle what a file leaves open, and the limits on its size."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Decimal = Literal["point", "comma"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+MAX_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 400_000_000
+MAX_CELLS = 30_000_000
+
+
+@dataclass(frozen=True)
+class Reading:
+    decimal: Decimal | None = None
+    encoding: str | None = None
+    """The code page of a file that is not Unicode."""
+    date_order: DateOrder | None = None
+    sheet: str | None = None
+    prefix: str = "--"
+    """How the user reaches these settings: ``--`` for options, or a config group such as ``instance.``."""
+
+    def setting(self, name: str, value: str) -> str:
+        """What the user has to type to give this setting."""
+        if self.prefix == "--":
+            return f"--{name.replace('_', '-')} {value}"
+        return f"{self.prefix}{name}={value}"
