@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_GUARDED = re.compile(r"'+[=+\-@]")
+_GUARDED = re.compile(r"'+ ?[=+\-@]")
 _TOTAL = re.compile(
     r"((grand|sub|overall)[ -]?)?(totals?|sum)|all( sites)?|average|mean|(gesamt|zwischen)?summe|"
     r"(ins)?gesamt|totaal|totale|totaux"

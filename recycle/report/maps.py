@@ -1,0 +1,125 @@
+"""Maps of a network's sites and routes, drawn without map tiles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from recycle.arrays import Floats
+from recycle.networks.geography import EARTH_RADIUS_KM
+from recycle.problem import Network
+from recycle.report.style import new_figure, series_style
+
+MOST_NAMES = 32
+MOST_IN_LEGEND = 12
+
+
+def has_map(network: Network) -> bool:
+    """Whether the depot and at least one supplier have coordinates."""
+    if network.coordinates is None:
+        return False
+    known = ~np.isnan(network.coordinates).any(axis=1)
+    return bool(known[0] and known[1:].any())
+
+
+def route_map(
+    network: Network, routes: Sequence[Sequence[int]] = (), amounts: Floats | None = None
+) -> Figure:
+    """A figure of its own for ``draw_routes``, with a legend."""
+    figure, axes = new_figure(7.6, 6.2)
+    draw_routes(axes, network, routes, amounts)
+    handles = [
+        Line2D([], [], linestyle="", marker="s", color="black", label="depot"),
+        Line2D([], [], linestyle="", marker="o", color="0.35", mfc="white", label="supplier"),
+    ]
+    if routes:
+        handles[1].set_label("not visited")
+        handles.append(Line2D([], [], linestyle="", marker="o", color="0.35", label="visited"))
+    if len(routes) <= MOST_IN_LEGEND:
+        handles += axes.get_legend_handles_labels()[0]
+    figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 5))
+    return figure
+
+
+def draw_routes(
+    axes: Axes, network: Network, routes: Sequence[Sequence[int]], amounts: Floats | None = None
+) -> None:
+    """Draw the sites, and each route as arrows in straight lines.
+
+    A supplier's area grows with its entry of ``amounts``. Sites without coordinates are passed over.
+    """
+    if not has_map(network):
+        axes.text(0.5, 0.5, "This network has no coordinates.", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    places = _kilometres(network)
+    known = ~np.isnan(places).any(axis=1)
+    largest = 130.0 if len(places) <= 60 else 60.0
+    areas = np.full(len(network.suppliers), largest / 5)
+    if amounts is not None and np.max(amounts) > 0:
+        areas = largest * (0.1 + 0.9 * np.asarray(amounts) / np.max(amounts))
+    axes.scatter(*places[1:].T, s=areas, facecolors="white", edgecolors="0.35", linewidths=0.6, zorder=2)
+
+    reach = float(np.ptp(places[known], axis=0).max())
+    for number, route in enumerate(routes):
+        style, stops = series_style(number), [m for m in route if known[m + 1]]
+        path = places[[0, *(m + 1 for m in stops), 0]]
+        axes.plot(*path.T, color=style["color"], linestyle=style["linestyle"], label=f"route {number + 1}")
+        axes.scatter(*path[1:-1].T, s=areas[stops], color=style["color"], linewidths=0, zorder=3)
+        _draw_arrows(axes, path, style["color"], reach)
+    axes.scatter(*places[0], s=70, marker="s", color="black", edgecolors="white", zorder=4)
+
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.12)
+    axes.set(xlabel="km east of the depot", ylabel="km north of the depot")
+    names = (network.depot, *network.suppliers)
+    named = range(len(names)) if len(names) <= MOST_NAMES else [0, *(m + 1 for r in routes for m in r)]
+    if len(named) <= MOST_NAMES:
+        _draw_names(axes, places, {site: names[site] for site in named if known[site]})
+
+
+def _kilometres(network: Network) -> Floats:
+    """[site, 2]: east and north of the depot."""
+    assert network.coordinates is not None
+    north, east = (network.coordinates - network.coordinates[0]).T
+    east = ((east + 180) % 360 - 180) * np.cos(np.radians(np.nanmean(network.coordinates[:, 0])))
+    return np.radians(np.column_stack([east, north])) * EARTH_RADIUS_KM
+
+
+def _draw_arrows(axes: Axes, path: Floats, colour: str, reach: float) -> None:
+    legs = np.diff(path, axis=0)
+    lengths = np.hypot(*legs.T)
+    long = lengths > 0.04 * reach
+    if long.any():
+        # Past the middle, so that the two arrows of an out-and-back trip do not cover each other.
+        at, direction = (path[:-1] + 0.62 * legs)[long], legs[long] / lengths[long, None]
+        head = {"width": 0.01, "headwidth": 7, "headlength": 9, "headaxislength": 8}
+        size = {"units": "inches", "scale_units": "inches", "scale": 11}
+        axes.quiver(*at.T, *direction.T, color=colour, pivot="mid", zorder=3, **head, **size)
+
+
+def _draw_names(axes: Axes, places: Floats, names: dict[int, str]) -> None:
+    """Put each name at the first corner of its site where it covers no other. Sizes are estimates."""
+    width, height = axes.get_position().size * axes.figure.bbox.size * 72 / axes.figure.dpi
+    extent = np.maximum(np.nanmax(places, axis=0) - np.nanmin(places, axis=0), 1e-6) * 1.24
+    points = places * min(width / extent[0], height / extent[1])
+    taken = [(x - 3, y - 3, x + 3, y + 3) for x, y in points[list(names)]]
+    for site, name in names.items():
+        text, (x, y) = short_name(name), points[site]
+        w, h = 4.2 * len(text), 8.0
+        corners = [(5, 3), (5, -3 - h), (-5 - w, 3), (-5 - w, -3 - h), (-w / 2, 8), (-w / 2, -8 - h)]
+        boxes = [(x + dx, y + dy, x + dx + w, y + dy + h) for dx, dy in corners]
+        covered = [sum(a < C and c > A and b < D and d > B for A, B, C, D in taken) for a, b, c, d in boxes]
+        best = covered.index(min(covered))
+        taken.append(boxes[best])
+        dx, dy = corners[best]
+        align, dx = ("left", dx) if dx > 0 else ("center", 0) if best > 3 else ("right", dx + w)
+        label = axes.annotate(text, places[site], (dx, dy), textcoords="offset points", ha=align, va="bottom")
+        label.set(fontsize=7.5, zorder=5, bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.4})
+
+
+def short_name(name: str, most: int = 26) -> str:
+    """A name cut in the middle, since repeated names differ at the end."""
+    return name if len(name) <= most else f"{name[: most - 6]}…{name[-5:]}"
