@@ -1,0 +1,129 @@
+"""Inequalities that tie what a supplier gives to its stock and to how often it is visited."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from recycle.arrays import Floats
+from recycle.bound.routes import Indices
+
+LEAST_VIOLATION = 1e-3
+# These two keep the search for cuts linear in the number of periods.
+MOST_ENDS = 64
+MOST_LOOK_BACK = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Cut ``c``: summed over the visits to its supplier, the load above ``allowance`` is at most ``limit``."""
+
+    supplier: Indices
+    allowance: Floats
+    """[cut, period], at least 0."""
+    limit: Floats
+
+    def __len__(self) -> int:
+        return len(self.limit)
+
+    def __add__(self, other: "Cuts") -> "Cuts":
+        return Cuts(
+            np.append(self.supplier, other.supplier),
+            np.vstack([self.allowance, other.allowance]),
+            np.append(self.limit, other.limit),
+        )
+
+
+def first_cuts(supply: Floats) -> Cuts:
+    """No supplier gives more than its whole supply, and none gives its first stock twice."""
+    suppliers = np.arange(supply.shape[1])
+    whole = Cuts(suppliers, np.zeros(supply.T.shape), supply[-1])
+    return whole + Cuts(suppliers, (supply - supply[0]).T, supply[0])
+
+
+def violated_cuts(supply: Floats, period: Indices, supplier: Indices, load: Floats, weight: Floats) -> Cuts:
+    """Per supplier, the most violated cut of each family, given visits that are made with these weights."""
+    periods, size = supply.shape
+    ends = np.linspace(periods - 1, 0, min(periods, MOST_ENDS)).round().astype(np.int64)
+    allowance, limit = np.zeros((size, 2, periods)), np.full((size, 2), np.inf)
+    order = np.argsort(supplier, kind="stable")
+    starts = np.searchsorted(supplier[order], np.arange(size + 1))
+    _separate(supply.T.copy(), ends, starts, period[order], load[order], weight[order], allowance, limit)
+    found = np.isfinite(limit)
+    return Cuts(np.nonzero(found)[0], allowance[found], limit[found])
+
+
+@njit(cache=True)
+def _separate(
+    supply: Floats,
+    ends: Indices,
+    starts: Indices,
+    period: Indices,
+    load: Floats,
+    weight: Floats,
+    best_allowance: Floats,
+    best_limit: Floats,
+) -> None:
+    size, periods = supply.shape
+    allowance, visits_before = np.empty(periods), np.empty(periods + 1)
+    for m in range(size):
+        visits_before[:] = 0.0
+        for visit in range(starts[m], starts[m + 1]):
+            visits_before[period[visit] + 1] += weight[visit]
+        for t in range(periods):
+            visits_before[t + 1] += visits_before[t]
+        for family in range(2):
+            worst = LEAST_VIOLATION
+            for end in ends:
+                if family == 0:
+                    limit = _stock_cut(supply[m], end, allowance)
+                else:
+                    limit = _mixing_cut(supply[m], end, visits_before, allowance)
+                violation = -limit
+                for visit in range(starts[m], starts[m + 1]):
+                    violation += weight[visit] * max(load[visit] - allowance[period[visit]], 0.0)
+                if violation > worst:
+                    worst, best_limit[m, family] = violation, limit
+                    for t in range(periods):
+                        best_allowance[m, family, t] = allowance[t]
+
+
+@njit(cache=True)
+def _stock_cut(supply: Floats, end: int, allowance: Floats) -> float:
+    """What a visit takes beyond the arrivals since ``end`` was there by ``end``, and is taken only once."""
+    for t in range(len(supply)):
+        allowance[t] = max(supply[t] - supply[end], 0.0)
+    return supply[end]
+
+
+@njit(cache=True)
+def _mixing_cut(supply: Floats, end: int, visits_before: Floats, allowance: Floats) -> float:
+    """Günlük and Pochet's mixing inequality on the stock left after ``end``.
+
+    For any start, left + visits >= arrived, both counted from that start. Visits are whole, so
+    ceil(left - level) >= ceil(arrived - level) - visits for each level in [0, 1). The left side integrates
+    to the stock left, and every level may use the start that makes its right side largest.
+    """
+    # No load is above 1, so later visits do not count.
+    allowance[: end + 1], allowance[end + 1 :] = 0.0, 1.0
+    limit, low = supply[end], 0.0
+    while low < 1:
+        high, most, chosen, needed = 1.0, 1e-9, -1, 0.0
+        for back in range(min(end, MOST_LOOK_BACK) + 1):
+            start = 0 if back == MOST_LOOK_BACK else end - back
+            arrived = supply[end] - (supply[start - 1] if start else 0.0)
+            trips = float(math.floor(arrived))
+            if arrived - trips > low:
+                high = min(high, arrived - trips)
+                trips += 1
+            missing = trips - (visits_before[end + 1] - visits_before[start])
+            if missing > most:
+                most, chosen, needed = missing - 1e-9, start, trips
+        if chosen >= 0:
+            allowance[chosen] += high - low
+            limit -= (high - low) * needed
+        low = high
+    for t in range(end):
+        allowance[t + 1] += allowance[t]
+    return limit

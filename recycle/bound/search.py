@@ -1,0 +1,57 @@
+"""Raises the relaxation's bound by branching on numbers of vehicles and visits."""
+
+import heapq
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from recycle.arrays import Floats
+from recycle.bound.master import Master
+from recycle.bound.model import SLACK, build
+from recycle.problem import Instance, SamplePath
+
+MOST_BRANCHINGS = 24
+BRANCHING_WORK = 5e7
+"""No further node is split after this much work."""
+MOST_WORK = 3e9
+
+
+@dataclass(frozen=True, order=True)
+class Node:
+    """The plans whose counts lie between ``least`` and ``most``."""
+
+    bound: float
+    least: Floats = field(compare=False)
+    most: Floats = field(compare=False)
+    counts: Floats | None = field(compare=False)
+
+
+def lower_bound(instance: Instance, path: SamplePath) -> float:
+    """A cost that no policy can beat on this path, even one that knows the path in advance."""
+    if not instance.reachable.any():
+        return instance.backorder_cost * instance.demand * instance.periods / SLACK
+    model = build(instance, path)
+    master = Master(model, MOST_WORK)
+
+    def solve(least: Floats, most: Floats, inherited: float) -> Node:
+        bound, counts = master.solve(least, most)
+        return Node(max(bound, inherited), least, most, counts)
+
+    # Every plan lies in one of these leaves, so the lowest of their bounds holds for all.
+    unlimited = np.full(len(model.counts), np.inf)
+    leaves = [solve(-unlimited, unlimited, 0.0)]
+    for _ in range(MOST_BRANCHINGS):
+        node = leaves[0]
+        if node.counts is None or master.work > BRANCHING_WORK:
+            break
+        fraction = node.counts % 1
+        score = model.count_weight * fraction * (1 - fraction)
+        chosen = score.argmax()
+        if score[chosen] < 1e-4:
+            break
+        fewer, more = node.most.copy(), node.least.copy()
+        fewer[chosen], more[chosen] = np.floor(node.counts[chosen]), np.floor(node.counts[chosen]) + 1
+        heapq.heapreplace(leaves, solve(node.least, fewer, node.bound))
+        heapq.heappush(leaves, solve(more, node.most, node.bound))
+    # The division covers the rounding errors of the bound's own sums.
+    return leaves[0].bound * model.cost_unit / SLACK
