@@ -84,11 +84,11 @@ def unique_names(table: Table, column: int) -> list[str]:
     return names
 
 
-def read_coordinates(table: Table, unreadable: list[str] | None = None) -> Floats | None:
+def read_coordinates(table: Table) -> Floats | None:
     """[row, 2], or None if the table has no columns for them."""
     if table.find(*LATITUDE, *LONGITUDE) is None:
         return None
-    return table.coordinates(table.require(*LATITUDE), table.require(*LONGITUDE), unreadable)
+    return table.coordinates(table.require(*LATITUDE), table.require(*LONGITUDE))
 
 
 def read_values(table: Table, labels: Sequence[str]) -> dict[str, Floats]:

@@ -102,7 +102,9 @@ def _square(table: Table, names: Sequence[str], index: dict[str, int]) -> tuple[
         _require_all(table, found, cells, names, what)
         counts = np.bincount([site for site in found if site >= 0])
         if counts.max() > 1:
-            raise InputError(f"{table.path} has more than one {what} for {shown(names[counts.argmax()])}")
+            raise InputError(
+                f"{table.path} has more than one {what} for {shown(names[int(counts.argmax())])}"
+            )
 
     columns = [column for column, site in enumerate(across) if site >= 0]
     used = table.only(site >= 0 for site in down)
@@ -133,7 +135,7 @@ def _long(
     found = _sites(labels, index)
     _require_all(table, found, labels, names, "row")
     pairs = np.array(found).reshape(2, -1)
-    wanted = (pairs >= 0).all(axis=0)
+    wanted = pairs.min(axis=0) >= 0
     used, (start, end) = table.only(wanted), pairs[:, wanted]
     numbers = used.numbers([column])[:, 0]
     check_amounts(used, numbers, [column])
@@ -169,6 +171,7 @@ def _unit(table: Table, label: str, given: str | None) -> str:
         raise InputError(f"{table.path}: {shown(label)} says {named}, but the travel unit is set to {given}")
     if not (named or given) and _DISTANCES & set(label_words(label)):
         raise InputError(
-            f"{table.path}: {shown(label)} names no unit; give {setting('travel_unit', 'km')}, metres or miles"
+            f"{table.path}: {shown(label)} names no unit; "
+            f"give {setting('travel_unit', 'km')}, metres or miles"
         )
     return named or given or "minutes"

@@ -1,6 +1,7 @@
 """Maps of a network's sites and routes, drawn without map tiles."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +21,7 @@ def has_map(network: Network) -> bool:
     """Whether the depot and at least one supplier have coordinates."""
     if network.coordinates is None:
         return False
-    known = ~np.isnan(network.coordinates).any(axis=1)
+    known = ~np.isnan(network.coordinates.sum(axis=1))
     return bool(known[0] and known[1:].any())
 
 
@@ -55,21 +56,26 @@ def draw_routes(
         axes.set_axis_off()
         return
     places = _kilometres(network)
-    known = ~np.isnan(places).any(axis=1)
+    known = ~np.isnan(places.sum(axis=1))
     largest = 130.0 if len(places) <= 60 else 60.0
     areas = np.full(len(network.suppliers), largest / 5)
     if amounts is not None and np.max(amounts) > 0:
         areas = largest * (0.1 + 0.9 * np.asarray(amounts) / np.max(amounts))
-    axes.scatter(*places[1:].T, s=areas, facecolors="white", edgecolors="0.35", linewidths=0.6, zorder=2)
+    east, north = places.T
+    axes.scatter(
+        east[1:], north[1:], s=areas, facecolors="white", edgecolors="0.35", linewidths=0.6, zorder=2
+    )
 
     reach = float(np.ptp(places[known], axis=0).max())
     for number, route in enumerate(routes):
         style, stops = series_style(number), [m for m in route if known[m + 1]]
         path = places[[0, *(m + 1 for m in stops), 0]]
         axes.plot(*path.T, color=style["color"], linestyle=style["linestyle"], label=f"route {number + 1}")
-        axes.scatter(*path[1:-1].T, s=areas[stops], color=style["color"], linewidths=0, zorder=3)
+        axes.scatter(
+            path[1:-1, 0], path[1:-1, 1], s=areas[stops], color=style["color"], linewidths=0, zorder=3
+        )
         _draw_arrows(axes, path, style["color"], reach)
-    axes.scatter(*places[0], s=70, marker="s", color="black", edgecolors="white", zorder=4)
+    axes.scatter(0, 0, s=70, marker="s", color="black", edgecolors="white", zorder=4)
 
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.12)
@@ -95,14 +101,14 @@ def _draw_arrows(axes: Axes, path: Floats, colour: str, reach: float) -> None:
     if long.any():
         # Past the middle, so that the two arrows of an out-and-back trip do not cover each other.
         at, direction = (path[:-1] + 0.62 * legs)[long], legs[long] / lengths[long, None]
-        head = {"width": 0.01, "headwidth": 7, "headlength": 9, "headaxislength": 8}
-        size = {"units": "inches", "scale_units": "inches", "scale": 11}
+        head: dict[str, Any] = {"width": 0.01, "headwidth": 7, "headlength": 9, "headaxislength": 8}
+        size: dict[str, Any] = {"units": "inches", "scale_units": "inches", "scale": 11}
         axes.quiver(*at.T, *direction.T, color=colour, pivot="mid", zorder=3, **head, **size)
 
 
 def _draw_names(axes: Axes, places: Floats, names: dict[int, str]) -> None:
     """Put each name at the first corner of its site where it covers no other. Sizes are estimates."""
-    width, height = axes.get_position().size * axes.figure.bbox.size * 72 / axes.figure.dpi
+    width, height = np.array(axes.bbox.size) * 72 / axes.figure.dpi
     extent = np.maximum(np.nanmax(places, axis=0) - np.nanmin(places, axis=0), 1e-6) * 1.24
     points = places * min(width / extent[0], height / extent[1])
     taken = [(x - 3, y - 3, x + 3, y + 3) for x, y in points[list(names)]]

@@ -57,3 +57,11 @@ def degrees(text: str) -> float | None:
     sign, whole, minutes, seconds, side = match.groups()
     value = float(whole) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
     return -value if {sign, side} & {"-", "S", "W"} else value
+
+
+def unambiguous(value: float, digits: int = 10) -> str:
+    """A number to write, which reads back the same under any setting: 1.652 becomes 1.6520."""
+    if math.isnan(value):
+        return ""
+    text = f"{value:.{digits}g}"
+    return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text

@@ -19,6 +19,8 @@ from recycle.tables.workbook import read_sheet
 
 HeaderScore = Callable[[list[str]], int]
 """How many of a row's cells look like the expected header's. The first best row is the header."""
+Unreadable = dict[tuple[int, int], str]
+"""The message for each cell that could not be read, by row and column."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +43,9 @@ class Table:
         return f"{place}, column {shown(self.header[column]) if self.header[column] else column + 1}"
 
     def error(self, row: int, column: int, problem: str) -> InputError:
-        return InputError(self._about(row, column, problem))
+        return InputError(self.about(row, column, problem))
 
-    def _about(self, row: int, column: int, problem: str) -> str:
+    def about(self, row: int, column: int, problem: str) -> str:
         cell = self.rows[row][column]
         return f"{self.where(row, column)}: {shown(cell) if cell else 'a blank cell'} {problem}"
 
@@ -89,7 +91,7 @@ class Table:
         flags = [row[column].lower() in NO_VALUE for row in self.rows for column in columns]
         return np.array(flags, dtype=bool).reshape(len(self.rows), len(columns))
 
-    def coordinates(self, latitude: int, longitude: int, unreadable: list[str] | None = None) -> Floats:
+    def coordinates(self, latitude: int, longitude: int, unreadable: Unreadable | None = None) -> Floats:
         """[row, 2], NaN unless both are known. See ``numbers`` for ``unreadable``."""
         places = np.full((len(self.rows), 2), np.nan)
         for entry, (column, limit) in enumerate(((latitude, 90), (longitude, 180))):
@@ -102,7 +104,7 @@ class Table:
         places[np.isnan(places).any(axis=1)] = np.nan
         return places
 
-    def numbers(self, columns: Sequence[int], unreadable: list[str] | None = None) -> Floats:
+    def numbers(self, columns: Sequence[int], unreadable: Unreadable | None = None) -> Floats:
         """[row, entry of columns], NaN where blank. These columns settle the decimal mark together.
 
         A cell that is no number is an error, unless ``unreadable`` is there to collect the messages.
@@ -124,10 +126,10 @@ class Table:
                 self._unreadable(*place(index), "is not a number", unreadable)
         return numbers.reshape(len(self.rows), len(columns))
 
-    def _unreadable(self, row: int, column: int, problem: str, messages: list[str] | None) -> None:
+    def _unreadable(self, row: int, column: int, problem: str, messages: Unreadable | None) -> None:
         if messages is None:
             raise self.error(row, column, problem)
-        messages.append(self._about(row, column, problem))
+        messages[row, column] = self.about(row, column, problem)
 
     def _decimal_side(
         self, options: dict[str, tuple[float | None, float | None]], place: Callable[[str], tuple[int, int]]
@@ -149,7 +151,7 @@ class Table:
         plain = self.delimiter == "," and not proofs and not any("," in cell for cell in open_cells)
         if plain and not any(re.fullmatch(r"\d{3}", cell) for cell in options):
             self.notes.append(
-                self._about(*place(text), f"was read with a decimal point; else give {settings[1]}")
+                self.about(*place(text), f"was read with a decimal point; else give {settings[1]}")
             )
             return 0
         point, comma = options[text]

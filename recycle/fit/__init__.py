@@ -1,0 +1,1 @@
+"""Fits a network folder from a history of collected amounts: ``python -m recycle.fit``."""

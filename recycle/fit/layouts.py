@@ -1,0 +1,177 @@
+"""Finds the dates, amounts and losses in a history, however it is laid out."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recycle.errors import InputError
+from recycle.fit.findings import Findings
+from recycle.fit.options import Options
+from recycle.networks.sites import LATITUDE, LONGITUDE, NAME
+from recycle.tables import Table, is_total, label_key, labelled, listing, name_key
+from recycle.tables.dates import When, bare_month, date_readings, read_dates
+from recycle.tables.table import HeaderScore
+from recycle.tables.units import amount_unit
+from recycle.tables.words import label_words, shown
+
+DATE = ("date", "collection date", "datum", "day", "week", "week starting", "month", "monat", "period")
+AMOUNT = (
+    "amount",
+    "quantity",
+    "qty",
+    "weight",
+    "net weight",
+    "tonnage",
+    "volume",
+    "supply",
+    "collected",
+    "menge",
+)
+_LOSS_WORDS = {"loss", "losses", "lost", "contamination", "reject", "rejects", "rejected", "verlust"}
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where the records are. Each row has one record in each of the ``amounts`` columns."""
+
+    amounts: list[int]
+    losses: list[int | None]
+    """For each of ``amounts``."""
+    dates: NDArray[np.object_]
+    """[row, entry of amounts] after broadcasting: a ``When``, or None."""
+
+
+def header_score(options: Options) -> HeaderScore:
+    given = (options.name_column, options.date_column, options.amount_column, options.latitude_column)
+    known = labelled(*NAME, *DATE, *AMOUNT, *LATITUDE, *LONGITUDE, *filter(None, given))
+
+    def score(cells: list[str]) -> int:
+        # A row of records may hold a date or two; only a header holds many.
+        dated = len({cell for cell in cells[:400] if date_readings(cell) or bare_month(cell)})
+        return 3 * known(cells) + (dated if dated > 2 or known(cells) else 0)
+
+    return score
+
+
+def column_for(table: Table, given: str | None, usual: tuple[str, ...]) -> int | None:
+    return table.require(given) if given else table.find(*usual)
+
+
+def find_layout(table: Table, name: int | None, options: Options, findings: Findings) -> Layout:
+    date = column_for(table, options.date_column, DATE)
+    if date is None or (name is not None and not options.date_column):
+        dated = _dated_columns(table, options)
+        if len(dated) > (date is not None):
+            return _column_per_date(table, dated, options, findings)
+    if date is None:
+        has = listing([shown(label) for label in table.header if label], 30)
+        raise InputError(
+            f"{table.path} has neither a date column nor a column per month; name the former with "
+            f"--date-column. Its columns are {has}"
+        )
+    dates = np.fromiter(_row_dates(table, date, options), dtype=object)[:, None]
+    if name is None:
+        other = (date, table.find("year"))
+        sites = [
+            c for c, label in enumerate(table.header) if label and c not in other and not is_total(label)
+        ]
+        findings.used.append(f"{table.path.name} has a row per date, and a column for each of its sites.")
+        return Layout(sites, [None] * len(sites), dates)
+
+    loss = table.require(options.loss_column) if options.loss_column else _loss_column(table)
+    amount = _amount_column(table, options, {name, date, loss})
+    labels = {"names": name, "dates": date, "amounts": amount, "losses": loss}
+    parts = [f"{what} in {shown(table.header[c])}" for what, c in labels.items() if c is not None]
+    findings.used.append(f"{table.path.name} has {', '.join(parts)}.")
+    return Layout([amount], [loss], dates)
+
+
+def _is_loss(label: str) -> bool:
+    return bool(_LOSS_WORDS & set(label_words(label)))
+
+
+def _loss_column(table: Table) -> int | None:
+    found = [c for c, label in enumerate(table.header) if _is_loss(label) and label_key(label) != "losssd"]
+    if len(found) > 1:
+        labels = listing([shown(table.header[column]) for column in found])
+        raise InputError(f"{table.path}: the loss could be in {labels}; choose with --loss-column")
+    return found[0] if found else None
+
+
+def _amount_column(table: Table, options: Options, taken: set[int | None]) -> int:
+    if options.amount_column:
+        return table.require(options.amount_column)
+    taken = taken | {table.find(*LATITUDE), table.find(*LONGITUDE), table.find("year")}
+    free = [column for column, label in enumerate(table.header) if label and column not in taken]
+    usual = {*map(label_key, AMOUNT), label_key(options.unit)}
+    likely = [c for c in free if label_key(table.header[c]) in usual or amount_unit(table.header[c])] or free
+    if len(likely) != 1:
+        labels = listing([shown(table.header[column]) for column in likely], 30) or "no other column"
+        raise InputError(f"{table.path}: the amounts could be in {labels}; choose with --amount-column")
+    return likely[0]
+
+
+def _row_dates(table: Table, date: int, options: Options) -> list[When | None]:
+    """The dates of a column, which may leave the year to a column of its own."""
+    cells, year = [row[date] for row in table.rows], table.find("year", "jahr")
+    week = "week" in label_words(table.header[date])
+    for row, cell in enumerate(cells):
+        if (cell.isdigit() and len(cell) <= 2) or (not any(map(str.isdigit, cell)) and bare_month(cell)):
+            if year is None or "day" in label_words(table.header[date]):
+                raise table.error(row, date, "is not a whole date; give dates, or add a column for the year")
+            cells[row] = f"{table.rows[row][year]}-{'W' * week}{cell}"
+    return read_dates(cells, options.reading, lambda row: table.where(row, date))
+
+
+def _dated_columns(table: Table, options: Options) -> dict[int, When]:
+    # A bare number in a header is more likely a site's or a count than a date that lost its format.
+    labels = [label if date_readings(label) else "" for label in table.header]
+    dates = read_dates(labels, options.reading, lambda column: f"{table.path}, header of column {column + 1}")
+    dated = {column: when for column, when in enumerate(dates) if when}
+    months = {column: month for column, label in enumerate(table.header) if (month := bare_month(label))}
+    if len(months) < 2:
+        return dated
+    if options.year is None:
+        first = shown(table.header[min(months)])
+        raise InputError(f"{table.path}: column {first} names no year; give that month's with --year")
+    year, previous = options.year, 0
+    for column, month in months.items():
+        year, previous = year + (month < previous), month
+        dated[column] = When(datetime.date(year, month, 1), "month")
+    return dated
+
+
+def _column_per_date(table: Table, dated: dict[int, When], options: Options, findings: Findings) -> Layout:
+    def having(text: str, option: str) -> list[int]:
+        if found := [column for column in dated if name_key(text) in name_key(table.header[column])]:
+            return found
+        raise InputError(f"{table.path}: no dated column has {text!r} in its label, as {option} asks")
+
+    losses = [column for column in dated if _is_loss(table.header[column])]
+    if options.loss_column:
+        losses = having(options.loss_column, "--loss-column")
+    amounts = having(options.amount_column, "--amount-column") if options.amount_column else list(dated)
+    amounts = [column for column in amounts if column not in losses]
+    amounts = [c for c in amounts if "total" not in label_words(table.header[c])] or amounts
+    if not amounts:
+        raise InputError(f"{table.path}: every dated column holds losses, and none holds amounts")
+    for columns, option in ((amounts, "--amount-column"), (losses, "--loss-column")):
+        seen: dict[When, int] = {}
+        for column in columns:
+            if (other := seen.setdefault(dated[column], column)) != column:
+                raise InputError(
+                    f"{table.path}: columns {shown(table.header[other])} and {shown(table.header[column])} "
+                    f"have the same date; give {option} some text that only the right labels have"
+                )
+    for column in range(min(amounts), max(amounts)):
+        if column not in dated:
+            findings.skip("columns among the dated ones that have no date", shown(table.header[column]))
+
+    amounts.sort(key=lambda column: dated[column])
+    first, last = (shown(table.header[amounts[end]]) for end in (0, -1))
+    findings.used.append(f"{table.path.name} has amounts in {len(amounts)} columns, from {first} to {last}.")
+    loss_of = {dated[column]: column for column in losses}
+    dates = np.fromiter((dated[column] for column in amounts), dtype=object)[None, :]
+    return Layout(amounts, [loss_of.get(dated[column]) for column in amounts], dates)

@@ -1,0 +1,16 @@
+"""Writes a folder's path as a config override."""
+
+import re
+from pathlib import Path
+
+
+def path_override(folder: Path) -> str:
+    """``instance.path=...``, quoted where the override grammar would read the path as something else."""
+    text = str(folder)
+    if re.fullmatch(r"[A-Za-z_./][A-Za-z0-9_./-]*", text) and not re.fullmatch(
+        r"(?i)null|true|false|inf|nan|\.\d.*", text
+    ):
+        return f"instance.path={text}"
+    text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+    text = re.sub(r'(\\*)("|$)', lambda match: 2 * match[1] + (match[2] and '\\"'), text)
+    return f'instance.path="{text}"'
