@@ -74,7 +74,7 @@ def _study(composer: Composer, request: Request, overrides: list[str], config: d
     size, limit = sum(grid.size() for grid in found), request.settings.max_configurations
     if size > limit:
         raise InputError(
-            f"grid has {size:,} configurations, tuning candidates included, and max_configurations is {limit:,}"
+            f"grid has {size:,} configurations and tuning candidates, but max_configurations is {limit:,}"
         )
     return Study(
         request.name, request.settings, tuple(grid.part(composer.configurator) for grid in found), config

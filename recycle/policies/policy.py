@@ -53,10 +53,24 @@ def run_replication(
     recorded_supply: Floats | None = None,
 ) -> Trace:
     """Simulate one replication in this process, with the numbers that a sweep gives it."""
-    tools = instance, solver or make_solver("native"), router or SplitRouter()
+    path = draw_path(instance, seed, replication, stage, recorded_supply)
+    tools = solver or make_solver("native"), router or SplitRouter()
+    return simulate(instance, decider(instance, policy, *tools, seed, replication, stage), path)
+
+
+def decider(
+    instance: Instance,
+    policy: Policy,
+    solver: Solver,
+    router: Router,
+    seed: int,
+    replication: int,
+    stage: Stage,
+) -> Callable[[State], Decision]:
+    """The policy as the function of the state that the simulator calls."""
 
     def decide(state: State) -> Decision:
         make_rng = partial(policy_generator, seed, replication, state.period, stage)
-        return policy.decide(state, Context(*tools, make_rng))
+        return policy.decide(state, Context(instance, solver, router, make_rng))
 
-    return simulate(instance, decide, draw_path(instance, seed, replication, stage, recorded_supply))
+    return decide

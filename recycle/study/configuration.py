@@ -18,7 +18,7 @@ from recycle.study.settings import Seed
 class Configuration:
     job: Job
     values: dict[str, Any]
-    """Every config key that applies, by its dotted name. ``instance`` and ``policy`` are as tables show them."""
+    """Every config key that applies, by its dotted name, with the value that tables show."""
     arguments: tuple[str, ...]
     """The command-line arguments that select it."""
     unit: str

@@ -64,6 +64,12 @@ class Grid:
         for names in self._combinations():
             for point in _points(self._applying(self._axes, names)):
                 cells |= {cell.identity: cell for cell in self._cells(configurator, names, point)}
+        baseline = self._request.settings.baseline_values
+        every = (candidate.values.items() for cell in cells.values() for candidate in cell.candidates)
+        if "baseline" in self._request.typed and not any(baseline.items() <= values for values in every):
+            self._warnings.append(
+                f"baseline: {self.name} has no {baseline}, so its first configuration stands in"
+            )
         return Part(
             self.name, self._request.settings, tuple(self._axes), tuple(cells.values()), (*self._warnings,)
         )
@@ -110,6 +116,8 @@ class Grid:
     def _unpinned(self, where: str, axes: Axes) -> Axes:
         """A key set on the command line takes the place of an experiment's list for it."""
         typed = self._request.typed
+        if where in typed and not any(key.startswith(f"{where}.") for key in typed):
+            raise InputError(f"{where} is empty; it needs a key with a list, as in {{policy.gamma:[0.5,1]}}")
         for key in axes:
             if key in typed and f"{where}.{key}" in typed:
                 raise InputError(f"{key} is set both by itself and in {where}; leave one out")
@@ -120,11 +128,7 @@ class Grid:
 
     def _check(self) -> None:
         settings = self._request.settings
-        baseline = (
-            {"policy": settings.baseline} if isinstance(settings.baseline, str) else settings.baseline or {}
-        )
-        if not isinstance(baseline, dict):
-            raise InputError(f"baseline must be a policy's name or map keys to values, not {baseline!r}")
+        baseline = settings.baseline_values
         listed = {f"grid.{group}": (group, self._axes.get(group, [])) for group in GROUPS}
         listed["tuning.policies"] = "policy", settings.tuning.policies or []
         listed["baseline"] = "policy", [baseline["policy"]] if "policy" in baseline else []

@@ -81,10 +81,18 @@ class Settings(Parameters):
         for figure in self.figures:
             if figure not in EXTRA_FIGURES:
                 raise ParameterError(f"figures may list {', '.join(EXTRA_FIGURES)}, not {figure!r}")
+        if not isinstance(self.baseline, str | dict | None):
+            raise ParameterError(
+                f"baseline must be a policy's name or map keys to values, not {self.baseline!r}"
+            )
         if not self.output_dir:
             raise ParameterError("output_dir must be a folder, not empty")
         if self.address and self.workers == 0:
             raise ParameterError("workers must be at least 1 with address, since 0 runs in this process")
+
+    @property
+    def baseline_values(self) -> dict[str, Any]:
+        return {"policy": self.baseline} if isinstance(self.baseline, str) else self.baseline or {}
 
     @property
     def root(self) -> Path:

@@ -1,0 +1,1 @@
+"""Computes the replications that a study needs and the store lacks."""

@@ -1,0 +1,1 @@
+"""Runs batches on Ray. This is the only subpackage that knows Ray."""
