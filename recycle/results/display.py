@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from recycle.problem import Instance
 from recycle.results.folder import Results
 from recycle.results.manifest import PartEntry
 
@@ -62,6 +63,20 @@ def part_rows(results: Results, part: PartEntry) -> pd.DataFrame:
     times = timings[timings["stage"] == "evaluation"].set_index("config_id")["decision_ms"]
     tuned = [label(entries[each].values, part.tuned.get(each, [])) for each in rows["config_id"]]
     return rows.assign(decision_ms=rows["config_id"].map(times), tuned=tuned).reset_index(drop=True)
+
+
+def supplier_features(results: Results, config_id: str) -> pd.DataFrame:
+    """By supplier, the three things that the paper sets its visits against. Loss is in percent."""
+    network, values = results.network(config_id), results.manifest.configurations[config_id].values
+    instance = Instance(
+        network, service_minutes=values["instance.service_minutes"], demand=values["instance.demand"]
+    )
+    columns = {
+        "volume": network.supply_mean,
+        "distance": instance.round_trip,
+        "loss": 100 * network.loss_mean,
+    }
+    return pd.DataFrame(columns, index=list(network.suppliers))
 
 
 def key_columns(rows: pd.DataFrame, part: PartEntry) -> pd.DataFrame:

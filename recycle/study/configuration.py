@@ -28,7 +28,11 @@ class Configuration:
     @cached_property
     def config_id(self) -> str:
         # Not the job's key: two names for the same numbers share the store, but stay two rows of a table.
-        return digest([self.job.key, self.values | {"instance.path": None}], 12)
+        # Keys that are not set are left out, so that a release can add some without changing the ids.
+        given = {
+            key: value for key, value in self.values.items() if value is not None and key != "instance.path"
+        }
+        return digest([self.job.key, given], 12)
 
     def command(self, *more: str) -> str:
         return "python -m recycle.sweep " + shlex.join((*self.arguments, *more))

@@ -1,0 +1,48 @@
+"""``python -m recycle.report``: rebuilds a sweep's report and MLflow runs without simulating."""
+
+import argparse
+from pathlib import Path
+
+from recycle.errors import InputError, short_errors
+from recycle.report.build import write_report
+from recycle.results import load_results
+from recycle.results.manifest import FILE
+from recycle.results.publish import folder_lock
+from recycle.tracking.backend import Backend
+from recycle.tracking.log import log
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m recycle.report", description=__doc__.partition(": ")[2])
+    parser.add_argument(
+        "folders",
+        nargs="*",
+        type=Path,
+        default=[Path("outputs")],
+        metavar="FOLDER",
+        help="a sweep's folder, such as outputs/beta, or an output_dir for all its sweeps (default: outputs)",
+    )
+    parser.add_argument("--no-mlflow", action="store_true", help="rebuild the report only")
+    arguments = parser.parse_args()
+    with short_errors():
+        for folder in [sweep for given in arguments.folders for sweep in _sweeps(given)]:
+            with folder_lock(folder):
+                results = load_results(folder)
+                print(f"Report: {write_report(results)}", flush=True)
+                if not arguments.no_mlflow:
+                    backend = Backend(folder.resolve().parent)
+                    log(results, backend)
+                    print(f"MLflow: {backend.how_to_open()}")
+
+
+def _sweeps(folder: Path) -> list[Path]:
+    found = (
+        [folder] if (folder / FILE).is_file() else sorted(path.parent for path in folder.glob(f"*/{FILE}"))
+    )
+    if not found:
+        raise InputError(f"{folder} holds no finished sweep; give a folder such as outputs/beta")
+    return found
+
+
+if __name__ == "__main__":
+    main()

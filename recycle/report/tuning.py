@@ -1,0 +1,116 @@
+"""Figures and the table of a part's tuning."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from recycle.report.drawing import (
+    COST_COLUMNS,
+    MOST_PANELS,
+    curves,
+    cut_note,
+    errors,
+    legend,
+    panels,
+    styles,
+    tidy,
+)
+from recycle.report.page import Chart, Table
+from recycle.report.view import COST, View, groups, is_numeric, records
+from recycle.results.display import key_columns, label, with_interval
+
+_INTERVALS = "Intervals are 95%, over the tuning replications, which the evaluation does not use."
+
+
+def tuning_items(view: View) -> Iterator[Chart | Table]:
+    rows = view.results.table("tuning")
+    rows = rows[rows["part"] == view.part.name]
+    if rows.empty:
+        return
+    timings = view.results.timings
+    times = timings[timings["stage"] == "tuning"].set_index("config_id")["decision_ms"]
+    rows = rows.assign(decision_ms=rows["candidate_id"].map(times)).reset_index(drop=True)
+    keys = [key for key in view.part.tuned_keys if rows[key].nunique() > 1]
+    cell = list(dict.fromkeys(["instance", *view.settings, *view.contenders]))
+    raced = rows["replications"].nunique() > 1
+    note = (
+        _INTERVALS
+        + " Racing dropped some candidates early, so their means rest on fewer replications." * raced
+    )
+
+    if numeric := [key for key in keys if is_numeric(rows[key])]:
+        others = [key for key in keys if key != numeric[0]]
+        many = len(others) > 1 or len(list(groups(rows, cell))) > 6
+        for instance, own in list(groups(rows, ["instance"] * many))[:4]:
+            yield _curves(view, own, numeric[0], others, cell, instance, note)
+    if len(keys) > 1:
+        yield _against_time(view, rows, keys, cell, note)
+
+    cells = key_columns(
+        rows.assign(tuned=[label(row, view.part.tuned_keys) for row in records(rows)]), view.part
+    )
+    cells["replications"] = rows["replications"]
+    cells["mean cost"] = list(map(with_interval, rows["mean_cost"], rows["ci_high"]))
+    caption = "Every tuning candidate, with the chosen ones in bold"
+    yield Table(view.stem("tuning"), cells, caption, rows, rows["best"].tolist(), folded=True)
+
+
+def _curves(
+    view: View, rows: pd.DataFrame, x: str, others: list[str], cell: list[str], instance: str, note: str
+) -> Chart:
+    by = [key for key in cell if key != "instance" or not instance] + others[1:]
+    shared = [key for key in by if rows[key].nunique() == 1 and len(by) > 1 and instance]
+    by = [key for key in by if key not in shared]
+    figure, drawn = curves(rows, x, others[:1], by, x_label=partial(view.axis, x), y_label=COST)
+    if instance:
+        figure.suptitle(label(rows.iloc[0], ["instance", *shared]), fontsize=9.5)
+    for axes, panel in drawn:
+        _mark_best(axes, panel, x)
+    legend(figure, single=True)
+    caption = f"Tuning. {note}{cut_note(len(list(groups(rows, by))), MOST_PANELS, 'panels')}"
+    return Chart(view.stem("tuning", *filter(None, [instance])), figure, caption)
+
+
+def _against_time(view: View, rows: pd.DataFrame, keys: list[str], cell: list[str], note: str) -> Chart:
+    everything = list(groups(rows, cell))
+    shown, series = everything[:6], ["policy.horizon" if "policy.horizon" in keys else keys[0]]
+    look = styles([name for name, _ in groups(rows, series)])
+    figure, grid = panels(len(shown), height=2.8)
+    for axes, (title, panel) in zip(grid, shown, strict=True):
+        for name, points in groups(panel, series):
+            style = look[name] | {
+                "linestyle": "none",
+                "mfc": "none",
+                "ms": 4,
+                "elinewidth": 0.5,
+                "capsize": 0,
+            }
+            axes.errorbar(
+                points["decision_ms"], points["mean_cost"], errors(points, COST_COLUMNS), **style, label=name
+            )
+        _mark_best(axes, panel, "decision_ms")
+        axes.set(title=title, xlabel="Decision time (ms)", ylabel=COST, xscale="log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
+        axes.grid(axis="y")
+        tidy(axes.yaxis)
+    legend(figure)
+    caption = f"Each candidate's cost against its processor time per decision. {note}"
+    return Chart(view.stem("decision_time"), figure, caption + cut_note(len(everything), 6, "panels"))
+
+
+def _mark_best(axes: Axes, panel: pd.DataFrame, x: str) -> None:
+    if len(best := panel[panel["best"]]):
+        axes.plot(
+            best[x],
+            best["mean_cost"],
+            "*",
+            ms=11,
+            mfc="#F0E442",
+            mec="black",
+            mew=0.7,
+            zorder=5,
+            label="chosen",
+        )
