@@ -59,7 +59,8 @@ class Limit:
     def __str__(self) -> str:
         found, digits = interval(self.quantity), 1 if self.unit == "%" else 2
         mark = {True: "", False: " (fails)", None: " (open)"}[self.met]
-        return f"{self.name} {round(found.mean, digits) + 0:+.{digits}f} ± {found.half_width:.{digits}f}{self.unit}{mark}"
+        value = f"{round(found.mean, digits) + 0:+.{digits}f} ± {found.half_width:.{digits}f}"
+        return f"{self.name} {value}{self.unit}{mark}"
 
 
 def verdict(limits: list[Limit]) -> str:

@@ -110,7 +110,7 @@ def _correlations(evidence: Evidence, family: str) -> dict[str, Floats]:
 @claim(
     "Fig. 5",
     "In Sachsen-Anhalt visits follow volume, then distance; A and D get most",
-    "The visits' absolute correlation is highest with volume, then distance, then loss; A and D lead all others",
+    "Visits correlate most strongly with volume, then distance, then loss; A and D lead all others",
 )
 def _drivers(evidence: Evidence) -> Limits:
     strength = _correlations(evidence, SA)

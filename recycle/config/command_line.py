@@ -37,23 +37,33 @@ def for_each_study(run: Callable[[Study], None]) -> None:
     sys.argv[1:] = [*arguments.overrides, *flags]
     config_dir = arguments.config_dir and str(Path(arguments.config_dir).resolve())
     studies: list[Study] = []
+    errors: list[Exception] = []
 
-    @hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")
-    def compose(config: DictConfig) -> None:
-        runtime: Any = HydraConfig.get()
+    def compose(config: DictConfig, runtime: Any) -> Study:
         composer, overrides = Composer(config_dir), list(runtime.overrides.task)
         varied = _varied_keys([*arguments.overrides, *_sweeper_overrides(runtime)])
         request = composer.request(config, dict(runtime.runtime.choices), overrides)
         study = _study(composer, request, overrides, plain(config))
-        study = replace(study, parts=tuple(replace(part, swept=part.swept + varied) for part in study.parts))
+        return replace(study, parts=tuple(replace(part, swept=part.swept + varied) for part in study.parts))
+
+    @hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")
+    def job(config: DictConfig) -> None:
+        runtime: Any = HydraConfig.get()
         if runtime.mode == RunMode.MULTIRUN and not runtime.launcher._target_.endswith(".BasicLauncher"):
             # A launcher plug-in calls this in another process, from which nothing comes back.
+            study = compose(config, runtime)
             run(replace(study, name=f"{study.name}-{runtime.job.num}"))
-        else:
-            studies.append(study)
+            return
+        try:
+            studies.append(compose(config, runtime))
+        except Exception as error:
+            # Raised once Hydra is done, which would add a line of its own.
+            errors.append(error)
 
     with explained(arguments.overrides, config_dir):
-        compose()
+        job()
+        if errors:
+            raise errors[0]
     for study in merge(studies):
         run(study)
 

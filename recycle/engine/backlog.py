@@ -53,8 +53,10 @@ class Backlog:
             self._queues[kind] = queue
         return replace(span, replications=span.replications[:size])
 
-    def put_back(self, batch: Batch) -> None:
-        self._queues.setdefault(batch.job.kind, deque()).appendleft(batch)
+    def put_back(self, batch: Batch, *, singly: bool) -> None:
+        pieces = [range(r, r + 1) for r in reversed(batch.replications)] if singly else [batch.replications]
+        queue = self._queues.setdefault(batch.job.kind, deque())
+        queue.extendleft(replace(batch, replications=piece) for piece in pieces)
 
     def settle(self, batch: Batch) -> None:
         """Count a batch as no longer to do, whether it finished or was given up."""

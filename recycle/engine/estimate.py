@@ -119,9 +119,7 @@ def _seconds_per_period(job: Job) -> float:
     except TimeoutError:
         pass
     except Exception as error:
-        warn(
-            f"policy {job.policy.name} fails, and is missing from the estimate: {type(error).__name__}: {error}"
-        )
+        warn(f"policy {job.policy.name} fails, so the estimate leaves it out: {error!r}")
         return 0.0
     # The first decision may include loading code.
     moments = moments[1:] if len(moments) > 2 else moments

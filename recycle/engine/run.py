@@ -47,8 +47,8 @@ class Outcome:
 
     def warnings(self) -> list[str]:
         return [
-            f"{row.part.label(row.cell)}: the best {key}, {row.configuration.values[key]:g}, is on the edge of "
-            "the values tried"
+            f"{row.part.label(row.cell)}: the best {key}, {row.configuration.values[key]:g}, "
+            "is on the edge of the values tried"
             for row in self.rows
             if row.race and not row.race.failed
             for key in row.race.edges()
@@ -78,9 +78,7 @@ def run_shard(study: Study) -> Outcome:
         rows = _rows(study, ready)
         scheduler.fill("simulating", map(share, _wanted(study, rows)))
         if len(ready) < len(races):
-            say(
-                f"{len(races) - len(ready)} tuned configurations wait for other shards; run this shard again later."
-            )
+            say(f"{len(races) - len(ready)} tuned rows wait for other shards; run this shard again later.")
         return Outcome(scheduler.store, rows, scheduler.failures, scheduler.computed)
 
 
@@ -157,7 +155,7 @@ def _announce(study: Study, batch: Batch, failure: Failed) -> None:
         *["bound=true"] * is_bound,
     ]
     say(
-        f"error: {'the bound for ' * is_bound}{part.label(cell, culprit)} failed in {batch.stage} replication "
-        f"{failure.replication}: {failure.error}{f' ({failure.place})' if failure.place else ''}\n"
+        f"error: {'the bound for ' * is_bound}{part.label(cell, culprit)} failed in {batch.stage} "
+        f"replication {failure.replication}: {failure.error}{failure.place and f' ({failure.place})'}\n"
         f"  To reproduce it: {culprit.command(*debug)}"
     )

@@ -62,8 +62,7 @@ class Scheduler:
             running -= len(finished)
             with deferred():
                 for batch, result in finished:
-                    if isinstance(result, Lost) and self._may_retry(batch, result):
-                        backlog.put_back(batch)
+                    if isinstance(result, Lost) and self._retry(batch, result, backlog):
                         continue
                     if isinstance(result, Done):
                         self._save(batch, result)
@@ -76,20 +75,21 @@ class Scheduler:
         self._pace.record(batch, result.seconds)
         self.computed += len(batch.replications)
 
-    def _may_retry(self, batch: Batch, lost: Lost) -> bool:
+    def _retry(self, batch: Batch, lost: Lost, backlog: Backlog) -> bool:
         # Counted per replication, since a batch may be cut differently the next time.
         marks = [(batch.job.key, batch.stage, replication) for replication in batch.replications]
-        if max(self._losses[mark] for mark in marks) >= self._retries:
+        if (losses := max(self._losses[mark] for mark in marks)) >= self._retries:
             return False
         self._losses.update(marks)
         warn(f"a worker or node was lost; its batch will run again ({lost.cause.partition(':')[0]})")
+        # The last try goes one replication at a time, to find the one that kills its worker.
+        backlog.put_back(batch, singly=losses + 1 == self._retries)
         return True
 
     def _fail(self, batch: Batch, result: Failed | Lost) -> None:
         if isinstance(result, Lost):
-            span = batch.replications
-            error = f"replications {span[0]} to {span[-1]} lost their worker {self._retries + 1} times: {result.cause}"
-            result = Failed(span.start, error)
+            error = f"its worker died on each of {self._retries + 1} tries ({result.cause})"
+            result = Failed(batch.replications.start, error)
         if batch.job.key not in self.failures:
             self.failures[batch.job.key] = result
             self._on_failure(batch, result)

@@ -50,9 +50,7 @@ def _notes(results: Results) -> list[str]:
     if any(entry.reconstruction for entry in entries):
         notes.append(RECONSTRUCTIONS)
     if any(entry.values["instance.replay"] for entry in entries):
-        notes.append(
-            "With instance.replay every replication has the recorded supply, so intervals leave out its spread."
-        )
+        notes.append("Every replication replays the recorded supply, so the intervals leave out its spread.")
     warnings = results.manifest.warnings
     more = [f"{len(warnings) - 8} more warnings are in sweep.json."] if len(warnings) > 9 else []
     return notes + [f"Warning: {warning}." for warning in (warnings[:8] if more else warnings)] + more
@@ -134,8 +132,8 @@ def _claims(results: Results) -> Section:
     claims = check_claims(results)
     counts = ", ".join(f"{verdict}: {count}" for verdict, count in claims["verdict"].value_counts().items())
     method = (
-        "Each rule sets limits for one or more quantities. A claim holds if all their 95% intervals lie inside "
-        "the limits, does not hold if one lies wholly outside, and is otherwise undecided. "
+        "Each rule sets limits for one or more quantities. A claim holds if all their 95% intervals "
+        "lie inside the limits, does not hold if one lies wholly outside, and is otherwise undecided. "
         "The paper's figures were not available, so its side is what its text says."
     )
     return Section(

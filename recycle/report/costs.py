@@ -79,7 +79,7 @@ def _against(
             caption += " Where costs span a wide range, the axis is logarithmic in cost."
     legend(figure)
     if x == "instance.vehicle_capacity" and view.entry(rows.iloc[0]).values["instance.initial_stock"] is None:
-        caption += " Each supplier starts with half a vehicle's load on average, so initial stock grows with capacity."
+        caption += " Suppliers start with about half a truckload each, so initial stock grows with capacity."
     return Chart(
         view.stem(name, short(x)),
         figure,

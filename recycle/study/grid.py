@@ -118,13 +118,12 @@ class Grid:
         typed = self._request.typed
         if where in typed and not any(key.startswith(f"{where}.") for key in typed):
             raise InputError(f"{where} is empty; it needs a key with a list, as in {{policy.gamma:[0.5,1]}}")
-        for key in axes:
-            if key in typed and f"{where}.{key}" in typed:
-                raise InputError(f"{key} is set both by itself and in {where}; leave one out")
-        pinned = typed | (
-            {"instance"} if "instance.path" in typed and "grid.instance" not in typed else set()
-        )
-        return {key: values for key, values in axes.items() if key not in pinned}
+        listed = {key for key in axes if f"{where}.{key}" in typed}
+        # Choosing an option as well is how to reach parameters that the default option lacks.
+        if both := (listed & typed) - set(GROUPS):
+            raise InputError(f"{min(both)} is set both by itself and in {where}; leave one out")
+        pinned = typed | ({"instance"} if "instance.path" in typed else set())
+        return {key: values for key, values in axes.items() if key in listed or key not in pinned}
 
     def _check(self) -> None:
         settings = self._request.settings

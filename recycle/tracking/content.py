@@ -82,7 +82,7 @@ def runs(results: Results) -> Iterator[RunContent]:
 
 
 def _tuning_curves(tuning: pd.DataFrame, part: PartEntry, config_id: str) -> Iterator[tuple[str, int, float]]:
-    """Steps are whole numbers, so the step is the candidate's place and its values are series of their own."""
+    """Steps are whole numbers, so a candidate's step is its place, and its values are series too."""
     candidates = tuning[(tuning["part"] == part.name) & (tuning["config_id"] == config_id)]
     for column in ("mean_cost", "ci_low", "ci_high", *part.tuned[config_id]) if len(candidates) else ():
         if pd.api.types.is_numeric_dtype(candidates[column]):

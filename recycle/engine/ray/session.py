@@ -55,7 +55,7 @@ def cluster(address: str, workers: int | None) -> Iterator[Pool]:
             )
         except AuthenticationError:
             raise InputError(
-                f"address: the cluster at {address} needs its token; point RAY_AUTH_TOKEN_PATH to the file with it"
+                f"address: the cluster at {address} needs its token; point RAY_AUTH_TOKEN_PATH to that file"
             ) from None
         except (ConnectionError, RuntimeError, ValueError) as error:
             raise InputError(f"address: cannot join {address}: {str(error).splitlines()[0]}") from None
