@@ -26,12 +26,13 @@ def fleet_settings(fit: Fit, options: Options) -> list[str]:
     cost = cost if options.backorder_cost is None else options.backorder_cost
     if options.vehicle_capacity is None or options.backorder_cost is None:
         fit.findings.doubt(
-            f"the commands below have vehicles of {capacity:,.6g} {unit} and a cost of {cost:,.6g} per {unit} "
-            f"bought; unless you gave them (--vehicle-capacity, --backorder-cost), these are {origin}"
+            f"the commands below have vehicles of {capacity:,.6g} {unit} and a cost of {cost:,.6g} "
+            f"per {unit} bought; unless given by --vehicle-capacity and --backorder-cost, they "
+            f" are {origin}"
         )
     for site, mean in zip(fit.sites, fit.values["supply_mean"], strict=True):
         if mean > capacity:
-            reason = "sites that supply more than one visit per period can take; try a shorter --period"
+            reason = "sites that supply over a vehicle load per period; try a shorter --period"
             fit.findings.doubt(reason, f"{site.name}: {mean:,.4g} {unit}")
     return [f"instance.vehicle_capacity={capacity:.10g}", f"instance.backorder_cost={cost:.10g}"]
 

@@ -4,6 +4,7 @@ import textwrap
 from dataclasses import dataclass, field
 
 EXAMPLES = 4
+UNREADABLE = "unreadable cells, taken as missing"
 
 Cases = dict[str, list[str]]
 """The cases of each kind of finding. A finding about the whole has none."""
@@ -20,6 +21,10 @@ class Findings:
 
     def doubt(self, reason: str, *cases: str) -> None:
         self.doubts.setdefault(reason, []).extend(cases)
+
+    def first_unreadable(self) -> str:
+        """A likely cause to append to an error, or nothing."""
+        return f" ({self.skipped[UNREADABLE][0]})" if UNREADABLE in self.skipped else ""
 
     def __str__(self) -> str:
         lines = ["Used", *map(_item, self.used)]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recycle.arrays import Floats
+from recycle.arrays import Flags, Floats
 from recycle.errors import InputError
-from recycle.fit.findings import Findings
+from recycle.fit.findings import UNREADABLE, Findings
 from recycle.fit.layouts import Layout, column_for, find_layout, header_score
 from recycle.fit.options import Options
 from recycle.networks.sites import LATITUDE, LONGITUDE, MAX_AMOUNT, NAME
@@ -52,30 +52,34 @@ def read_records(path: Path, options: Options, findings: Findings) -> list[Recor
         column = layout.amounts[entry]
         unreadable[row, column] = whole.about(row, column, "is negative or far too large")
         amounts[row, entry] = np.nan
-    losses = _losses(whole, layout, amounts, options, unreadable)
     places = read_places(whole, options, unreadable) if name is not None else [None] * len(whole.rows)
     names = [""] * len(whole.rows) if name is None else whole.names(name)
     dates = np.broadcast_to(layout.dates, amounts.shape)
 
-    records, kept = [], set()
+    sources = [f"{path.name}, row {number}" for number in whole.row_numbers]
+    kept = np.zeros(len(whole.rows), dtype=bool)
     for row in _selected(whole, options.where, findings):
-        source = f"{path.name}, row {whole.row_numbers[row]}"
-        reason = _why_skipped(
-            whole.rows[row], None if name is None else names[row], places[row], dates[row, 0]
+        cells = whole.rows[row]
+        if reason := _why_skipped(cells, None if name is None else names[row], places[row], dates[row, 0]):
+            findings.skip(reason, f"{sources[row]}: {shown(', '.join(filter(None, cells)))}")
+        kept[row] = not reason
+    losses = _losses(whole, layout, amounts, kept, options, unreadable)
+    records = [
+        Record(
+            names[row] or whole.header[column],
+            places[row],
+            sources[row],
+            dates[row, entry],
+            amounts[row, entry] * options.scale,
+            (row, column) in unreadable,
+            losses[row, entry],
         )
-        if reason:
-            findings.skip(reason, f"{source}: {shown(', '.join(filter(None, whole.rows[row])))}")
-            continue
-        kept.add(row)
-        for entry, column in enumerate(layout.amounts):
-            site, amount = names[row] or whole.header[column], amounts[row, entry] * options.scale
-            bad = (row, column) in unreadable
-            records.append(
-                Record(site, places[row], source, dates[row, entry], amount, bad, losses[row, entry])
-            )
+        for row in np.flatnonzero(kept).tolist()
+        for entry, column in enumerate(layout.amounts)
+    ]
     for (row, _), message in sorted(unreadable.items()):
-        if row in kept:
-            findings.skip("unreadable cells, taken as missing", message.replace(str(path), path.name, 1))
+        if kept[row]:
+            findings.skip(UNREADABLE, message.replace(str(path), path.name, 1))
     for note in whole.notes:
         findings.doubt(note)
     return records
@@ -161,7 +165,7 @@ def _check_unit(table: Table, layout: Layout, options: Options) -> None:
 
 
 def _losses(
-    table: Table, layout: Layout, amounts: Floats, options: Options, unreadable: Unreadable
+    table: Table, layout: Layout, amounts: Floats, kept: Flags, options: Options, unreadable: Unreadable
 ) -> Floats:
     losses = np.full(amounts.shape, np.nan)
     columns = {entry: column for entry, column in enumerate(layout.losses) if column is not None}
@@ -172,7 +176,7 @@ def _losses(
         kind = options.loss_as or _loss_kind(label)
         if kind is None:
             advice = "give --loss-as percent, or --loss-as amount if it is what was rejected"
-            table.refuse((values > 1) & ~marked, [column], f"is not a share from 0 to 1; {advice}")
+            table.refuse((values > 1) & ~marked & kept, [column], f"is not a share from 0 to 1; {advice}")
         if kind == "percent":
             values = np.where(marked, values, values / 100)
         elif kind == "amount":

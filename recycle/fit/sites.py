@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from recycle.errors import InputError
-from recycle.fit.findings import Findings
+from recycle.fit.findings import UNREADABLE, Findings
 from recycle.fit.options import Options
 from recycle.fit.records import Place, Record, read_places
 from recycle.networks.geography import great_circle_km
@@ -103,7 +103,7 @@ def _listed_sites(options: Options, findings: Findings) -> dict[str, Site]:
     unreadable: Unreadable = {}
     places, values = read_places(table, options, unreadable), read_values(table, ("loss_mean", *OPTIONAL))
     for message in unreadable.values():
-        findings.skip("unreadable cells, taken as missing", message)
+        findings.skip(UNREADABLE, message)
     for note in table.notes:
         findings.doubt(note)
     listed = {}
@@ -155,7 +155,8 @@ def check_places(depot: Site, sites: list[Site], options: Options, findings: Fin
     if len(places) == 0:
         if options.travel is None:
             raise InputError(
-                "no site has coordinates; give --latitude-column and --longitude-column, --sites or --travel"
+                f"no site has coordinates{findings.first_unreadable()}; "
+                "give --latitude-column and --longitude-column, --sites or --travel"
             )
         return sites
     middle = np.median(places, axis=0)

@@ -71,7 +71,9 @@ def lay_out(sites: list[Site], options: Options, findings: Findings) -> Timeline
     # Columns that are there for months still to come hold no zeros.
     days = sorted({r.when.start for site in sites for r in site.records if not math.isnan(r.amount)})
     if not days:
-        raise InputError("the history has no readable amount; check --amount-column and --where")
+        raise InputError(
+            f"the history has no amount{findings.first_unreadable()}; check --amount-column and --where"
+        )
     recorded = _recorded_step(whens)
     single = recorded == Step(1)
     blank_is_zero = options.blank == "zero" or (options.blank is None and single)

@@ -2,11 +2,11 @@
 
 import argparse
 import re
-import sys
 from pathlib import Path
 from typing import Annotated
 
 from recycle.config import compose_setting
+from recycle.console import say
 from recycle.errors import InputError, short_errors
 from recycle.parameters import NonNegative, Range, checked
 from recycle.plan import output
@@ -49,7 +49,7 @@ def main(words: list[str] | None = None) -> None:
         show(output.as_text(title, facts, routes))
         show(f"\nWrote {' and '.join(str(folder / name) for name in output.FILES)}.")
         for note in notes:
-            print(f"warning: {note}", file=sys.stderr)
+            say(f"note: {note}")
 
 
 def _overrides(words: list[str]) -> list[str]:

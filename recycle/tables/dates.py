@@ -152,14 +152,15 @@ def read_dates(cells: Sequence[str], reading: Reading, where: Callable[[int], st
         return (max(starts) - min(starts)).days
 
     # 15/04/24 could start with its year, but is taken to only if that draws the dates closer together.
-    if "ymd" in orders[1:] and span("ymd") > min(map(span, orders[:-1])):
+    days = any(found[orders[0]].kind == "day" for found in options.values())
+    if days and "ymd" in orders[1:] and span("ymd") > min(map(span, orders[:-1])):
         orders.remove("ymd")
     for text, found in options.items():
         meanings = {found[order]: order for order in reversed(orders)}
         if len(meanings) > 1:
             choices = " or ".join(
                 f"{reading.setting('date_order', order)} for {_spoken(when)}"
-                for when, order in meanings.items()
+                for when, order in reversed(meanings.items())
             )
             raise refuse(text, f"is ambiguous, and the other dates do not settle it; give {choices}")
 

@@ -41,7 +41,8 @@ def decode(path: Path, data: bytes, reading: Reading, notes: list[str]) -> str:
         raise InputError(f"{path} is not a table; save it as CSV or XLSX")
     if encoding == "cp1252" and not reading.encoding:
         if re.search(r"[\xc2-\xc5][\x80-\xbf]", text):
-            raise InputError(f"{path} seems to mix UTF-8 with another encoding; {advice}")
+            line = data.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
+            raise InputError(f"{path}, row {line}: this seems to mix UTF-8 with another encoding; {advice}")
         word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
         example = word.group() if word else ""
         notes.append(f"{path} is not Unicode and was read as cp1252; if {example!r} looks wrong, {advice}")

@@ -7,7 +7,7 @@ NO_VALUE = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "#
 """What stands for a blank where a number is expected, in lower case."""
 
 _PLAIN = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,}))?")
-_SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019'", "--     ")
+_SPELLINGS = str.maketrans("\u2212\u2013\uff0d\uff0e\uff0c\u00a0\u202f\u2009\u2019'", "---.,     ")
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -47,7 +47,7 @@ def readings(text: str) -> tuple[float | None, float | None]:
 
 def degrees(text: str) -> float | None:
     """A coordinate such as ``-1,505``, ``1.505° W`` or ``1°30'18"W``. No mark in it groups thousands."""
-    number = r"(\d+(?:\.\d*)?(?:E-\d+)?|\.\d+)"
+    number = r"(\d+(?:\.\d*)?(?:E[+-]\d\d?)?|\.\d+)"
     match = re.fullmatch(
         rf"([+\-NSEW]?) ?{number} ?(?:[°º] ?(?:{number} ?['\u2032] ?(?:{number} ?[\"\u2033])?)?)? ?([NSEW]?)",
         text.upper().replace(",", ".").replace("\u2212", "-").replace("\u2013", "-"),
