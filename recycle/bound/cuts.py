@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from recycle.arrays import Floats
 from recycle.bound.routes import Indices
+from recycle.lookahead.native.compiler import entry_point, kernel
 
 LEAST_VIOLATION = 1e-3
 # These two keep the search for cuts linear in the number of periods.
@@ -17,7 +17,7 @@ MOST_LOOK_BACK = 24
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """Cut ``c``: summed over the visits to its supplier, the load above ``allowance`` is at most ``limit``."""
+    """Summed over the visits to a cut's supplier, the load above ``allowance`` is at most ``limit``."""
 
     supplier: Indices
     allowance: Floats
@@ -49,12 +49,13 @@ def violated_cuts(supply: Floats, period: Indices, supplier: Indices, load: Floa
     allowance, limit = np.zeros((size, 2, periods)), np.full((size, 2), np.inf)
     order = np.argsort(supplier, kind="stable")
     starts = np.searchsorted(supplier[order], np.arange(size + 1))
-    _separate(supply.T.copy(), ends, starts, period[order], load[order], weight[order], allowance, limit)
+    visits, scratch = (period[order], load[order], weight[order]), (np.empty(periods), np.empty(periods + 1))
+    _separate(supply.T.copy(), ends, starts, *visits, allowance, limit, *scratch)
     found = np.isfinite(limit)
     return Cuts(np.nonzero(found)[0], allowance[found], limit[found])
 
 
-@njit(cache=True)
+@entry_point
 def _separate(
     supply: Floats,
     ends: Indices,
@@ -64,9 +65,10 @@ def _separate(
     weight: Floats,
     best_allowance: Floats,
     best_limit: Floats,
+    allowance: Floats,
+    visits_before: Floats,
 ) -> None:
     size, periods = supply.shape
-    allowance, visits_before = np.empty(periods), np.empty(periods + 1)
     for m in range(size):
         visits_before[:] = 0.0
         for visit in range(starts[m], starts[m + 1]):
@@ -89,7 +91,7 @@ def _separate(
                         best_allowance[m, family, t] = allowance[t]
 
 
-@njit(cache=True)
+@kernel
 def _stock_cut(supply: Floats, end: int, allowance: Floats) -> float:
     """What a visit takes beyond the arrivals since ``end`` was there by ``end``, and is taken only once."""
     for t in range(len(supply)):
@@ -97,7 +99,7 @@ def _stock_cut(supply: Floats, end: int, allowance: Floats) -> float:
     return supply[end]
 
 
-@njit(cache=True)
+@kernel
 def _mixing_cut(supply: Floats, end: int, visits_before: Floats, allowance: Floats) -> float:
     """Günlük and Pochet's mixing inequality on the stock left after ``end``.
 

@@ -34,8 +34,9 @@ class Master:
         self.visits = np.empty(0, VISIT)
 
         self.highs = highspy.Highs()
-        for option, value in {"output_flag": False, "threads": 1, "presolve": "off"}.items():
-            _check(self.highs.setOptionValue(option, value))
+        _check(self.highs.setOptionValue("output_flag", False))
+        _check(self.highs.setOptionValue("threads", 1))
+        _check(self.highs.setOptionValue("presolve", "off"))
         self._add_rows(model.lower, model.upper, sparse.csr_array((len(model.lower), 0)))
         self._add_columns(model.cost[model.first_plain :], model.matrix[:, model.first_plain :])
         missed = sparse.eye_array(len(model.lower), format="csc")[:, model.counts]
@@ -43,11 +44,12 @@ class Master:
         self._add_cut_rows(self.cuts)
 
     def solve(self, least: Floats, most: Floats) -> tuple[float, Floats | None]:
-        """A bound on the plans whose counts lie in these ranges, and the relaxation's counts if it has any."""
+        """A bound on the plans whose counts lie in these ranges, and the relaxation's counts if known."""
         model, rows = self.model, len(self.model.lower)
         lower, upper = model.lower.copy(), model.upper.copy()
         lower[model.counts], upper[model.counts] = least, most
-        _check(self.highs.changeRowsBounds(len(least), model.counts, least, most))
+        for row in model.counts.tolist():
+            _check(self.highs.changeRowBounds(row, lower[row], upper[row]))
 
         bound, counts, strategy = 0.0, None, DUAL_SIMPLEX
         for round_ in range(MOST_ROUNDS):

@@ -51,11 +51,12 @@ def build(instance: Instance, path: SamplePath) -> Model:
     periods, size = instance.periods, len(suppliers)
 
     supply = np.vstack([path.initial_stock, path.arrivals[: periods - 1]])[:, suppliers].cumsum(axis=0)
-    vehicle = min(
-        instance.vehicle_capacity, instance.processing_capacity, max(supply[-1].sum(), instance.demand)
-    )
-    supply = np.minimum(supply / vehicle, np.arange(1, periods + 1)[:, None])
     quality = (1 - path.loss[:periods, suppliers]) * SLACK
+    # Some best plan has no load that is more than enough for the whole horizon.
+    enough = periods * instance.demand / quality.min() if quality.min() > 0 else np.inf
+    everything = max(supply[-1].sum(), instance.demand)
+    vehicle = min(instance.vehicle_capacity, instance.processing_capacity, enough, everything)
+    supply = np.minimum(supply / vehicle, np.arange(1, periods + 1)[:, None])
     demand, capacity = instance.demand / vehicle, instance.processing_capacity / vehicle
 
     # A typical trip is the unit of time and of cost, so that the solver's tolerances suit any data.

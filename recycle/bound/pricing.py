@@ -1,11 +1,11 @@
 """Finds, exactly, the routes and loads that gain most at given prices."""
 
 import numpy as np
-from numba import njit
 
 from recycle.arrays import Floats
 from recycle.bound.cuts import Cuts
 from recycle.bound.routes import Indices
+from recycle.lookahead.native.compiler import entry_point
 
 
 def best_routes(
@@ -29,13 +29,16 @@ def best_routes(
     loads = np.zeros((*supply.shape, stops.shape[1]))
     lengths = np.empty((supply.shape[1], np.bincount(supplier, minlength=1).max() + 2))
     slopes = np.empty_like(lengths)
+    scratch = np.empty(len(lengths), np.int64), np.empty(len(lengths)), np.empty(len(lengths))
     for t, order in enumerate(np.argsort(allowance.T, axis=1, kind="stable")):
-        _pieces(load_value[t], supply[t], supplier[order], allowance[order, t], price[order], lengths, slopes)
-        _fill(stops, route_cost, vehicle_cost[t], visit_cost[t], lengths, slopes, gain[t], route[t], loads[t])
+        rising = supplier[order], allowance[order, t], price[order]
+        _pieces(load_value[t], supply[t], *rising, lengths, slopes, *scratch[:2])
+        best = gain[t], route[t], loads[t]
+        _fill(stops, route_cost, vehicle_cost[t], visit_cost[t], lengths, slopes, *best, *scratch)
     return gain, route, loads
 
 
-@njit(cache=True)
+@entry_point
 def _pieces(
     value: Floats,
     supply: Floats,
@@ -44,15 +47,16 @@ def _pieces(
     price: Floats,
     lengths: Floats,
     slopes: Floats,
+    piece: Indices,
+    reached: Floats,
 ) -> None:
     """A load's value is concave: its slope falls by a cut's price at that cut's allowance.
 
     Writes each supplier's pieces, steepest first, followed by pieces of length and slope 0.
     """
     lengths[:], slopes[:] = 0.0, 0.0
-    piece, reached = np.zeros(len(value), np.int64), np.zeros(len(value))
     for m in range(len(value)):
-        slopes[m, 0] = value[m]
+        piece[m], reached[m], slopes[m, 0] = 0, 0.0, value[m]
     for cut in range(len(price)):
         m = supplier[cut]
         end = min(allowance[cut], supply[m], 1.0)
@@ -65,7 +69,7 @@ def _pieces(
         lengths[m, piece[m]] = min(supply[m], 1.0) - reached[m]
 
 
-@njit(cache=True)
+@entry_point
 def _fill(
     stops: Indices,
     route_cost: Floats,
@@ -76,13 +80,15 @@ def _fill(
     best_gain: Floats,
     best_route: Indices,
     best_loads: Floats,
+    piece: Indices,
+    loads: Floats,
+    alone: Floats,
 ) -> None:
     """Loads each route with its steepest pieces, which is optimal as in a fractional knapsack."""
-    alone = np.zeros(len(visit_cost))
     for m in range(len(alone)):
+        alone[m] = 0.0
         for p in range(lengths.shape[1]):
             alone[m] += lengths[m, p] * max(slopes[m, p], 0.0)
-    piece, loads = np.zeros(stops.shape[1], np.int64), np.zeros(stops.shape[1])
 
     for route in range(len(stops)):
         gain, ceiling, count, first = -route_cost[route] - vehicle_cost, 0.0, 0, stops[route, 0]

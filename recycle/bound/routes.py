@@ -35,7 +35,7 @@ class LongRoutes:
     """Inequalities that hold for each route too long to be listed, and so for a period's sum of them.
 
     With loads as shares of a vehicle, each rule says that the sum over the stops of
-    ``per_visit + per_load * load``, plus ``per_vehicle``, plus ``per_minute`` times the driving, is at most 0.
+    ``per_visit + per_load * load``, plus ``per_vehicle``, plus ``per_minute * driving``, is at most 0.
     """
 
     per_visit: Floats
@@ -79,7 +79,7 @@ def short_routes(minutes: Floats, working_time: float) -> ShortRoutes:
 
 def long_routes(travel: Floats, service: float, working_time: float, least_stops: int) -> LongRoutes:
     """The rules for routes of at least ``least_stops`` stops. ``travel`` holds no service time."""
-    there_and_back = _quickest_from_depot(travel) + _quickest_from_depot(travel.T)
+    there_and_back = least_driving(travel)
     nearest = np.where(np.eye(len(travel), dtype=bool), np.inf, travel).min(axis=0)
     zero, one = np.zeros(len(travel) - 1), np.ones(len(travel) - 1)
     # On a route through a supplier, each stop takes at least this share of the time left for service.
@@ -93,6 +93,11 @@ def long_routes(travel: Floats, service: float, working_time: float, least_stops
         (there_and_back * time_share, zero, 0.0, -1.0),
     ]
     return LongRoutes(*map(np.array, zip(*rules, strict=True)))
+
+
+def least_driving(travel: Floats) -> Floats:
+    """[supplier]: the least that a route through it drives, since a detour may beat the direct road."""
+    return _quickest_from_depot(travel) + _quickest_from_depot(travel.T)
 
 
 def _quickest_from_depot(minutes: Floats) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from recycle.arrays import Floats
+from recycle.bound.floor import cost_floor
 from recycle.bound.master import Master
 from recycle.bound.model import SLACK, build
 from recycle.problem import Instance, SamplePath
@@ -13,7 +14,9 @@ from recycle.problem import Instance, SamplePath
 MOST_BRANCHINGS = 24
 BRANCHING_WORK = 5e7
 """No further node is split after this much work."""
-MOST_WORK = 3e9
+MOST_WORK = 4e9
+MOST_CELLS = 20_000
+"""With more periods times suppliers than this, the linear program would not settle within that work."""
 
 
 @dataclass(frozen=True, order=True)
@@ -28,8 +31,9 @@ class Node:
 
 def lower_bound(instance: Instance, path: SamplePath) -> float:
     """A cost that no policy can beat on this path, even one that knows the path in advance."""
-    if not instance.reachable.any():
-        return instance.backorder_cost * instance.demand * instance.periods / SLACK
+    floor = cost_floor(instance, path)
+    if not 0 < instance.periods * instance.reachable.sum() <= MOST_CELLS:
+        return floor
     model = build(instance, path)
     master = Master(model, MOST_WORK)
 
@@ -54,4 +58,4 @@ def lower_bound(instance: Instance, path: SamplePath) -> float:
         heapq.heapreplace(leaves, solve(node.least, fewer, node.bound))
         heapq.heappush(leaves, solve(more, node.most, node.bound))
     # The division covers the rounding errors of the bound's own sums.
-    return leaves[0].bound * model.cost_unit / SLACK
+    return max(floor, leaves[0].bound * model.cost_unit / SLACK)

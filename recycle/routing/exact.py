@@ -1,10 +1,10 @@
 """Optimal routes for a few stops, by dynamic programming over the sets of stops."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from recycle.arrays import Floats
+from recycle.lookahead.native.compiler import entry_point
 from recycle.problem import InfeasibleDecision, Instance, Route
 from recycle.problem.instance import TOLERANCE
 
@@ -18,16 +18,27 @@ def exact_routes(instance: Instance, amounts: Floats) -> tuple[Route, ...]:
     if len(suppliers) > MOST_STOPS:
         raise ValueError(f"exact routing takes at most {MOST_STOPS} stops, not {len(suppliers)}")
     sites = np.append(suppliers + 1, 0)
-    minutes = instance.minutes[sites[:, None], sites]
-    duration, last, previous = _tours(
-        minutes,
+    sets, count = 1 << len(suppliers), len(suppliers)
+    duration, last, previous = (
+        np.full(sets, np.inf),
+        np.zeros(sets, np.int8),
+        np.zeros((sets, count), np.int8),
+    )
+    _tours(
+        instance.minutes[sites[:, None], sites],
         np.asarray(amounts[suppliers], dtype=np.float64),
         instance.vehicle_capacity * (1 + TOLERANCE),
         instance.max_route_minutes * (1 + TOLERANCE),
+        duration,
+        last,
+        previous,
+        np.empty((sets, count)),
+        np.empty(count, np.int64),
     )
-    first_vehicle = _partition(duration)
+    first_vehicle = np.zeros(sets, np.int64)
+    _partition(duration, first_vehicle, np.full(sets, np.inf))
 
-    routes, left = [], len(duration) - 1
+    routes, left = [], sets - 1
     while left:
         stops = first_vehicle.item(left)
         if not stops:
@@ -43,22 +54,24 @@ def exact_routes(instance: Instance, amounts: Floats) -> tuple[Route, ...]:
     return tuple(routes)
 
 
-@njit(cache=True)
+@entry_point
 def _tours(
-    minutes: Floats, loads: Floats, capacity: float, working_time: float
-) -> tuple[Floats, NDArray[np.int8], NDArray[np.int8]]:
+    minutes: Floats,
+    loads: Floats,
+    capacity: float,
+    working_time: float,
+    duration: Floats,
+    last: NDArray[np.int8],
+    previous: NDArray[np.int8],
+    outward: Floats,
+    members: NDArray[np.int64],
+) -> None:
     """Held and Karp's recursion. A set of stops is a bit mask, and the depot is the last site.
 
-    Returns each set's quickest tour (infinite if one vehicle cannot serve it), that tour's last stop, and
-    [set, stop] the stop before it.
+    Writes each set's quickest tour (infinite if one vehicle cannot serve it), that tour's last stop, and
+    [set, stop] the stop before it. The last two arrays are scratch space.
     """
     count = len(loads)
-    duration = np.full(1 << count, np.inf)
-    outward = np.empty((1 << count, count))
-    last = np.zeros(1 << count, np.int8)
-    previous = np.zeros((1 << count, count), np.int8)
-    members = np.empty(count, np.int64)
-
     for stops in range(1, 1 << count):
         size, load = 0, 0.0
         for stop in range(count):
@@ -79,15 +92,12 @@ def _tours(
             tour = best + minutes[stop, count]
             if tour <= working_time and tour < duration[stops]:
                 duration[stops], last[stops] = tour, stop
-    return duration, last, previous
 
 
-@njit(cache=True)
-def _partition(duration: Floats) -> NDArray[np.int64]:
-    """[set]: the stops that share a vehicle with its lowest stop in the best partition; 0 if it has none."""
-    best = np.full(len(duration), np.inf)
+@entry_point
+def _partition(duration: Floats, first_vehicle: NDArray[np.int64], best: Floats) -> None:
+    """Writes, for each set that can be served, the stops that best share a vehicle with its lowest stop."""
     best[0] = 0.0
-    first_vehicle = np.zeros(len(duration), np.int64)
     everything = len(duration) - 1
     for stops in range(1, len(duration)):
         # Stop 0 leaves with the first vehicle, so no remainder holds it.
@@ -102,4 +112,3 @@ def _partition(duration: Floats) -> NDArray[np.int64]:
             if companions == 0:
                 break
             companions = (companions - 1) & others
-    return first_vehicle

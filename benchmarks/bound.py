@@ -1,0 +1,76 @@
+"""The lower bound's distance from policies' costs, and its time. See docs/bound.md."""
+
+import argparse
+import time
+
+import numpy as np
+from hydra import compose, initialize_config_dir
+from hydra.utils import instantiate
+
+from recycle.bound import lower_bound
+from recycle.instances import FAMILIES, load_instance
+from recycle.paths import CONF
+from recycle.policies import Policy, run_replication
+from recycle.problem import Instance, Network, draw_path
+from recycle.routing.pyvrp import PyvrpRouter
+
+
+def load_policy(name: str) -> Policy:
+    with initialize_config_dir(str(CONF), version_base=None):
+        return instantiate(compose(f"policy/{name}").policy)
+
+
+def scattered(size: int) -> Instance:
+    """Made-up suppliers within an hour of a central depot, with the default plant and fleet."""
+    rng = np.random.default_rng(0)
+    places = np.vstack([[0, 0], rng.uniform(-40, 40, (size, 2))])
+    travel, supply = np.linalg.norm(places[:, None] - places, axis=2), rng.uniform(1, 6, size)
+    names = tuple(map(str, range(size)))
+    return Instance(Network(names, travel, supply, 0.3 * supply, rng.uniform(0.1, 0.3, size)))
+
+
+def compare(label: str, instance: Instance, policies: list[str], replications: int, seed: int) -> None:
+    started = time.process_time()
+    bounds = np.array([lower_bound(instance, draw_path(instance, seed, r)) for r in range(replications)])
+    seconds = (time.process_time() - started) / replications
+    for name in policies:
+        policy = load_policy(name)
+        runs = (
+            run_replication(instance, policy, r, seed=seed, router=PyvrpRouter()) for r in range(replications)
+        )
+        costs = np.array([trace.total_cost for trace in runs])
+        if (bounds > costs).any():
+            raise SystemExit(f"the bound is above the cost of {name} on {label}")
+        gap = costs.mean() - bounds.mean()
+        print(
+            f"| {label} | {bounds.mean():,.0f} | {seconds:.1f} | `{name}` | {costs.mean():,.0f} "
+            f"| {gap / costs.mean():.1%} | {gap / bounds.mean():.1%} |",
+            flush=True,
+        )
+
+
+def main() -> None:
+    known = sorted(file.stem for file in (CONF / "policy").glob("*.yaml"))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("policies", nargs="+", choices=known, metavar="POLICY")
+    parser.add_argument("--replications", type=int, default=30)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--suppliers", type=int, nargs="+", help="made-up networks in place of the families")
+    arguments = parser.parse_args()
+    if min(arguments.replications, *arguments.suppliers or [1]) < 1:
+        parser.error("--replications and --suppliers must be at least 1")
+    if arguments.suppliers:
+        instances = {f"{size} suppliers": scattered(size) for size in arguments.suppliers}
+    else:
+        instances = {f"`{family}`": load_instance(family) for family in FAMILIES}
+
+    # Compiles the bound's kernels before any clock runs.
+    lower_bound(warm_up := scattered(2), draw_path(warm_up, 0, 0))
+    print("| Network | Bound | CPU s each | Policy | Cost | Gap / cost | Gap / bound |")
+    print("|---|--:|--:|---|--:|--:|--:|")
+    for label, instance in instances.items():
+        compare(label, instance, arguments.policies, arguments.replications, arguments.seed)
+
+
+if __name__ == "__main__":
+    main()
