@@ -28,7 +28,7 @@ def fleet_settings(fit: Fit, options: Options) -> list[str]:
         fit.findings.doubt(
             f"the commands below have vehicles of {capacity:,.6g} {unit} and a cost of {cost:,.6g} "
             f"per {unit} bought; unless given by --vehicle-capacity and --backorder-cost, they "
-            f" are {origin}"
+            f"are {origin}"
         )
     for site, mean in zip(fit.sites, fit.values["supply_mean"], strict=True):
         if mean > capacity:

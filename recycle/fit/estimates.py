@@ -48,6 +48,9 @@ def fit_supply(
         elif own.max() > OUTLIER_TIMES * np.median(own[own > 0]):
             case = f"{site.name}: {own.max():,.6g}, where {np.median(own[own > 0]):,.6g} is usual"
             findings.doubt("records far above the site's others, kept", case)
+        active = np.flatnonzero(amounts[:, column] > 0)
+        if len(active) >= 3 and len(amounts) - 1 - active[-1] >= 4 * np.diff(active).max():
+            findings.doubt("sites whose records stop early, so they may have closed", site.name)
         if len(own) > 1 and sd[column] > WIDEST_COV * mean[column]:
             findings.doubt(
                 "poor fit: supply varies more than a normal cut to between 0 and twice its mean can",

@@ -90,14 +90,16 @@ def _require_all(table: Table, found: list[int], cells: list[str], names: Sequen
 def _square(table: Table, names: Sequence[str], index: dict[str, int]) -> tuple[Floats, str]:
     across = _sites(table.header, index)
     corner = _label_column(table, across, index)
+    labels = table.names(corner)
+    down = _sites(labels, index)
+    if across[corner] >= 0 and max(down) < 0:
+        raise InputError(f"{table.path} needs a first column that names each row's site")
     across[corner] = -1
     if max(across) < 0:
         raise InputError(
             f"{table.path} needs the sites' names as its header, or the columns from, to and minutes or km; "
             f"its columns are {listing([shown(label) for label in table.header])}"
         )
-    labels = table.names(corner)
-    down = _sites(labels, index)
     for found, cells, what in ((across, table.header, "column"), (down, labels, "row")):
         _require_all(table, found, cells, names, what)
         counts = np.bincount([site for site in found if site >= 0])

@@ -49,8 +49,8 @@ def summary(plan: Plan, unit: str) -> dict[str, str]:
     )
     left = plan.state.net_inventory + plan.expected_usable + plan.expected_shortfall
 
-    def amount(value: float) -> str:
-        return f"{max(value, 0.0):,.{_decimals(plan)}f} {unit}"
+    def amount(value: float, finer: int = 0) -> str:
+        return f"{max(value, 0.0):,.{_decimals(plan) + finer}f} {unit}"
 
     return {
         "Demand": amount(instance.demand),
@@ -62,7 +62,7 @@ def summary(plan: Plan, unit: str) -> dict[str, str]:
         "Expected inventory after demand": amount(left),
         "Routing cost": f"{routing:,.2f}",
         "Chance of a shortfall": _chance(plan.shortfall_chance),
-        "Expected purchase": f"{amount(plan.expected_shortfall)}, costing {buying:,.2f}",
+        "Expected purchase": f"{amount(plan.expected_shortfall, 2)}, costing {buying:,.2f}",
     }
 
 

@@ -75,6 +75,11 @@ def draw_routes(
             path[1:-1, 0], path[1:-1, 1], s=areas[stops], color=style["color"], linewidths=0, zorder=3
         )
         _draw_arrows(axes, path, style["color"], reach)
+        if len(routes) > MOST_IN_LEGEND and stops:
+            far = path[np.hypot(path[:, 0], path[:, 1]).argmax()]
+            outward = 10 * far / max(float(np.hypot(far[0], far[1])), 1e-9)
+            label = axes.annotate(str(number + 1), tuple(far), tuple(outward), textcoords="offset points")
+            label.set(ha="center", va="center", fontsize=8, fontweight="bold", zorder=5)
     axes.scatter(0, 0, s=70, marker="s", color="black", edgecolors="white", zorder=4)
 
     axes.set_aspect("equal", adjustable="datalim")

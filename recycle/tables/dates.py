@@ -56,6 +56,7 @@ _SPELLINGS = [
         rf"{_LONG_YEAR}{_GAP}*q(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4]){_GAP}*{_LONG_YEAR}",
         rf"{_LONG_YEAR}[-/._m](?P<month>\d\d?)",
+        rf"^{_LONG_YEAR} (?P<month>\d\d)$",
         rf"(?P<month>\d\d?)[-/._]{_LONG_YEAR}",
         r"(?P<first>\d\d?)[-/](?P<second>\d\d)",
         rf"^{_LONG_YEAR}(?P<month>\d\d)(?P<day>\d\d)?$",

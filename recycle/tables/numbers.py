@@ -7,7 +7,8 @@ NO_VALUE = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "#
 """What stands for a blank where a number is expected, in lower case."""
 
 _PLAIN = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,}))?")
-_SPELLINGS = str.maketrans("\u2212\u2013\uff0d\uff0e\uff0c\u00a0\u202f\u2009\u2019'", "---.,     ")
+_SIGNS = str.maketrans("\u2212\u2013\uff0d\uff0e\uff0c", "---.,")
+_SPELLINGS = _SIGNS | str.maketrans("\u00a0\u202f\u2009\u2019'", "     ")
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -50,7 +51,7 @@ def degrees(text: str) -> float | None:
     number = r"(\d+(?:\.\d*)?(?:E[+-]\d\d?)?|\.\d+)"
     match = re.fullmatch(
         rf"([+\-NSEW]?) ?{number} ?(?:[°º] ?(?:{number} ?['\u2032] ?(?:{number} ?[\"\u2033])?)?)? ?([NSEW]?)",
-        text.upper().replace(",", ".").replace("\u2212", "-").replace("\u2013", "-"),
+        text.upper().translate(_SIGNS).replace(",", "."),
     )
     if match is None:
         return None

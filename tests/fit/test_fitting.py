@@ -153,6 +153,12 @@ def test_what_is_skipped_or_doubted_is_reported_with_its_row(fit):
     assert repaired.sites[repaired.names.index("Lost")].place == (53.8, -1.5)
 
 
+def test_a_site_whose_records_stop_early_is_doubted(fit):
+    rows = [(name, day(7 * week), 1) for name, weeks in (("Open", 8), ("Shut", 3)) for week in range(weeks)]
+    doubts = fit(long_form(rows)).findings.doubts
+    assert doubts["sites whose records stop early, so they may have closed"] == ["Shut"]
+
+
 def test_several_files_make_one_history(fit):
     later = "site,lat,lon,2024-05\nA,53.8,-1.5,24\n"
     assert fit(WIDE, "later.csv", later=later).values["supply_mean"][0] == pytest.approx(16 / WEEKS)

@@ -1,20 +1,19 @@
-import os
 import re
+import runpy
 import shlex
 import shutil
-import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 ROOT = Path(__file__).parents[2]
-ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("MLFLOW_")}
-ENVIRONMENT["PYTHONPATH"] = str(ROOT)
 
 
-def test_the_tutorials_commands_lead_from_the_spreadsheet_to_routes(tmp_path):
+def test_the_tutorials_commands_lead_from_the_spreadsheet_to_routes(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     page = (ROOT / "docs" / "own-network.md").read_text(encoding="utf-8")
     printed = []
@@ -23,11 +22,10 @@ def test_the_tutorials_commands_lead_from_the_spreadsheet_to_routes(tmp_path):
         if "recycle.sweep" in words:
             assert shlex.join(words) in printed[0]
             words += ["workers=0", "replications=2", "mlflow=false"]
-        done = subprocess.run(
-            [sys.executable, *words[1:]], cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        printed.append(done.stdout)
+        monkeypatch.setattr(sys, "argv", words[2:])
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Other tests import it.
+            runpy.run_module(words[2], run_name="__main__")
+        printed.append(capsys.readouterr().out)
 
     outputs = tmp_path / "outputs"
     assert set(pd.read_parquet(outputs / "comparison" / "summary.parquet").policy) == {"myopic", "sts", "stm"}
