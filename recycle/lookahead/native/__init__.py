@@ -1,18 +1,20 @@
-"""The native solver: a compiled search that is built on the lookahead's structure."""
+"""The native solver: a compiled search that is built on the lookahead's structure. See docs/solvers.md."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated
 
 import numpy as np
 
-from recycle.lookahead.native.layout import CELL, PERIOD, SEARCH, SUPPLIER
-from recycle.lookahead.native.race import race
+from recycle.arrays import Floats
+from recycle.lookahead.native.race import search_amounts
+from recycle.lookahead.native.single_period import branch_and_bound
 from recycle.lookahead.problem import LookaheadProblem, Plan
 from recycle.parameters import Parameters, Range
 
 __all__ = ["NativeSolver"]
 
-P = [3.0, 0.2, 0.05, 0.15, 0.3, 30.0, 4.0, 1.5, 30.0, 1.0, 16]
+MAX_NODES = 20_000
 
 
 @dataclass(frozen=True)
@@ -20,29 +22,34 @@ class NativeSolver(Parameters):
     """A deterministic heuristic for (19)-(30). It proves no gap."""
 
     effort: Annotated[float, Range(0.1, 1000)] = 1.0
-    """Multiplies the number of search steps."""
+    """Multiplies the amount of search."""
 
     def solve(self, problem: LookaheadProblem) -> Plan:
-        scenarios, periods, size = problem.loss.shape
-        limits = problem.vehicle_capacity, problem.processing_capacity
-        balance = problem.backorder_cost, problem.demand, problem.net_inventory
-        search = np.array([(*limits, *balance, 1e-12 * min(limits), *P[:10], 0, 1)], SEARCH)
-        suppliers = np.zeros(size, SUPPLIER)
-        suppliers["cost"] = problem.visit_cost
-        amounts = np.zeros(problem.loss.shape)
-        K = int(P[10])
-        race(
-            search,
-            problem.stock,
-            problem.arrivals,
-            problem.loss,
-            np.zeros((scenarios, size * periods), CELL),
-            suppliers,
-            np.zeros(periods, PERIOD),
-            np.empty((K, scenarios, size * periods + 2), np.int32),
-            np.empty((3, size * periods + 2), np.int32),
-            np.empty((K + 1, scenarios + 2)),
-            amounts,
-            self.effort,
+        _compile()
+        costs, found, complete = _positive_costs(problem), [], False
+        if problem.loss.shape[1] == 1:
+            amounts, complete = branch_and_bound(problem, costs, int(MAX_NODES * self.effort))
+            found.append(amounts)
+        if not complete:
+            found.append(search_amounts(problem, costs, self.effort))
+        return min(
+            (Plan(amounts, problem.objective(amounts)) for amounts in found), key=lambda plan: plan.objective
         )
-        return Plan(amounts, problem.objective(amounts))
+
+
+def _positive_costs(problem: LookaheadProblem) -> Floats:
+    """Free visits get a token cost, so that a plan holds none that it does not need."""
+    costs = problem.visit_cost
+    if costs.all():
+        return costs
+    stake = problem.backorder_cost * max(problem.demand, abs(problem.net_inventory))
+    return np.where(costs > 0, costs, 1e-9 * costs.min(where=costs > 0, initial=stake))
+
+
+@cache
+def _compile() -> None:
+    """Compile both methods at the first solve, so that one solve fills the cache for every worker."""
+    one, zero = np.ones(1), np.zeros((1, 1, 1))
+    problem = LookaheadProblem(-1.0, one, zero, zero, one, 1.0, 1.0, 1.0, 2.0)
+    branch_and_bound(problem, one, 1)
+    search_amounts(problem, one, 1.0)

@@ -9,6 +9,10 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+import numpy as np
+
+signed: Any = np.int64
+"""A cast that gives every index one type. Numba would compile a kernel again for each kind of integer."""
 
 # Callers allocate every array, so reference counts would only cost time, to run and to compile.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -16,7 +20,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
 
 
 def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -12,25 +12,32 @@ from numpy.typing import NDArray
 
 Record = Any
 Records = NDArray[Any]
-Ints = NDArray[np.int32]
+# Unsigned, so that Numba does not test each index for a negative value.
+Indices = NDArray[np.uint32]
 
 
-def record(floats: str, integers: str = "") -> np.dtype:
-    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+def record(floats: str, indices: str) -> np.dtype:
+    fields = [(name, "f8") for name in floats.split()] + [(name, "u4") for name in indices.split()]
     return np.dtype(fields, align=True)
 
 
 # supply: the stock if nothing was ever collected. quality: 1 - loss. reach: the most that a visit up to
-# this period can yield. amount, left: what the current plan takes and leaves.
-CELL = record("supply quality reach amount left", "supplier period")
+# this period can yield. amount, left: what the loaded plan takes and leaves. The rest is for prices.py.
+CELL = record("supply quality reach amount left profit offer", "supplier period previous")
 
-# taken: the total that the current plan collects. profit, ratio, cheapest: see single_period.py.
-SUPPLIER = record("cost taken")
+# Sorted by ratio, the lowest cost per usable unit that a visit can have. taken: the total that the loaded
+# plan collects. original: the index in the problem.
+SUPPLIER = record("cost ratio taken", "original")
 
-# need: the usable amount due up to this period. deficit: what the plan lacks of it. worst: the largest
-# deficit from here on. room: unused processing capacity. cut: the usable amount that did not fit.
-# end: the position of the period's last visit in the plan.
-PERIOD = record("need deficit worst room cut", "end")
+# need: the usable amount due up to this period. deficit: what the loaded plan lacks of it. worst: the
+# largest deficit from here on. room: unused processing capacity. cut: the usable amount that did not fit.
+# price, toll: the Lagrangian values of yield and of room. end: the position of the period's last visit.
+PERIOD = record("need deficit worst room cut price toll", "end")
 
-# first: the earliest period that the search may change. random: the generator's state.
-SEARCH = record("vehicle_capacity processing_capacity backorder_cost demand net_inventory slack p0 p1 p2 p3 p4 p5 p6 p7 p8 p9", "first random")
+# slack: amounts up to this are rounding error. cheapest: the lowest visit cost. waste_price: the charge on
+# lost material while the plant is the bottleneck. first: the earliest period that may change, 0 or 1.
+# closed: one more than a cell that no plan may use, or 0. random: the generator's state.
+SEARCH = record(
+    "vehicle_capacity processing_capacity backorder_cost demand net_inventory slack cheapest waste_price",
+    "first closed random",
+)

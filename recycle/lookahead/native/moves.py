@@ -1,92 +1,35 @@
-"""Evaluates and edits the plan of one scenario."""
+"""Finds the most promising visit to add to, or remove from, a loaded plan. ``load`` has the last word."""
 
-from recycle.lookahead.native.compiler import kernel
-from recycle.lookahead.native.layout import Ints, Record, Records
+import numpy as np
 
+from recycle.lookahead.native.compiler import kernel, signed
+from recycle.lookahead.native.layout import Indices, Record, Records
+from recycle.lookahead.native.plans import uniform
 
-@kernel
-def uniform(search: Record) -> float:
-    """A linear congruential generator: every solve starts it afresh, so a problem has one answer."""
-    search.random = (search.random * 1664525 + 1013904223) & 0xFFFFFFFF
-    return search.random / 4294967296.0
-
-
-@kernel
-def copy_plan(source: Ints, target: Ints) -> None:
-    for k in range(source[0] + 1):
-        target[k] = source[k]
+NOISE = 0.12
+"""The largest share by which a candidate's cost per unit is randomly raised."""
+BLINK = 0.03
+"""The chance to overlook a candidate."""
+THOROUGH = 0.25
+"""The chance to also try earlier periods for a supplier whose latest period is unhindered."""
 
 
 @kernel
-def unload(cells: Records, suppliers: Records, plan: Ints) -> None:
-    """Clear what ``load`` wrote, before another plan uses the cells."""
-    for k in range(1, plan[0] + 1):
-        cell = cells[plan[k]]
-        cell.amount = 0.0
-        suppliers[cell.supplier].taken = 0.0
-
-
-@kernel
-def load(search: Record, cells: Records, suppliers: Records, periods: Records, plan: Ints) -> float:
-    """Let every visit take all that fits, drop those that get nothing, and return the scenario's cost."""
-    count = plan[0]
-    for k in range(1, count + 1):
-        suppliers[cells[plan[k]].supplier].taken = 0.0
-    cost, usable, k, kept = 0.0, 0.0, 1, 0
-    for t in range(len(periods)):
-        room, cut = search.processing_capacity, 0.0
-        while k <= count and cells[plan[k]].period == t:
-            cell = cells[plan[k]]
-            supplier = suppliers[cell.supplier]
-            stock = cell.supply - supplier.taken
-            offer = min(stock, search.vehicle_capacity)
-            amount = min(offer, room)
-            if amount > search.slack:
-                cell.amount, cell.left = amount, stock - amount
-                supplier.taken += amount
-                room -= amount
-                usable += amount * cell.quality
-                cut += (offer - amount) * cell.quality
-                cost += supplier.cost
-                kept += 1
-                plan[kept] = plan[k]
-            else:
-                cell.amount = 0.0
-            k += 1
-        period = periods[t]
-        period.deficit, period.room, period.cut, period.end = period.need - usable, room, cut, kept
-    plan[0] = kept
-    worst = -1e300
-    for t in range(len(periods) - 1, -1, -1):
-        worst = max(worst, periods[t].deficit)
-        periods[t].worst = worst
-    return cost + search.backorder_cost * max(worst, 0.0)
-
-
-@kernel
-def insert(cells: Records, plan: Ints, index: int, rank: float) -> None:
-    """Add a visit, to load after those of its period whose quality is at least ``rank``."""
-    period, k = cells[index].period, plan[0] + 0
-    while k > 0:
+def displace(
+    cells: Records, plan: Indices, period: Record, cell: Record, offer: float
+) -> tuple[float, float]:
+    """The amount and net yield of a new visit. In a full plant it pushes out loads of lower quality."""
+    amount = min(offer, period.room)
+    gain, k = amount * cell.quality, signed(period.end)
+    while amount < offer and k > 0:
         other = cells[plan[k]]
-        if other.period < period or (other.period == period and other.quality >= rank):
+        if other.period != cell.period or other.quality >= cell.quality:
             break
-        plan[k + 1] = plan[k]
+        displaced = min(offer - amount, other.amount)
+        gain += displaced * (cell.quality - other.quality)
+        amount += displaced
         k -= 1
-    plan[k + 1] = index
-    plan[0] += 1
-
-
-@kernel
-def remove(cells: Records, suppliers: Records, plan: Ints, position: int) -> int:
-    """Take out the visit at this position and return its cell."""
-    index = plan[position] + 0
-    cells[index].amount = 0.0
-    suppliers[cells[index].supplier].taken = 0.0
-    for k in range(position, plan[0]):
-        plan[k] = plan[k + 1]
-    plan[0] -= 1
-    return index
+    return amount, gain
 
 
 @kernel
@@ -95,70 +38,73 @@ def best_addition(
     cells: Records,
     suppliers: Records,
     periods: Records,
-    plan: Ints,
+    plan: Indices,
     due: int,
     bought: float,
     barred: int,
-    blink: float,
 ) -> int:
-    """The cell up to period ``due`` that lowers the deficit most cheaply per unit, or -1 if buying is cheaper.
+    """The cell up to period ``due`` that lowers the deficit most cheaply per unit, or -1 if buying is best.
 
-    A deficit up to ``bought`` is bought anyway. Each candidate is overlooked with chance ``blink``.
+    A deficit up to ``bought`` is bought anyway. With a ``barred`` cell the choice is randomised.
     """
-    length = len(periods)
+    length, price, hasty = len(periods), search.backorder_cost, uniform(search) >= THOROUGH
     missing = periods[due].worst - bought
-    best, best_ratio = -1, search.backorder_cost
+    best, best_ratio = -1, np.inf if search.waste_price > 0 else price
     for m in range(len(suppliers)):
-        cost, base = suppliers[m].cost, m * length
-        if cost >= best_ratio * min(cells[base + due].reach, missing):
+        supplier, base = suppliers[m], m * length
+        if supplier.ratio >= best_ratio:
+            break
+        cost, taken, reach = supplier.cost, supplier.taken, min(cells[base + due].reach, missing)
+        # Even a small remainder takes a whole further visit.
+        rest = min(search.cheapest, price * (missing - reach))
+        if (cost >= best_ratio * reach) | (cost + rest >= best_ratio * missing):
             continue
-        taken = 0.0
-        for t in range(due + 1):
+        if taken > 0:
+            for u in range(due + 1, length):
+                taken -= cells[base + u].amount
+        for t in range(due, search.first - 1, -1):
             cell = cells[base + t]
-            taken += cell.amount
-            if cell.amount > 0 or t < search.first or base + t == barred:
+            taken -= cell.amount
+            if cell.amount > 0 or base + t == barred or base + t + 1 == search.closed:
                 continue
             offer = min(cell.supply - taken, search.vehicle_capacity)
             if cost >= best_ratio * offer * cell.quality:
-                continue
-
-            # In a full plant it displaces loads of lower quality.
-            amount = min(offer, periods[t].room)
-            gain, k = amount * cell.quality, periods[t].end
-            while amount < offer and k > 0:
-                other = cells[plan[k]]
-                if other.period != t or other.quality >= cell.quality:
+                if hasty and taken == 0:
                     break
-                displaced = min(offer - amount, other.amount)
-                gain += displaced * (cell.quality - other.quality)
-                amount += displaced
-                k -= 1
-
-            # Later visits to the same supplier find less.
+                continue
+            amount, gain = displace(cells, plan, periods[t], cell, offer)
             useful = min(gain, missing)
-            if suppliers[m].taken > taken:
+            # Later visits to the same supplier find less.
+            if supplier.taken > taken + search.slack:
                 for u in range(t + 1, length):
                     later = cells[base + u]
                     if later.amount > 0 and amount > later.left:
                         gain -= (amount - later.left) * later.quality
                         amount = later.left
                         useful = min(useful, gain + periods[due].worst - periods[max(u, due)].worst)
-            if cost < best_ratio * useful and useful > search.slack and uniform(search) >= blink:
-                best, best_ratio = base + t, cost / useful
+            if useful > search.slack and cost < min(best_ratio, price) * useful:
+                waste = search.waste_price * min(offer, periods[t].room) * (1 - cell.quality)
+                rest = min(search.cheapest, price * (missing - useful))
+                ratio = max((cost + waste) / useful, (cost + rest) / missing)
+                if barred >= 0:
+                    ratio = ratio * (1 + NOISE * uniform(search)) if uniform(search) >= BLINK else np.inf
+                if ratio < best_ratio:
+                    best, best_ratio = base + t, ratio
+            if hasty and gain == offer * cell.quality:
+                break
     return best
 
 
 @kernel
-def best_removal(search: Record, cells: Records, suppliers: Records, periods: Records, plan: Ints) -> int:
+def best_removal(search: Record, cells: Records, suppliers: Records, periods: Records, plan: Indices) -> int:
     """The position of the visit whose removal promises to save most, or 0."""
     length, bought = len(periods), max(periods[0].worst, 0.0)
     best, best_saving = 0, 0.0
     for k in range(periods[0].end * search.first + 1, plan[0] + 1):
         cell = cells[plan[k]]
         cost, t = suppliers[cell.supplier].cost, cell.period
-        lost = max(cell.amount * cell.quality - periods[t].cut, 0.0)
-        if k == periods[t].end:
-            lost = cell.amount * cell.quality
+        # The load that was cut, and later visits to this supplier, make up for some of the loss.
+        lost = max(cell.amount * cell.quality - (periods[t].cut if k < periods[t].end else 0.0), 0.0)
         worst, freed = periods[t].deficit + lost, cell.amount
         for u in range(t + 1, length):
             later = cells[plan[k] + u - t]

@@ -1,35 +1,61 @@
 """Ruin and recreate on the plan of one scenario."""
 
-from recycle.lookahead.native.compiler import kernel
-from recycle.lookahead.native.layout import Ints, Record, Records
-from recycle.lookahead.native.moves import (
-    best_addition,
-    best_removal,
-    copy_plan,
-    insert,
-    load,
-    remove,
-    uniform,
-    unload,
-)
+from recycle.lookahead.native.compiler import kernel, signed
+from recycle.lookahead.native.layout import Indices, Record, Records
+from recycle.lookahead.native.moves import best_addition, best_removal
+from recycle.lookahead.native.plans import copy_plan, insert, load, remove, uniform, unload
+
+MOST_REMOVED = 4.6
+# The chances that a step exchanges the periods of two visits, moves one by a period, or loads one last.
+EXCHANGE, SHIFT, DEMOTE = 0.1, 0.1, 0.05
+WASTE_AWARE = 0.7
+"""The chance that a step charges for lost material, once the plan has to buy."""
+TEMPERATURE = 2.0
+
+
+@kernel
+def ruin(search: Record, cells: Records, suppliers: Records, length: int, plan: Indices, fixed: int) -> int:
+    """Disturb the visits after the first ``fixed``. Returns a cell that the repair must not use, or -1."""
+    draw = uniform(search)
+    one = two = signed(-1)
+    for _ in range(min(2 if draw < EXCHANGE else 1 + int(uniform(search) * MOST_REMOVED), plan[0] - fixed)):
+        two, one = one, remove(cells, suppliers, plan, fixed + 1 + int(uniform(search) * (plan[0] - fixed)))
+    if one < 0:
+        return -1
+    if draw > 1 - DEMOTE:
+        insert(cells, plan, one, -1.0)
+    elif draw < EXCHANGE + SHIFT:
+        step = 1 if uniform(search) < 0.5 else -1
+        if draw < EXCHANGE and two >= 0:
+            step = two % length - one % length
+            if cells[two - step].amount == 0 and two - step + 1 != search.closed:
+                insert(cells, plan, two - step, cells[two - step].quality)
+        target = one + step
+        if (
+            search.first <= one % length + step < length
+            and cells[target].amount == 0
+            and target + 1 != search.closed
+        ):
+            insert(cells, plan, target, cells[target].quality)
+    return one
 
 
 @kernel
 def recreate(
-    search: Record, cells: Records, suppliers: Records, periods: Records, plan: Ints, barred: int, blink: float
+    search: Record, cells: Records, suppliers: Records, periods: Records, plan: Indices, barred: int
 ) -> float:
     """Cover the deficits in period order, then drop the visits that do not pay. Returns the cost."""
     cost = load(search, cells, suppliers, periods, plan)
     bought = max(periods[0].deficit, 0.0) * search.first
-    for due in range(search.first, len(periods)):
+    for due in range(signed(search.first), len(periods)):
         period = periods[due]
         while period.deficit > bought + search.slack:
             before = period.deficit
-            index = best_addition(search, cells, suppliers, periods, plan, due, bought, barred, blink)
+            index = best_addition(search, cells, suppliers, periods, plan, due, bought, barred)
             if index >= 0:
                 insert(cells, plan, index, cells[index].quality)
                 cost = load(search, cells, suppliers, periods, plan)
-            if period.deficit > before - search.slack:
+            if period.deficit >= before - search.slack:
                 bought = period.deficit
     while True:
         position = best_removal(search, cells, suppliers, periods, plan)
@@ -38,54 +64,44 @@ def recreate(
         before = cost
         remove(cells, suppliers, plan, position)
         cost = load(search, cells, suppliers, periods, plan)
-        if cost >= before:
+        if cost > before:
             return cost
 
 
 @kernel
-def ruin(search: Record, cells: Records, suppliers: Records, length: int, plan: Ints, fixed: int) -> int:
-    """Disturb the visits after the first ``fixed``. Returns a cell that the repair must not use."""
-    barred = -1
-    for _ in range(1 + int(uniform(search) * search.p0)):
-        if plan[0] == fixed:
-            break
-        index = remove(cells, suppliers, plan, fixed + 1 + int(uniform(search) * (plan[0] - fixed)))
-        if barred < 0:
-            barred = index
-    if barred >= 0:
-        draw = uniform(search)
-        if draw < search.p1:
-            step = 1 if uniform(search) < 0.5 else -1
-            if search.first <= cells[barred].period + step < length and cells[barred + step].amount == 0:
-                insert(cells, plan, barred + step, cells[barred + step].quality)
-        elif draw < search.p1 + search.p2:
-            insert(cells, plan, barred, -1.0)
-    return barred
-
-
-@kernel
 def improve(
-    search: Record, cells: Records, suppliers: Records, periods: Records, best: Ints, spare: Ints, steps: int
+    search: Record,
+    cells: Records,
+    suppliers: Records,
+    periods: Records,
+    best: Indices,
+    spare: Indices,
+    steps: int,
 ) -> float:
-    """Repair ``best``, try ``steps`` changes to it, and return its cost. ``spare`` holds two plans."""
+    """Repair ``best``, try ``steps`` changes to it, and return its cost. ``spare`` has room for two plans."""
     plan, current = spare[0], spare[1]
     copy_plan(best, plan)
     best_cost = current_cost = load(search, cells, suppliers, periods, plan)
-    fixed = periods[0].end * search.first
+    fixed, starved = signed(periods[0].end * search.first), False
     copy_plan(plan, best)
     copy_plan(plan, current)
     for step in range(steps + 1):
+        search.waste_price = search.backorder_cost if starved and uniform(search) < WASTE_AWARE else 0.0
         barred = ruin(search, cells, suppliers, len(periods), plan, fixed) if step else -1
-        cost = recreate(search, cells, suppliers, periods, plan, barred, search.p3 if step else 0.0)
+        cost = recreate(search, cells, suppliers, periods, plan, barred)
         if cost < best_cost:
             best_cost = cost
             copy_plan(plan, best)
-        if cost < current_cost + search.p4 * uniform(search) * (best_cost - search.backorder_cost * max(periods[0].worst, 0.0)) / (plan[0] + 1) ** search.p9:
+        # A slightly worse plan is accepted too, but less so when there are many visits to get wrong.
+        visit_cost = (best_cost - search.backorder_cost * max(periods[0].worst, 0.0)) / (plan[0] + 1)
+        if cost < current_cost + TEMPERATURE * uniform(search) * visit_cost / (plan[0] + 1):
             current_cost = cost
+            starved = periods[0].worst > max(periods[0].deficit, 0.0) + search.slack
             copy_plan(plan, current)
         else:
             unload(cells, suppliers, plan)
             copy_plan(current, plan)
+            # The next ruin only asks which cells are visited, so a full load can wait.
             for k in range(1, plan[0] + 1):
                 cells[plan[k]].amount = 1.0
     unload(cells, suppliers, plan)

@@ -1,0 +1,102 @@
+"""A starting plan from Lagrangian prices, for problems with many visits.
+
+Adding visits one by one takes the best suppliers first, although their stock would cost no more to fetch
+later, when it is larger. With a price on each period's yield and capacity, every supplier finds its own
+best schedule, and with many suppliers those schedules nearly meet the demand.
+"""
+
+from recycle.lookahead.native.compiler import kernel, signed
+from recycle.lookahead.native.layout import Indices, Record, Records
+from recycle.lookahead.native.plans import insert, load, unload
+
+CROWD = 7
+"""Visits per period."""
+ROUNDS = 80
+FIRST_STEP = 0.3
+DECAY = 0.95
+
+
+@kernel
+def is_crowded(search: Record, periods: Records, plan: Indices) -> bool:
+    """Whether the plan has enough visits for prices to describe it."""
+    return plan[0] >= CROWD * len(periods) and search.demand > 0
+
+
+@kernel
+def schedule(search: Record, cells: Records, periods: Records, base: int, cost: float) -> int:
+    """Link one supplier's most profitable visits by ``previous``. Returns the last one's period, or -1."""
+    first, last, best = signed(search.first), -1, 0.0
+    for t in range(first, len(periods)):
+        cell = cells[base + t]
+        price = periods[t].price * cell.quality - periods[t].toll
+        cell.profit = -1e300
+        for u in range(first - 1, t):
+            profit, taken = 0.0, cells[base].amount * first
+            if u >= first:
+                profit, taken = cells[base + u].profit, cells[base + u].supply - cells[base + u].left
+            offer = min(cell.supply - taken, search.vehicle_capacity, search.processing_capacity)
+            profit += price * offer - cost
+            if profit > cell.profit:
+                cell.profit, cell.offer, cell.left = profit, offer, cell.supply - taken - offer
+                cell.previous = u + 1 if u >= first else 0
+        if cell.profit > best:
+            last, best = t, cell.profit
+    return last
+
+
+@kernel
+def adjust_prices(search: Record, periods: Records, step: float) -> None:
+    """A subgradient step. Yield keeps, so its price may not rise over time, nor exceed the backorder cost."""
+    length = len(periods)
+    largest = search.demand / 2
+    for t in range(search.first, length):
+        largest = max(largest, abs(periods[t].deficit))
+    scale = step * periods[search.first].price / largest
+    for t in range(search.first, length):
+        period = periods[t]
+        period.price += scale * period.deficit
+        period.toll = max(period.toll - scale * period.room, 0.0)
+    # The nearest falling sequence: pool the periods into blocks of equal price.
+    start = signed(search.first)
+    while start < length:
+        total, level, end = 0.0, -1e300, start + 1
+        for t in range(start, length):
+            total += periods[t].price
+            if total / (t + 1 - start) > level:
+                level, end = total / (t + 1 - start), t + 1
+        for t in range(start, end):
+            periods[t].price = min(max(level, 0.0), search.backorder_cost)
+        start = end
+
+
+@kernel
+def start_from_prices(
+    search: Record, cells: Records, suppliers: Records, periods: Records, plan: Indices
+) -> None:
+    """Replace the visits that the search may change. The plan's cost per unit is the first price."""
+    length, first = len(periods), signed(search.first)
+    price = load(search, cells, suppliers, periods, plan) / max(periods[length - 1].need, search.demand)
+    fixed, due = periods[0].end * first, periods[0].deficit
+    for t in range(length):
+        periods[t].price, periods[t].toll = price, 0.0
+    unload(cells, suppliers, plan)
+    plan[0] = fixed
+    load(search, cells, suppliers, periods, plan)
+    step = FIRST_STEP
+    for rounds_left in range(ROUNDS - 1, -1, -1):
+        # Here a deficit is that of the period alone.
+        for t in range(length):
+            periods[t].deficit, periods[t].room = search.demand, search.processing_capacity
+        periods[first].deficit = periods[0].need if first == 0 else search.demand + min(due, 0.0)
+        for m in range(len(suppliers)):
+            t = schedule(search, cells, periods, m * length, suppliers[m].cost)
+            while t >= 0:
+                cell = cells[m * length + t]
+                periods[t].deficit -= cell.offer * cell.quality
+                periods[t].room -= cell.offer
+                if rounds_left == 0:
+                    insert(cells, plan, m * length + t, cell.quality)
+                t = cell.previous - 1
+        adjust_prices(search, periods, step)
+        step *= DECAY
+    unload(cells, suppliers, plan)

@@ -1,0 +1,119 @@
+"""Branch and bound over the visits of a lookahead with one period."""
+
+import numpy as np
+
+from recycle.arrays import Floats
+from recycle.lookahead.native.compiler import entry_point, kernel, signed
+from recycle.lookahead.native.layout import Records, record
+from recycle.lookahead.problem import LookaheadProblem
+
+# Sorted by falling mean quality, the order in which visits load. by_ratio and by_value list the same
+# offers by cost per usable unit, and by net value per unit of processing capacity.
+OFFER = record("amount quality cost", "by_ratio by_value")
+# One per depth of the tree. short: the mean shortfall. next: the offer to try next.
+NODE = record("cost room short amount", "next")
+
+
+def branch_and_bound(problem: LookaheadProblem, visit_cost: Floats, max_nodes: int) -> tuple[Floats, bool]:
+    """The best amounts found, [scenario, 1, supplier], and whether the search was complete."""
+    scenarios, _, size = problem.loss.shape
+    quality = 1 - problem.loss[:, 0]
+    mean = quality.sum(axis=0) / scenarios
+    available = np.minimum(problem.stock, min(problem.vehicle_capacity, problem.processing_capacity))
+    order = (-mean).argsort(kind="stable")
+    order = order[(problem.backorder_cost * available * mean > visit_cost)[order]]
+    amount, mean, cost = available[order], mean[order], visit_cost[order]
+
+    offers = np.empty(len(order), OFFER)
+    offers["amount"], offers["quality"], offers["cost"] = amount, mean, cost
+    offers["by_ratio"] = (cost / (amount * mean)).argsort(kind="stable")
+    offers["by_value"] = (cost / amount - problem.backorder_cost * mean).argsort(kind="stable")
+    nodes = np.zeros(len(order) + 1, NODE)
+    nodes["room"], nodes["short"] = problem.processing_capacity, max(-problem.net_inventory, 0.0)
+    short = np.full((len(nodes), scenarios), -problem.net_inventory)
+    best = np.zeros(len(order))
+    quality = np.ascontiguousarray(quality.T[order])
+    complete = explore(offers, quality, nodes, short, problem.backorder_cost, max_nodes, best)
+
+    amounts = np.zeros((scenarios, 1, size))
+    amounts[:, 0, order] = best
+    return amounts, complete
+
+
+@kernel
+def lower_bound(offers: Records, first: int, short: float, room: float, price: float) -> float:
+    """The least that a mean shortfall costs with the offers from ``first`` on: the better of two LPs."""
+    covering, missing = 0.0, short
+    for k in range(len(offers)):
+        if offers[k].by_ratio >= first:
+            offer = offers[offers[k].by_ratio]
+            usable = offer.amount * offer.quality
+            if usable >= missing:
+                covering += offer.cost * missing / usable
+                missing = 0.0
+                break
+            covering += offer.cost
+            missing -= usable
+    covering += price * missing
+    if room * offers[first].quality >= short:
+        return covering
+
+    packing = price * short
+    for k in range(len(offers)):
+        if offers[k].by_value >= first:
+            offer = offers[offers[k].by_value]
+            packing -= min(offer.amount, room) * (price * offer.quality - offer.cost / offer.amount)
+            room -= offer.amount
+            if room <= 0:
+                break
+    return max(covering, packing)
+
+
+@entry_point
+def explore(
+    offers: Records,
+    quality: Floats,
+    nodes: Records,
+    short: Floats,
+    price: float,
+    max_nodes: int,
+    best: Floats,
+) -> bool:
+    """Depth first. A node is a set of visits, and its children add one offer of lower quality."""
+    scenarios = short.shape[1]
+    best_cost, depth, noise = price * nodes[0].short, 0, 1e-12 * nodes[0].short
+    while depth >= 0:
+        node = nodes[depth]
+        k = signed(node.next)
+        if (
+            k == len(offers)
+            or min(node.room, node.short) <= noise
+            or node.cost + lower_bound(offers, k, node.short, node.room, price) >= best_cost
+        ):
+            depth -= 1
+            continue
+        node.next = k + 1
+        if node.cost + offers[k].cost >= best_cost:
+            continue
+        if max_nodes == 0:
+            return False
+        max_nodes -= 1
+
+        child, amount, total = nodes[depth + 1], min(offers[k].amount, node.room), 0.0
+        for s in range(scenarios):
+            short[depth + 1, s] = short[depth, s] - amount * quality[k, s]
+            total += max(short[depth + 1, s], 0.0)
+        child.cost, child.room, child.short = (
+            node.cost + offers[k].cost,
+            node.room - amount,
+            total / scenarios,
+        )
+        child.amount, child.next = amount, k + 1
+        depth += 1
+        if child.cost + price * child.short < best_cost:
+            best_cost = child.cost + price * child.short
+            for m in range(len(best)):
+                best[m] = 0.0
+            for level in range(depth):
+                best[nodes[level].next - 1] = nodes[level + 1].amount
+    return True
