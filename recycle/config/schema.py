@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_typ
 from hydra import version
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import MISSING
@@ -29,7 +30,7 @@ def initialised(config_dir: str | None) -> Iterator[None]:
     version.setbase("1.3")
     search_path = create_config_search_path(str(CONF))
     if config_dir:
-        search_path.append("command-line", f"file://{config_dir}")
+        search_path.prepend("command-line", f"file://{config_dir}", SearchPathQuery(provider="schema"))
     Hydra.create_main_hydra2(task_name="recycle", config_search_path=search_path)
     try:
         yield

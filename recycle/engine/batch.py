@@ -61,7 +61,8 @@ def compute(batch: Batch) -> Done | Failed:
         started = time.perf_counter()
         for replication in batch.replications:
             rows.append({"replication": replication} | _row(batch, instance, replication))
-    except (Exception, SystemExit) as error:
+    # Not SystemExit: that is how Ray ends a pre-empted worker, whose batch must run again.
+    except Exception as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         return Failed(replication, f"{type(error).__name__}: {error}", f"{frame.filename}:{frame.lineno}")
     return Done(_encode(rows), time.perf_counter() - started)

@@ -48,7 +48,12 @@ class InProcess:
 
     def collect(self, *, wait: bool) -> Finished:
         batch, self._batch = self._batch, None
-        return [(batch, compute(batch))] if batch and wait else []
+        if not (batch and wait):
+            return []
+        try:
+            return [(batch, compute(batch))]
+        except SystemExit as error:
+            return [(batch, Lost(repr(error)))]
 
 
 def usable_cores() -> int:

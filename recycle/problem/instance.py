@@ -102,7 +102,7 @@ class Instance(Parameters):
 
     def warnings(self) -> list[str]:
         """What the user should hear before relying on results."""
-        return [
+        return [*self.network.notes] + [
             f"supplier {self.network.suppliers[m]} is left out: its round trip takes "
             f"{self.round_trip[m]:.1f} minutes, and instance.max_route_minutes is {self.max_route_minutes:g}"
             for m in np.flatnonzero(~self.reachable)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from typing import Any
 
 import matplotlib
@@ -54,7 +55,10 @@ def render(figure: Figure, kind: str) -> bytes:
     """The figure as ``svg``, ``pdf`` or ``png``. It has no date, so the same data give the same file."""
     metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(kind)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
+    with warnings.catch_warnings():
+        # The font lacks some scripts. Such names show as boxes here, and whole in the tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
     # Working out the layout is most of the time of saving, and once is enough.
     figure.set_layout_engine("none")
     return buffer.getvalue()

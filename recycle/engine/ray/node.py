@@ -1,34 +1,29 @@
 """Runs one node of a Ray cluster, with ports of its own, and ends only the processes that it started."""
 
-import ctypes
 import os
-import signal
 import socket
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 from recycle.engine.ray.environment import ONE_THREAD, QUIET, private_home
-from recycle.engine.ray.session import scratch_folder
+from recycle.engine.ray.scratch import scratch_folder
 from recycle.errors import InputError
 from recycle.files import write_atomically
 
 STOP_SECONDS = 10
-_PR_SET_PDEATHSIG = 1
 
 
 def serve_head(host: str, cores: int, address_file: Path) -> int:
     """Write ``HOST:PORT`` to ``address_file`` once other nodes can join, and run until interrupted."""
     with socket.create_server((host, 0)) as one, socket.create_server((host, 0)) as other:
         port, client_port = one.getsockname()[1], other.getsockname()[1]
-    options = [
-        "--head",
-        f"--port={port}",
-        f"--ray-client-server-port={client_port}",
-        "--include-dashboard=false",
-    ]
+    options = ["--head", f"--port={port}", "--include-dashboard=false"]
+    # With grpc installed, Ray also starts a server for Ray Client, by default on a fixed port.
+    options += [f"--ray-client-server-port={client_port}"] if find_spec("grpc") else []
     return _serve(options, host, cores, (address_file, f"{host}:{port}"))
 
 
@@ -51,8 +46,7 @@ def address_towards(peer: str) -> str:
 def _serve(options: list[str], host: str, cores: int, announce: tuple[Path, str] | None) -> int:
     if not (os.environ.get("RAY_AUTH_TOKEN") or Path(os.environ.get("RAY_AUTH_TOKEN_PATH", "")).is_file()):
         raise InputError("RAY_AUTH_TOKEN_PATH must name a file that holds the cluster's secret token")
-    with scratch_folder() as name:
-        folder = Path(name)
+    with scratch_folder() as folder:
         command = [
             *(sys.executable, "-m", "ray.scripts.scripts", "start", "--block", *options),
             *(f"--node-ip-address={host}", f"--num-cpus={cores}", "--num-gpus=0", f"--temp-dir={folder}"),
@@ -62,9 +56,7 @@ def _serve(options: list[str], host: str, cores: int, announce: tuple[Path, str]
         ]
         environment = os.environ | QUIET | ONE_THREAD | private_home(folder)
         with (folder / "start.log").open("w") as log:
-            ray = subprocess.Popen(
-                command, env=environment, stdout=log, stderr=log, process_group=0, preexec_fn=_die_with_parent
-            )
+            ray = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
         try:
             while ray.poll() is None:
                 # Ray writes this file when the node is up.
@@ -73,21 +65,8 @@ def _serve(options: list[str], host: str, cores: int, announce: tuple[Path, str]
                     announce = None
                 time.sleep(0.1)
         finally:
-            _end(ray)
+            ray.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                ray.wait(STOP_SECONDS)
         print(*(folder / "start.log").read_text().splitlines()[-12:], sep="\n", file=sys.stderr)
         return 1
-
-
-def _die_with_parent() -> None:
-    """So that even kill -9 of this process leaves no Ray behind."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-
-
-def _end(ray: subprocess.Popen[bytes]) -> None:
-    ray.terminate()
-    with suppress(subprocess.TimeoutExpired):
-        ray.wait(STOP_SECONDS)
-    with suppress(ProcessLookupError):
-        os.killpg(ray.pid, signal.SIGKILL)
-    ray.wait()

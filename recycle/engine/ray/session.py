@@ -5,24 +5,20 @@ import os
 import secrets
 import signal
 import socket
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Any
 
 from recycle.engine.pool import Pool
 from recycle.engine.ray.environment import LOOPBACK_ONLY, ONE_THREAD, QUIET, private_home, variables
+from recycle.engine.ray.scratch import scratch_folder
 from recycle.errors import InputError
-
-# Ray adds about 65 bytes to this folder's path, and a socket's path may have 107.
-_LONGEST_TEMPORARY_ROOT = 20
 
 
 @contextmanager
 def local(workers: int) -> Iterator[Pool]:
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(scratch_folder()))
+        folder = stack.enter_context(scratch_folder())
         token = {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
         stack.enter_context(variables(QUIET | LOOPBACK_ONLY | token))
         with variables(ONE_THREAD | private_home(folder)):
@@ -60,13 +56,6 @@ def cluster(address: str, workers: int | None) -> Iterator[Pool]:
         except (ConnectionError, RuntimeError, ValueError) as error:
             raise InputError(f"address: cannot join {address}: {str(error).splitlines()[0]}") from None
         yield pool
-
-
-def scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """Private, local and with a path short enough for Ray's sockets."""
-    root = tempfile.gettempdir()
-    root = root if len(os.fsencode(root)) <= _LONGEST_TEMPORARY_ROOT else "/tmp"
-    return tempfile.TemporaryDirectory(prefix="ray", dir=root, ignore_cleanup_errors=True)
 
 
 @contextmanager

@@ -1,0 +1,3 @@
+_target_: probe_policy.Probe
+surplus: 0.0
+fault: none
