@@ -149,7 +149,7 @@ def propose(
         if attempt == 0 and cost > 0:
             # When most of the cost is purchases that no plan avoids, a search has less to gain.
             driving = 1 - search.backorder_cost * max(periods[0].worst, 0.0) / cost
-            effort *= np.sqrt(min(max(2 * driving, 0.15), 1.0))
+            effort *= min(max(2.5 * driving, 0.2), 1.0)
         known = False
         for c in range(count):
             known |= abs(candidates[c].signature - signature) <= 1e-12 * signature
