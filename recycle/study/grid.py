@@ -78,11 +78,10 @@ class Grid:
         self, configurator: Configurator, names: dict[str, str], point: dict[str, Any]
     ) -> Iterator[Cell]:
         options = {group: self._catalog.option(group, name) for group, name in names.items()}
-        # A key that no option in use lists was added with "+", and is for the class to accept or refuse.
         changes = {
             key: value
             for key, value in self._request.changes.items()
-            if self._has(names, key) or not self._any_has(key, self._names)
+            if self._has(names, key) or self._is_added(key)
         }
 
         def build(more: dict[str, Any], suffix: str = "") -> Configuration:
@@ -108,6 +107,10 @@ class Grid:
     def _has(self, names: dict[str, str], key: str) -> bool:
         group, _, parameter = key.partition(".")
         return key == "seed" or parameter in self._catalog.option(group, names[group])
+
+    def _is_added(self, key: str) -> bool:
+        """A key set with "+" that no config in use lists is for the class to accept or refuse."""
+        return not (self._has(self._request.chosen, key) or self._any_has(key, self._names))
 
     def _any_has(self, key: str, names: Axes) -> bool:
         group = key.partition(".")[0]
@@ -139,6 +142,11 @@ class Grid:
                 ):
                     raise InputError(f"{where} must name one of {', '.join(known)}, not {name!r}")
 
+        for key in self._request.changes:
+            if not (self._is_added(key) or self._any_has(key, self._names)):
+                self._warnings.append(
+                    f"{key} has no effect on {', '.join(self._names[key.partition('.')[0]])}"
+                )
         for key in self._tune:
             if not key.startswith("policy."):
                 raise InputError(f"tune: {key} is not a policy's parameter, such as policy.gamma")

@@ -7,6 +7,7 @@ so it imports nothing but the standard library.
 import os
 import shutil
 import signal
+import stat
 import subprocess
 import sys
 import tempfile
@@ -29,13 +30,19 @@ def scratch_folder() -> Iterator[Path]:
         yield Path(folder)
 
 
-def _started_for(folder: Path) -> list[int]:
-    """The processes whose error output goes into the private folder. Only our Ray starts such ones."""
-    found = []
+def _started_for(folder: Path) -> set[int]:
+    """The processes that inherited an error log in the private folder, which only our Ray's can have.
+
+    A driver that joined from outside writes to a .log file there, and is left alone.
+    """
+    found = set()
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
-            if (process / "fd" / "2").readlink().is_relative_to(folder):
-                found.append(int(process.name))
+            for link in (process / "fd").iterdir():
+                target = link.readlink()
+                is_error_log = link.name == "2" or target.name == "raylet.err"
+                if is_error_log and target.is_relative_to(folder) and link.lstat().st_mode & stat.S_IWUSR:
+                    found.add(int(process.name))
     return found
 
 

@@ -1,0 +1,2 @@
+_target_: full_trucks.FullTrucks
+buffer: 0.2

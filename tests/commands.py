@@ -1,0 +1,101 @@
+"""Runs the commands as users do, in processes of their own."""
+
+import os
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+
+import psutil
+
+USER = Path(__file__).parent / "user"
+TABLES = ("summary", "replications", "periods", "suppliers", "comparisons", "tuning", "traces", "visits")
+
+
+class Command:
+    """``python -m MODULE``. It remembers each process that the command started, and ends only those."""
+
+    def __init__(self, module, *arguments, env=None, prefix=(), **options):
+        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
+        self.process = psutil.Popen(
+            [*prefix, sys.executable, "-m", module, *map(str, arguments)],
+            env=os.environ | (env or {}),
+            stdout=self._log,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+            **options,
+        )
+        self.family = {self.process}
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.running()
+        for process in self.family:
+            with suppress(psutil.Error):
+                process.kill()
+        self.process.wait()
+        self._log.close()
+
+    def running(self):
+        with suppress(psutil.Error):
+            self.family.update(self.process.children(recursive=True))
+        return self.process.poll() is None
+
+    @property
+    def output(self):
+        self._log.seek(0)
+        return self._log.read()
+
+    def until(self, condition, pause=0.02):
+        for _ in range(int(300 / pause)):
+            alive = self.running()
+            if condition():
+                return
+            assert alive, self.output
+            time.sleep(pause)
+        raise TimeoutError(self.output)
+
+    def finish(self):
+        self.until(lambda: not self.running(), pause=0.2)
+        return self.process.returncode
+
+    def leftovers(self):
+        """Those of its processes that do not end by themselves."""
+        for _ in range(600):
+            if not (left := [process for process in self.family if _alive(process)]):
+                break
+            time.sleep(0.1)
+        return left
+
+
+def _alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def run(module, *arguments, status=0, **options):
+    with Command(module, *arguments, **options) as command:
+        assert command.finish() == status, command.output
+        assert command.leftovers() == []
+        return command.output
+
+
+def tables(folder):
+    return {name: (folder / f"{name}.parquet").read_bytes() for name in TABLES}
+
+
+def batches(root):
+    return sorted(root.glob("_store/*/*/*/*.parquet"))
+
+
+def mlflow_runs(root):
+    """Every run's name and status, deleted runs included."""
+    with closing(sqlite3.connect(root / "mlflow.db")) as database:
+        return sorted(database.execute("select name, status, lifecycle_stage from runs"))

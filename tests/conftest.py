@@ -1,0 +1,32 @@
+import os
+import sys
+
+import pytest
+
+import recycle.tracking  # noqa: F401  It turns MLflow's telemetry off before a test imports MLflow.
+from recycle.results import load_results
+from recycle.sweep import main
+
+# The tests must not write to a user's own server.
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+
+@pytest.fixture
+def sweep(tmp_path, monkeypatch):
+    """Run a sweep in this process, by default without Ray, the report or MLflow. It returns its results."""
+
+    def run(*arguments, load="default"):
+        defaults = {
+            "output_dir": f"'{tmp_path}'",
+            "workers": 0,
+            "report": "false",
+            "mlflow": "false",
+            "replications": 3,
+        }
+        given = {argument.partition("=")[0] for argument in arguments}
+        more = [f"{key}={value}" for key, value in defaults.items() if key not in given]
+        monkeypatch.setattr(sys, "argv", ["sweep", *more, *arguments])
+        main()
+        return load_results(tmp_path / load) if load else None
+
+    return run

@@ -1,0 +1,210 @@
+"""Real Ray, real signals. Each disturbed sweep must end in the very bytes of an undisturbed one."""
+
+import os
+import re
+import resource
+import secrets
+import shlex
+import shutil
+import signal
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import pandas as pd
+import psutil
+import pytest
+
+from tests.commands import USER, Command, batches, mlflow_runs, run, tables
+
+STUDY = (
+    *("--config-dir", USER, "report=false", "replications=60", "instance.periods=6", "tuning.replications=4"),
+    *("+grid={policy:[probe,stm,volume_m]}", "+tune={policy.surplus:[0,0.5]}", "tuning.policies=[volume_m]"),
+)
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    run("recycle.sweep", *STUDY, "workers=0", cwd=folder)
+    return SimpleNamespace(
+        tables=tables(folder / "outputs" / "default"), runs=mlflow_runs(folder / "outputs")
+    )
+
+
+@pytest.fixture
+def job(tmp_path):
+    """The study in a folder of its own. Slowed, it runs long enough to be disturbed."""
+    seen = tmp_path / "seen"
+    seen.mkdir()
+
+    def start(*arguments, slow=False, env=None, **options):
+        probe = {"PROBE_FOLDER": str(seen), "PROBE_SECONDS": str(0.02 * slow)}
+        return Command("recycle.sweep", *STUDY, *arguments, cwd=tmp_path, env=probe | (env or {}), **options)
+
+    def workers():
+        return [int(path.name.rpartition("-")[2]) for path in seen.iterdir()]
+
+    root = tmp_path / "outputs"
+    return SimpleNamespace(start=start, workers=workers, root=root, folder=root / "default")
+
+
+def resume(job, *arguments, **options):
+    with job.start(*arguments, **options) as sweep:
+        assert sweep.finish() == 0, sweep.output
+        assert sweep.leftovers() == []
+        return sweep.output
+
+
+@pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
+def test_ray_talks_to_loopback_only_and_leaves_the_home_folder_alone(job, undisturbed, tmp_path):
+    (home := tmp_path / "home").mkdir()
+    trace = [
+        "strace",
+        "-f",
+        "--seccomp-bpf",
+        "-qq",
+        "-e",
+        "trace=connect,sendto,sendmsg,sendmmsg",
+        "-o",
+        "calls",
+    ]
+    resume(job, "workers=2", prefix=trace, env={"HOME": str(home)})
+    addresses = set(
+        re.findall(r'inet_(?:addr|pton)\((?:AF_INET6, )?"([^"]+)"', (tmp_path / "calls").read_text())
+    )
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    assert list(home.glob("*ray*")) + list(home.glob(".ray*")) == []
+    assert tables(job.folder) == undisturbed.tables
+
+
+def test_killing_the_driver_at_any_point_loses_and_doubles_nothing(job, undisturbed):
+    points = [
+        ("workers=2", lambda sweep: len(sweep.family) > 4),
+        ("workers=2", lambda sweep: job.workers()),
+        ("workers=0", lambda sweep: (job.folder / ".staging").exists()),
+        ("workers=0", lambda sweep: list(job.root.glob(".*.partial")) or (job.root / "mlflow.db").exists()),
+        ("workers=0", lambda sweep: (job.folder / ".artifacts").exists()),
+    ]
+    for workers, reached in points:
+        with job.start(workers, slow=workers == "workers=2") as sweep:
+            sweep.until(lambda: reached(sweep), pause=0.004)  # noqa: B023
+            sweep.process.kill()
+            assert sweep.leftovers() == []
+    assert "Nothing had to be simulated" in resume(job)
+    assert tables(job.folder) == undisturbed.tables
+    assert mlflow_runs(job.root) == undisturbed.runs
+
+
+@pytest.mark.parametrize(
+    ("number", "workers"), [(signal.SIGINT, 2), (signal.SIGTERM, 2), (signal.SIGTERM, 0)]
+)
+def test_an_interrupt_saves_what_is_finished_and_says_how_to_continue(job, undisturbed, number, workers):
+    with job.start(f"workers={workers}", "mlflow=false", slow=True) as sweep:
+        sweep.until(job.workers)
+        # A terminal and SLURM both signal every process of the job.
+        os.killpg(sweep.process.pid, number)
+        assert sweep.finish() == 128 + number, sweep.output
+        assert "Run the same command again" in sweep.output
+        assert "Traceback" not in sweep.output
+        assert sweep.leftovers() == []
+    assert int(re.search(r"Computed (\d+)", resume(job, "workers=0", "mlflow=false"))[1]) <= 180
+    assert tables(job.folder) == undisturbed.tables
+
+
+def test_a_killed_worker_is_replaced(job, undisturbed):
+    with job.start("workers=1", slow=True) as sweep:
+        sweep.until(job.workers)
+        os.kill(job.workers()[0], signal.SIGKILL)
+        assert sweep.finish() == 0, sweep.output
+        assert len(job.workers()) == 2
+        assert sweep.leftovers() == []
+    assert tables(job.folder) == undisturbed.tables
+    assert mlflow_runs(job.root) == undisturbed.runs
+
+
+def test_a_cluster_refuses_strangers_and_survives_the_loss_of_a_node(job, undisturbed, tmp_path):
+    (tmp_path / "token").write_text(secrets.token_hex(32))
+    token, address_file = {"RAY_AUTH_TOKEN_PATH": str(tmp_path / "token")}, tmp_path / "address"
+    with ExitStack() as stack:
+        head = stack.enter_context(Command("recycle.node", "--head", address_file, "--cores", 1, env=token))
+        head.until(address_file.exists)
+        address = address_file.read_text()
+        node = stack.enter_context(Command("recycle.node", "--join", address, "--cores", 1, env=token))
+        for stranger in ({"HOME": str(tmp_path)}, {"RAY_AUTH_TOKEN": "wrong"}):
+            with job.start(f"address='{address}'", env=stranger) as sweep:
+                assert sweep.finish() == 2, sweep.output
+                assert "needs its token" in sweep.output
+        assert batches(job.root) == []
+
+        with job.start(f"address='{address}'", slow=True, env=token) as sweep:
+            # Workers have their node's environment, so they are found by what they are doing.
+            def busy():
+                return node.running() and any(_simulating(process) for process in node.family)
+
+            sweep.until(lambda: batches(job.root) and busy(), pause=0.004)
+            node.process.kill()
+            assert sweep.finish() == 0, sweep.output
+        head.running()
+        head.process.terminate()
+        assert head.finish() == 0
+        assert head.leftovers() + node.leftovers() == []
+    assert tables(job.folder) == undisturbed.tables
+    assert mlflow_runs(job.root) == undisturbed.runs
+
+
+def _simulating(process):
+    try:
+        return "ray::_simulate" in " ".join(process.cmdline())
+    except psutil.Error:
+        return False
+
+
+@pytest.mark.parametrize(("fault", "workers", "status"), [("raise", 0, 1), ("die", 2, -signal.SIGKILL)])
+def test_a_broken_policy_fails_alone_and_its_command_reproduces_it(tmp_path, fault, workers, status):
+    arguments = "policy=probe", f"+grid={{policy.fault:[none,{fault}]}}", "replications=12", "retries=1"
+    output = run(
+        "recycle.sweep",
+        "--config-dir",
+        USER,
+        *arguments,
+        f"workers={workers}",
+        "mlflow=false",
+        cwd=tmp_path,
+        status=1,
+    )
+    folder = tmp_path / "outputs" / "default"
+    summary = pd.read_parquet(folder / "summary.parquet")
+    assert summary["replications"].tolist() == [12, 0]
+    assert summary["mean_cost"].isna().tolist() == summary["error"].notna().tolist() == [False, True]
+    assert len(pd.read_parquet(folder / "replications.parquet")) == 12
+    assert "Failed, and left out" in (folder / "report.html").read_text()
+    assert output.index("To reproduce it") < output.index("mean cost")
+    assert "Traceback" not in output
+
+    command = shlex.split(re.search(r"To reproduce it: python -m (.*)", output)[1])
+    assert ("the probe broke" in run(*command, cwd=tmp_path, status=status)) == (fault == "raise")
+
+
+def test_a_full_disk_loses_nothing_that_was_finished(job, undisturbed):
+    def limit():
+        # Writes past this size fail as on a full disk. Batches without supplier traces stay below it.
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    with job.start("workers=0", "mlflow=false", preexec_fn=limit) as sweep:
+        assert sweep.finish() == 1
+        assert "Run the same command again" in sweep.output
+        assert "Traceback" not in sweep.output
+    saved = batches(job.root)
+    assert saved
+    assert list(job.root.rglob("*.partial")) == []
+    assert "damaged" not in resume(job, "workers=0", "mlflow=false")
+    assert set(saved) <= set(batches(job.root))
+    assert tables(job.folder) == undisturbed.tables
+
+
+def test_two_sweeps_can_share_a_folder_at_the_same_time(job, undisturbed):
+    with job.start("workers=1") as one, job.start("workers=1") as other:
+        assert (one.finish(), other.finish()) == (0, 0), one.output + other.output
+    assert tables(job.folder) == undisturbed.tables
+    assert mlflow_runs(job.root) == undisturbed.runs
