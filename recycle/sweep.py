@@ -77,8 +77,7 @@ def _whole(study: Study) -> int:
         if settings.mlflow:
             if preparing.is_alive():
                 preparing.join()
-            log(results, backend)
-            print(f"MLflow: {backend.how_to_open()}")
+            print(f"MLflow: {log(results, backend)}")
     return len(outcome.failures)
 
 

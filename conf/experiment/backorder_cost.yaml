@@ -4,3 +4,5 @@ grid:
   instance.backorder_cost: [50, 100, 250, 500, 1000, 2000]
   policy: [stm, sts, myopic]
 baseline: stm
+reference:
+  instance.backorder_cost: 1000

@@ -5,3 +5,5 @@ grid:
   instance.loss_cov: [0, 0.1, 0.2, 0.5]
   policy: [stm, stm_q, sts, myopic]
 baseline: stm
+reference:
+  instance.loss_cov: 0.1

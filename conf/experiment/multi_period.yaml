@@ -4,5 +4,5 @@ grid:
   instance: [sachsen_anhalt, uk]
   policy: [stm, sts_m, myopic_m, quality_m, volume_m, distance_m, sts, myopic]
 tune:
-  policy.surplus: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 3, 5]
+  policy.surplus: [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 3, 5, 10, 20, 50]
 baseline: stm

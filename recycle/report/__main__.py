@@ -31,8 +31,7 @@ def main() -> None:
                 print(f"Report: {write_report(results)}", flush=True)
                 if not arguments.no_mlflow:
                     backend = Backend(folder.resolve().parent)
-                    log(results, backend)
-                    print(f"MLflow: {backend.how_to_open()}")
+                    print(f"MLflow: {log(results, backend)}")
 
 
 def _sweeps(folder: Path) -> list[Path]:

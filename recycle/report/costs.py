@@ -17,13 +17,15 @@ from recycle.report.drawing import (
     cut_note,
     errors,
     legend,
+    number,
     tidy,
 )
+from recycle.report.names import name_of
 from recycle.report.page import Chart
 from recycle.report.style import new_figure
 from recycle.report.view import COST, View, groups, records
 from recycle.results.analysis import by_configuration, columns_of
-from recycle.results.display import label, short
+from recycle.results.display import short
 from recycle.statistics import relative_difference
 
 MOST_BARS = 40
@@ -36,7 +38,7 @@ def cost_charts(view: View) -> Iterator[Chart]:
     versus = _in_percent(rows[rows["relative"].notna()], _RELATIVE)
     has_rivals = (versus["config_id"] != versus["baseline_id"]).any()
     base = view.results.manifest.configurations[rows["baseline_id"].iloc[0]].values
-    baseline = label(base, view.contenders)
+    baseline = name_of(base, view.contenders)
     paired = f"Cost above the baseline, {baseline}, paired by replication. Lower is better. {view.intervals}"
 
     for x in view.numeric[:2]:
@@ -71,12 +73,9 @@ def _against(
     if "policy" not in view.varying:
         by.append("policy")
     figure, drawn = curves(rows, x, series, by, x_label=partial(view.axis, x), y_label=axis, columns=columns)
-    for axes, panel in drawn:
-        if (
-            _spread_out(axes, panel[columns[0]], relative=columns is not COST_COLUMNS)
-            and "logarithmic" not in caption
-        ):
-            caption += " Where costs span a wide range, the axis is logarithmic in cost."
+    for axes, panel in drawn if name in ("cost", "relative") else []:
+        if _spread_out(axes, panel[columns[0]], relative=name == "relative"):
+            axes.set_title(f"{axes.get_title()} (log scale)")
     legend(figure)
     if x == "instance.vehicle_capacity" and view.entry(rows.iloc[0]).values["instance.initial_stock"] is None:
         caption += " Suppliers start with about half a truckload each, so initial stock grows with capacity."
@@ -103,6 +102,7 @@ def _spread_out(axes: Axes, values: pd.Series, *, relative: bool) -> bool:
         steps = (1, 1.5, 2, 3, 5, 7) if high < 30 * low else (1, 3)
         ticks = [step * 10**power for power in range(-3, 15) for step in steps]
     axes.set_yticks([tick for tick in ticks if low / 1.12 <= tick + offset <= high * 1.12])
+    axes.yaxis.set_major_formatter(number)
     return True
 
 
@@ -122,8 +122,9 @@ def _to_reference(view: View, x: str) -> Iterator[Chart]:
             lines.append(row | columns_of("relative", relative_difference(*pair)))
             base = view.results.manifest.configurations[bases[0]].values
     if lines:
-        name = label(base, [*view.contenders, *reference])
+        name = name_of(base, [*view.contenders, *reference])
         caption = f"Cost relative to {name}, paired by replication. Lower is better. {view.intervals}"
+        caption += " This is the form of the paper's figure 8." * (x == "instance.beta")
         rows = _in_percent(pd.DataFrame(lines), _RELATIVE)
         yield _against(view, rows, x, "relative", f"Cost above {name} (%)", _RELATIVE, caption)
 
@@ -186,7 +187,7 @@ def _listing(
         spare.remove()
     drawn = []
     for axes, (title, panel) in zip(grid.flat, shown, strict=False):
-        axes.set_yticks(range(len(panel)), [label(row, keys) for row in records(panel)])
+        axes.set_yticks(range(len(panel)), [name_of(row, keys) for row in records(panel)])
         axes.set(title=title, xlabel=axis, ylim=(len(panel) - 0.4, -0.6))
         axes.grid(axis="x")
         tidy(axes.xaxis, most=4)

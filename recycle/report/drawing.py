@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from recycle.report.style import new_figure, series_style
 from recycle.report.view import groups
@@ -17,7 +17,7 @@ MOST_PANELS = 12
 MOST_SERIES = 12
 COST_COLUMNS = ("mean_cost", "ci_low", "ci_high")
 # The main policies look the same in every figure.
-_FIXED_STYLES = ("stm", "sts", "myopic")
+_FIXED_STYLES = ("STM", "STS", "Myopic")
 
 
 def panels(count: int, columns: int = 2, height: float = 2.5, **options: Any) -> tuple[Figure, list[Axes]]:
@@ -48,8 +48,12 @@ def legend(figure: Figure, *, single: bool = False) -> None:
         figure.legend(found.values(), found, loc="outside lower center", ncols=columns, handlelength=3)
 
 
+def number(value: float, _: int) -> str:
+    return f"{round(value, 9) + 0:,.10g}".replace("-", "−")
+
+
 def tidy(axis: Any, *, whole: bool = False, most: Any = "auto") -> None:
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9) + 0:,.10g}".replace("-", "−")))
+    axis.set_major_formatter(number)
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
 
 
@@ -115,6 +119,11 @@ def _ticks(axes: Axes, values: Any) -> None:
     if len(values) > 2 and values[0] > 0 and values[-1] > 25 * values[0]:
         axes.set_xscale("log")
         axes.minorticks_off()
+    elif len(values) > 7 and values[0] == 0 and values[-1] > 10 * np.median(values):
+        axes.set_xscale("symlog", linthresh=(linear := 10 ** round(math.log10(np.median(values)))))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.set_xlim(left=-0.1 * linear)
+        return
     elif len(values) < 2 or len(values) > 7 or np.diff(values).min() < 0.08 * np.ptp(values):
         tidy(axes.xaxis)
         return

@@ -45,7 +45,11 @@ def route_map(
 
 
 def draw_routes(
-    axes: Axes, network: Network, routes: Sequence[Sequence[int]], amounts: Floats | None = None
+    axes: Axes,
+    network: Network,
+    routes: Sequence[Sequence[int]],
+    amounts: Floats | None = None,
+    most_names: int = MOST_NAMES,
 ) -> None:
     """Draw the sites, and each route as arrows in straight lines.
 
@@ -86,7 +90,7 @@ def draw_routes(
     axes.margins(0.12)
     axes.set(xlabel="km east of the depot", ylabel="km north of the depot")
     names = (network.depot, *network.suppliers)
-    named = range(len(names)) if len(names) <= MOST_NAMES else [0, *(m + 1 for r in routes for m in r)]
+    named = range(len(names)) if len(names) <= most_names else [0, *(m + 1 for r in routes for m in r)]
     if len(named) <= MOST_NAMES:
         _draw_names(axes, places, {site: names[site] for site in named if known[site]})
 

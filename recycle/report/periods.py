@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from recycle.report.drawing import MOST_PANELS, band, cut_note, legend, panels, styles, tidy
+from recycle.report.names import name_of
 from recycle.report.page import Chart
 from recycle.report.style import series_style
-from recycle.report.view import View, baseline_row, groups, records
-from recycle.results.display import label
+from recycle.report.view import View, baseline_row, records
 from recycle.statistics import mean_interval
 
 MOST_TRACES = 4
@@ -22,19 +22,21 @@ _TRACES = {
 
 
 def trace_charts(view: View) -> Iterator[Chart]:
-    for instance, rivals in list(groups(view.leads, ["instance"]))[:4]:
+    for instance, rivals in view.leads.items():
         everything = rivals if len(rivals) > 1 else view.rows[view.rows["instance"] == instance]
         rows = everything.head(MOST_TRACES)
         keys = [key for key in view.varying if everything[key].nunique() > 1]
-        look = styles([label(row, keys) for row in records(rows)])
+        look = styles([name_of(row, keys) for row in records(rows)])
         figure, grid = panels(len(_TRACES), height=1.9)
         for row in records(rows):
-            traces, name = view.results.table("traces", config_id=row["config_id"]), label(row, keys)
+            traces, name = view.results.table("traces", config_id=row["config_id"]), name_of(row, keys)
             for axes, (quantity, title) in zip(grid, _TRACES.items(), strict=True):
                 band(axes, traces[traces["quantity"] == quantity], look[name], name)
                 axes.set(xlabel="Period", ylabel=title.format(unit=view.entry(row).unit))
+        # Otherwise next to no backorders would be blown up to fill their panel.
+        grid[-1].set_ylim(0, max(grid[-1].get_ylim()[1], 0.01 * view.entry(row).values["instance.demand"]))
         fixed = [key for key in dict.fromkeys(["instance", *view.settings, "policy"]) if key not in keys]
-        figure.suptitle(label(rows.iloc[0], fixed), fontsize=9.5)
+        figure.suptitle(name_of(rows.iloc[0], fixed), fontsize=9.5)
         legend(figure)
         caption = "Means per period, with 95% intervals shaded. Net inventory is before the decision."
         yield Chart(
@@ -46,9 +48,11 @@ def capacity_charts(view: View) -> Iterator[Chart]:
     """The paper's figure 9."""
     if "instance.beta" not in view.varying:
         return
-    for instance, rivals in list(groups(view.leads, ["instance"]))[:4]:
+    for instance, rivals in view.leads.items():
         lead, others = baseline_row(rivals), [key for key in view.varying if key != "instance.beta"]
-        rows = [row for row in records(view.rows) if label(row, others) == label(lead, others)][:MOST_PANELS]
+        rows = [row for row in records(view.rows) if name_of(row, others) == name_of(lead, others)][
+            :MOST_PANELS
+        ]
         figure, grid = panels(len(rows), 3, 1.8, sharey=True)
         for axes, row in zip(grid, rows, strict=True):
             values = view.entry(row).values
@@ -59,9 +63,9 @@ def capacity_charts(view: View) -> Iterator[Chart]:
             axes.set(title=f"β = {values['instance.beta']:g}", xlabel="Period")
         grid[0].set_ylim(bottom=0)
         figure.supylabel(f"Raw material ({view.entry(lead).unit}/period)", fontsize=9)
-        figure.suptitle(label(lead, list(dict.fromkeys(["instance", *others, "policy"]))), fontsize=9.5)
+        figure.suptitle(name_of(lead, list(dict.fromkeys(["instance", *others, "policy"]))), fontsize=9.5)
         legend(figure)
-        caption = "Use of the processing capacity over time. The 95% intervals are shaded."
+        caption = "Use of the processing capacity, as in the paper's figure 9. The 95% intervals are shaded."
         yield Chart(view.stem("capacity_use", instance), figure, caption)
 
 
@@ -74,7 +78,7 @@ def _first_period(view: View, row: Any) -> pd.DataFrame:
 def first_period_charts(view: View) -> Iterator[Chart]:
     """The paper's figure A1, for the first policy that is not the baseline."""
     quantities = {"collected": "Collected", "inventory": "Inventory", "backorder": "Backorder"}
-    for instance, rivals in list(groups(view.leads, ["instance"]))[:4]:
+    for instance, rivals in view.leads.items():
         base = baseline_row(rivals)
         for row in records(rivals[rivals["config_id"] != base["config_id"]].head(1)):
             ours, theirs = _first_period(view, row), _first_period(view, base)
@@ -91,10 +95,14 @@ def first_period_charts(view: View) -> Iterator[Chart]:
                 axes.axhline(0, color="black", linewidth=0.8)
                 axes.use_sticky_edges = False
                 axes.margins(0.2)
+                if max(map(abs, axes.get_ylim())) < 1e-6:
+                    axes.set_ylim(-1, 1)
                 tidy(axes.yaxis)
             costs.set_ylabel("Difference (EUR)")
             amounts.set_ylabel(f"Difference ({view.entry(row).unit})")
-            names = label(row, view.contenders), label(base, view.contenders)
-            figure.suptitle(f"{instance}: {names[0]} minus {names[1]} in period 1", fontsize=9.5)
+            names = name_of(row, view.contenders), name_of(base, view.contenders)
+            figure.suptitle(
+                f"{name_of(row, ['instance'])}: {names[0]} minus {names[1]} in period 1", fontsize=9.5
+            )
             caption = f"Both policies start from the same state. Differences are paired. {view.intervals}"
             yield Chart(view.stem("first_period", instance), figure, caption)

@@ -10,7 +10,7 @@ from recycle.report.drawing import cut_note, errors, panels, tidy
 from recycle.report.maps import draw_routes, has_map, short_name
 from recycle.report.page import Chart
 from recycle.report.style import new_figure
-from recycle.report.view import View, baseline_row, groups
+from recycle.report.view import View, baseline_row
 from recycle.results.display import supplier_features
 
 MOST_MAPS = 4
@@ -19,7 +19,7 @@ MOST_ROWS = 40
 
 def visit_charts(view: View) -> Iterator[Chart]:
     """The paper's figures 5 and 6."""
-    for instance, rivals in list(groups(view.leads, ["instance"]))[:4]:
+    for instance, rivals in view.leads.items():
         row = baseline_row(rivals)
         visits = view.results.table("visits", config_id=row["config_id"])
         visits[["share", "ci_low", "ci_high"]] *= 100
@@ -89,7 +89,7 @@ def _calendar(shares: pd.DataFrame, title: str) -> Any:
 
 
 def map_charts(view: View) -> Iterator[Chart]:
-    for instance, rivals in list(groups(view.leads, ["instance"]))[:4]:
+    for instance, rivals in view.leads.items():
         row = rivals[rivals["best"]].iloc[0]
         network = view.results.network(row["config_id"])
         if not has_map(network):
@@ -100,7 +100,11 @@ def map_charts(view: View) -> Iterator[Chart]:
         for axes, (period, suppliers) in zip(grid, periods, strict=True):
             stops = suppliers.reset_index(drop=True).sort_values("stop").groupby("route")
             draw_routes(
-                axes, network, [route.index.tolist() for _, route in stops], suppliers["amount"].to_numpy()
+                axes,
+                network,
+                [route.index.tolist() for _, route in stops],
+                suppliers["amount"].to_numpy(),
+                most_names=12,
             )
             axes.set_title(f"Period {period}: {suppliers['amount'].sum():,.1f} {view.entry(row).unit}")
         figure.suptitle(view.name(row), fontsize=9.5)

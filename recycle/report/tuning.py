@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from recycle.report.drawing import (
     COST_COLUMNS,
@@ -17,6 +18,7 @@ from recycle.report.drawing import (
     styles,
     tidy,
 )
+from recycle.report.names import name_of
 from recycle.report.page import Chart, Table
 from recycle.report.view import COST, View, groups, is_numeric, records
 from recycle.results.display import key_columns, label, with_interval
@@ -65,12 +67,15 @@ def _curves(
     by = [key for key in by if key not in shared]
     figure, drawn = curves(rows, x, others[:1], by, x_label=partial(view.axis, x), y_label=COST)
     if instance:
-        figure.suptitle(label(rows.iloc[0], ["instance", *shared]), fontsize=9.5)
+        figure.suptitle(name_of(rows.iloc[0], ["instance", *shared]), fontsize=9.5)
+    low, high = zip(*(axes.get_ylim() for axes, _ in drawn), strict=True)
     for axes, panel in drawn:
         _mark_best(axes, panel, x)
+        if rows["config_id"].nunique() == 1:
+            axes.set_ylim(min(low), max(high))
     legend(figure, single=True)
     caption = f"Tuning. {note}{cut_note(len(list(groups(rows, by))), MOST_PANELS, 'panels')}"
-    return Chart(view.stem("tuning", *filter(None, [instance])), figure, caption)
+    return Chart(view.stem("tuning", *rows["instance"].unique()[: bool(instance)]), figure, caption)
 
 
 def _against_time(view: View, rows: pd.DataFrame, keys: list[str], cell: list[str], note: str) -> Chart:
@@ -93,6 +98,7 @@ def _against_time(view: View, rows: pd.DataFrame, keys: list[str], cell: list[st
         _mark_best(axes, panel, "decision_ms")
         axes.set(title=title, xlabel="Decision time (ms)", ylabel=COST, xscale="log")
         axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_minor_formatter("")
         axes.grid(axis="y")
         tidy(axes.yaxis)

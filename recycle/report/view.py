@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from recycle.report.names import name_of
 from recycle.results import Results
-from recycle.results.display import label, part_rows, text
+from recycle.results.display import part_rows, text
 from recycle.results.manifest import Entry, PartEntry
 
 COST = "Mean total cost (EUR)"
@@ -27,7 +28,7 @@ _AXES = {
     "policy.gamma": "Discount γ (share of a direct trip)",
     "policy.horizon": "Horizon (periods)",
     "policy.scenarios": "Scenarios",
-    "policy.surplus": "Surplus (share of the need)",
+    "policy.surplus": "Surplus (× need)",
 }
 
 
@@ -71,22 +72,22 @@ class View:
         return f"Intervals are 95%, over {self.part.replications:,} replications."
 
     @cached_property
-    def leads(self) -> pd.DataFrame:
-        """For each instance, the rivals in the reference setting, or else in the first."""
-        chosen = []
-        for _, rows in groups(self.rows, ["instance"]):
+    def leads(self) -> dict[str, pd.DataFrame]:
+        """For the first few instances, the rivals in the reference setting, or else in the first."""
+        chosen = {}
+        for _, rows in list(groups(self.rows, ["instance"]))[:4]:
             matching = rows[
                 [self.part.reference.items() <= self.entry(row).values.items() for row in records(rows)]
             ]
             first = (matching if len(matching) else rows)["baseline_id"].iloc[0]
-            chosen.append(rows[rows["baseline_id"] == first])
-        return pd.concat(chosen)
+            chosen[rows["instance"].iloc[0]] = rows[rows["baseline_id"] == first]
+        return chosen
 
     def entry(self, row: Any) -> Entry:
         return self.results.manifest.configurations[row["config_id"]]
 
     def name(self, row: Any) -> str:
-        return label(row, list(dict.fromkeys(["instance", *self.settings, *self.contenders])))
+        return name_of(row, list(dict.fromkeys(["instance", *self.settings, *self.contenders])))
 
     def axis(self, key: str, rows: pd.DataFrame) -> str:
         return _AXES[key].format(unit=self.entry(rows.iloc[0]).unit) if key in _AXES else key
@@ -106,7 +107,7 @@ def records(rows: pd.DataFrame) -> list[dict[Any, Any]]:
 def groups(rows: pd.DataFrame, keys: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     """Labelled groups in the order of the grid. Without keys, all rows are one group."""
     for _, group in rows.groupby(keys, sort=False, dropna=False) if keys else [("", rows)]:
-        yield label(group.iloc[0], keys), group
+        yield name_of(group.iloc[0], keys), group
 
 
 def baseline_row(rivals: pd.DataFrame) -> Any:

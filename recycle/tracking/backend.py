@@ -51,13 +51,15 @@ class Backend:
         password = urlsplit(self.uri).password
         return self.uri.replace(f":{password}@", ":***@") if password else self.uri
 
-    def how_to_open(self) -> str:
+    def how_to_open(self, page: str) -> str:
         if self.is_server:
-            return self.shown()
+            return f"{self.shown().rstrip('/')}/{page}"
         python = Path(sys.executable)
         python = python.relative_to(Path.cwd()) if python.is_relative_to(Path.cwd()) else python
         command = [str(python), "-m", "mlflow", "ui", "--backend-store-uri", self.shown()]
-        return f"MLFLOW_DISABLE_TELEMETRY=true {shlex.join(command)}"
+        return (
+            f"MLFLOW_DISABLE_TELEMETRY=true {shlex.join(command)}\n  then open http://127.0.0.1:5000/{page}"
+        )
 
 
 def _sqlite(path: Path) -> str:

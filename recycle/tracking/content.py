@@ -90,17 +90,25 @@ def _tuning_curves(tuning: pd.DataFrame, part: PartEntry, config_id: str) -> Ite
             yield from ((name, step, float(value)) for step, value in enumerate(candidates[column], 1))
 
 
-def description(results: Results) -> str:
-    """Markdown for the experiment's page: the winners, as far as MLflow's 5,000 characters go."""
-    manifest = results.manifest
-    lines = ["★ marks the cheapest policy of each setting, and any that cannot be told from it.", ""]
-    if len(manifest.parts) == 1 and len(rows := part_rows(results, manifest.parts[0])):
-        cells = cost_table(rows, manifest.parts[0])
-        table = [list(cells.columns), *cells.to_numpy().tolist()]
-        table = [[re.sub(r"([\\`*_\[\]<>|&!$~])", r"\\\1", cell) for cell in line] for line in table]
+def description(results: Results, runs_page: str) -> str:
+    """Markdown for the experiment's page, within MLflow's 5,000 characters. The UI shows the first line."""
+    manifest, part = results.manifest, results.manifest.parts[0]
+    lines = [
+        f"[Show the runs]({runs_page}): ★ marks each setting's cheapest policy, and any tied with it.",
+        "",
+    ]
+    if len(manifest.parts) == 1 and len(rows := part_rows(results, part)):
+        cells = cost_table(rows, part)
+        table = [list(map(_escaped, line)) for line in [cells.columns, *cells.to_numpy()]]
         table.insert(1, ["---"] * len(cells.columns))
         shown = ["| " + " | ".join(line) + " |" for line in table]
         lines += [*shown, "", LEGEND, ""] if sum(map(len, shown)) < 4000 else []
+        winners = {
+            label(row, ["policy", *(key for key in part.contender_keys if key != "policy")])
+            for row in rows[rows["best"]].to_dict("records")
+        }
+        if len(winners) == 1 and len(rows) > rows["best"].sum():
+            lines[0] = f"**Cheapest in every setting: {_escaped(winners.pop())}.** {lines[0]}"
     if any(entry.reconstruction for entry in manifest.configurations.values()):
         lines.append(RECONSTRUCTIONS)
     return "\n".join(lines)
@@ -125,6 +133,10 @@ def write_artifacts(results: Results, config_id: str, folder: Path) -> None:
     (folder / "configuration.yaml").write_text(yaml.safe_dump(values, sort_keys=False), encoding="utf-8")
     for name in ("config.yaml", "provenance.json"):
         (folder / name).write_bytes((results.folder / name).read_bytes())
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&!$~])", r"\\\1", text)
 
 
 def _safe(name: str) -> str:

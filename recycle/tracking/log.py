@@ -17,8 +17,8 @@ SERIES = "mlflow.recycle.series"
 COMPLETE = "mlflow.recycle.complete"
 
 
-def log(results: Results, backend: Backend) -> None:
-    """Call it while holding the folder's lock."""
+def log(results: Results, backend: Backend) -> str:
+    """Return how to open the runs. Call it while holding the folder's lock."""
     contents = list(runs(results))
     try:
         with backend.lock():
@@ -31,12 +31,17 @@ def log(results: Results, backend: Backend) -> None:
     except Exception as error:
         cause = " ".join(str(error).replace(backend.uri, backend.shown()).split())[:200]
         raise OSError(f"cannot log to MLflow at {backend.shown()}: {cause}") from None
+    return backend.how_to_open(_runs_page(experiment))
+
+
+def _runs_page(experiment: str) -> str:
+    # Without the workflow type, the UI opens on its pages for language models.
+    return f"#/experiments/{experiment}/runs?workflowType=machine_learning"
 
 
 def _experiment(client: Any, backend: Backend, results: Results) -> str:
     name = results.manifest.name
     if (found := client.get_experiment_by_name(name)) is None:
-        # The kind makes the UI open on the runs, not on traces of language models.
         tags = {"mlflow.experimentKind": "custom_model_development"}
         found = client.get_experiment(client.create_experiment(name, backend.artifact_location(name), tags))
     elif found.lifecycle_stage != "active":
@@ -44,7 +49,7 @@ def _experiment(client: Any, backend: Backend, results: Results) -> str:
     # A description that a user has edited is theirs.
     note, ours = "mlflow.note.content", "mlflow.recycle.note"
     if note not in found.tags or digest(found.tags[note], 16) == found.tags.get(ours):
-        text = description(results)
+        text = description(results, _runs_page(found.experiment_id))
         client.set_experiment_tag(found.experiment_id, note, text)
         client.set_experiment_tag(found.experiment_id, ours, digest(text, 16))
     return found.experiment_id
