@@ -1,0 +1,52 @@
+"""Runs a sweep as a user would, and watches its time and memory from outside."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import psutil
+
+
+@dataclass
+class Usage:
+    seconds: float = 0.0
+    total_bytes: int = 0
+    """The peak of all its processes together, with shared pages counted once."""
+    driver_bytes: int = 0
+    """The driver's peak resident size."""
+    progress: list[tuple[float, float, int, int]] = field(default_factory=list)
+    """Whenever the store has grown: the time, the driver's processor time, batches and replications."""
+
+
+def watch(
+    root: Path, *arguments: str, environment: dict[str, str] | None = None, total_memory: bool = False
+) -> Usage:
+    command = [sys.executable, "-m", "recycle.sweep", f"output_dir='{root}'", *arguments]
+    usage, started, looks = Usage(), time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as log:
+        driver = psutil.Popen(command, env=environment, stdout=log, stderr=subprocess.STDOUT)
+        while driver.poll() is None:
+            with suppress(psutil.Error):
+                usage.driver_bytes = max(usage.driver_bytes, driver.memory_info().rss)
+                spans = [path.name.split("-") for path in root.glob("_store/*/*/*/*.parquet")]
+                if len(spans) > (usage.progress[-1][2] if usage.progress else 0):
+                    done = sum(int(span[1]) - int(span[0]) for span in spans)
+                    usage.progress.append(
+                        (time.perf_counter(), sum(driver.cpu_times()[:2]), len(spans), done)
+                    )
+                # This walks page tables, which would slow the sweep if it were done at every look.
+                if total_memory and (looks := looks + 1) % 5 == 0:
+                    family = [driver, *driver.children(recursive=True)]
+                    usage.total_bytes = max(
+                        usage.total_bytes, sum(each.memory_full_info().pss for each in family)
+                    )
+            time.sleep(0.2)
+        if driver.returncode:
+            log.seek(0)
+            raise SystemExit(log.read())
+    usage.seconds = time.perf_counter() - started
+    return usage
