@@ -31,15 +31,14 @@ def main() -> None:
         for name, sweep in results.items():
             tuning = sweep.table("tuning", instance=instance)
             best = tuning[tuning["best"]].iloc[0]
+            keys = sweep.manifest.parts[0].tuned_keys
             used[name] = tuning["replications"].sum()
             costs[name] = sweep.table("replications", config_id=best["config_id"])["total_cost"]
-            print(
-                f"{instance}, {name}: {used[name]:,} replications, {label(best, sweep.manifest.parts[0].tuned_keys)}"
-            )
+            print(f"{instance}, {name}: {used[name]:,} replications, {label(best, keys)}")
         extra = relative_difference(costs["raced"], costs["enumerated"])
         share = used["raced"] / used["enumerated"]
         print(
-            f"  racing uses {share:.0%}; on fresh replications its pick costs {percent(extra.mean, extra.high)}"
+            f"  racing uses {share:.0%}; evaluated afresh, its pick costs {percent(extra.mean, extra.high)}"
         )
 
 

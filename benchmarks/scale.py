@@ -29,7 +29,7 @@ def main() -> None:
             f"{replications:8,} replications {usage.seconds:6.1f} s, driver {usage.driver_bytes / 1e9:.2f} GB"
         )
     print(
-        f"less the smallest run, ten times the work takes {(times[2] - times[0]) / (times[1] - times[0]):.1f} times as long"
+        f"less the smallest run, the time grows by {(times[2] - times[0]) / (times[1] - times[0]):.1f} times"
     )
 
     rates = []
@@ -37,9 +37,7 @@ def main() -> None:
         arguments = f"workers={workers}", f"replications={2500 * workers}", "mlflow=false", "report=false"
         rate, per_batch = steady(measure("policy=stm", *arguments))
         rates.append(rate)
-        print(
-            f"stm on {workers}: {rate:.1f} replications/s; the driver spends {1000 * per_batch:.0f} ms per batch"
-        )
+        print(f"stm on {workers}: {rate:.1f} replications/s, driver {1000 * per_batch:.0f} ms per batch")
     print(f"two workers are {rates[1] / rates[0]:.2f} times as fast as one")
     print(f"with batches of {BATCH_SECONDS:g} s, one driver can feed {BATCH_SECONDS / per_batch:.0f} cores")
 

@@ -44,7 +44,8 @@ class Parameters:
     """Base of dataclasses whose fields are checked against their annotations."""
 
     def __post_init__(self) -> None:
-        for name, hint in _hints(type(self)).items():
+        cls: Any = type(self)
+        for name, hint in _hints(cls).items():
             object.__setattr__(self, name, checked(name, getattr(self, name), hint))
 
 
@@ -67,8 +68,9 @@ def checked(name: str, value: Any, hint: Any) -> Any:
         allowed = next((note for note in notes if isinstance(note, Range)), allowed)
 
     if hint in (int, float):
-        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
-        if is_number and value in allowed and (hint is float or value == int(value)):
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        # The comparison fails for NaN and infinity too.
+        if is_number and abs(value) < 1e300 and value in allowed and (hint is float or value == int(value)):
             return hint(value)
         wanted = f"a {'whole ' if hint is int else ''}number{allowed}"
     elif get_origin(hint) is Literal and value not in get_args(hint):

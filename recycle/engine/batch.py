@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from recycle.lookahead import LookaheadProblem, Solver
+from recycle.engine.warm import warm_up
 from recycle.policies.policy import decider
 from recycle.problem import Decision, Instance, SamplePath, State, Trace, draw_path, simulate
 from recycle.problem.sampling import Stage
@@ -56,8 +56,7 @@ def compute(batch: Batch) -> Done | Failed:
     replication = batch.replications.start
     try:
         instance = job.instance()
-        if job.solver:
-            warm_up(job.solver.build())
+        warm_up(job)
         started = time.perf_counter()
         for replication in batch.replications:
             rows.append({"replication": replication} | _row(batch, instance, replication))
@@ -66,17 +65,6 @@ def compute(batch: Batch) -> Done | Failed:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         return Failed(replication, f"{type(error).__name__}: {error}", f"{frame.filename}:{frame.lineno}")
     return Done(_encode(rows), time.perf_counter() - started)
-
-
-def warm_up(solver: Solver) -> None:
-    """Load or compile a solver's code, so that it does not count as decision time."""
-    if type(solver) not in _warm:
-        arrivals, loss = np.zeros((2, 2, 2)), np.full((2, 2, 2), 0.2)
-        solver.solve(LookaheadProblem(-1.0, np.ones(2), arrivals, loss, np.ones(2), 1.0, 1.0, 2.0, 10.0))
-        _warm.add(type(solver))
-
-
-_warm: set[type] = set()
 
 
 def _row(batch: Batch, instance: Instance, replication: int) -> dict[str, Any]:

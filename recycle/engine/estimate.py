@@ -8,7 +8,7 @@ import pandas as pd
 from recycle.console import warn
 from recycle.engine.batch import Batch
 from recycle.engine.pool import usable_cores
-from recycle.engine.preflight import check_licences, compile_solvers
+from recycle.engine.preflight import check_licences, compile_ahead
 from recycle.engine.run import Row, everything
 from recycle.engine.scheduler import missing
 from recycle.engine.store import Store
@@ -31,7 +31,8 @@ def dry_run(study: Study) -> str:
     check_licences([batch.job for batch in everything(study)])
     lines, wanted, evaluations = [], [], {}
     for part, cell in study.cells():
-        chosen, needs = cell.candidates[len(cell.candidates) // 2], []
+        chosen = cell.candidates[len(cell.candidates) // 2]
+        needs: list[Batch] = []
         if cell.tuned:
             race = Race(cell, part.settings.tuning)
             while race.rounds and not missing(store, race.wanted()):
@@ -85,7 +86,7 @@ def _seconds(spans: list[Batch]) -> float:
     kinds: dict[tuple[str, ...], list[Batch]] = defaultdict(list)
     for span in spans:
         kinds[span.job.kind].append(span)
-    compile_solvers([span.job for span in spans])
+    compile_ahead([span.job for span in spans])
     total = 0.0
     for same in kinds.values():
         count = min(len(same), SAMPLES_PER_KIND if same[0].job.policy else 1)

@@ -4,8 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from recycle.engine.batch import warm_up
-from recycle.errors import InputError
+from recycle.engine.warm import warm_up
 from recycle.lookahead import LookaheadProblem, Plan
 from recycle.policies.policy import decider
 from recycle.problem import State, draw_path
@@ -44,8 +43,9 @@ def check_licences(jobs: list[Job]) -> None:
             solver.check(problem)
 
 
-def compile_solvers(jobs: list[Job]) -> None:
+def compile_ahead(jobs: list[Job]) -> None:
     """Compile here, once, so that the workers find Numba's cache filled and do not race to write it."""
-    for solver in {job.solver.target: job.solver for job in jobs if job.solver}.values():
-        with suppress(RuntimeError, InputError):
-            warm_up(solver.build())
+    for job in {job.kind: job for job in jobs}.values():
+        # An error is reported when the job runs.
+        with suppress(Exception):
+            warm_up(job)

@@ -9,7 +9,7 @@ from functools import partial
 from recycle.console import say, warn
 from recycle.engine.batch import Batch, Failed
 from recycle.engine.pool import InProcess, Pool, usable_cores
-from recycle.engine.preflight import check_licences, compile_solvers
+from recycle.engine.preflight import check_licences, compile_ahead
 from recycle.engine.ray import session
 from recycle.engine.scheduler import Scheduler, missing
 from recycle.engine.store import Store
@@ -116,12 +116,13 @@ def _share(shard: Shard, wanted: Batch) -> Batch:
 
 @contextmanager
 def _scheduler(study: Study, on_start: Callable[[], None]) -> Iterator[Scheduler]:
-    store, pools = Store(study.settings.root, warn), []
+    store = Store(study.settings.root, warn)
+    pools: list[Pool] = []
 
     def pool_for(jobs: list[Job]) -> Pool:
         if not pools:
             check_licences([batch.job for batch in everything(study)])
-        compile_solvers(jobs)
+        compile_ahead(jobs)
         if not pools:
             pools.append(_start(study.settings, stack))
             on_start()

@@ -48,7 +48,7 @@ def legend(figure: Figure, *, single: bool = False) -> None:
         figure.legend(found.values(), found, loc="outside lower center", ncols=columns, handlelength=3)
 
 
-def number(value: float, _: int) -> str:
+def number(value: float, _: float) -> str:
     return f"{round(value, 9) + 0:,.10g}".replace("-", "−")
 
 

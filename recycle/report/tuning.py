@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -85,7 +86,7 @@ def _against_time(view: View, rows: pd.DataFrame, keys: list[str], cell: list[st
     figure, grid = panels(len(shown), height=2.8)
     for axes, (title, panel) in zip(grid, shown, strict=True):
         for name, points in groups(panel, series):
-            style = look[name] | {
+            style: Any = look[name] | {
                 "linestyle": "none",
                 "mfc": "none",
                 "ms": 4,
