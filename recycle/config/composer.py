@@ -8,6 +8,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 
+from recycle.config.messages import how_to_choose
 from recycle.config.schema import build
 from recycle.errors import InputError
 from recycle.study.configuration import Configurator
@@ -49,6 +50,8 @@ class Composer:
         for group in GROUPS:
             if choices.get(group) not in self.names(group):
                 raise InputError(f"{group} must be one of {', '.join(self.names(group))}")
+            if not isinstance(values[group], dict):
+                raise InputError(how_to_choose(group))
         chosen = {group: choices[group] for group in GROUPS}
         experiment = choices.get("experiment")
         typed = _typed_keys(overrides)

@@ -34,6 +34,8 @@ def _explain(error: Exception, overrides: Sequence[str], config_dir: str | None)
         if found[1] == "experiment":
             return "experiment is added with a plus: +experiment=NAME"
         return _unknown_key(found[1], overrides, config_dir)
+    if found := re.match(r"In '([^']+)': \w+ raised while composing config:\s*(.*)", text):
+        return f"{found[1]}: {_explain_file(text, found[2], overrides, config_dir)}"
     cause = error.__cause__ if isinstance(error.__cause__, OmegaConfBaseException) else error
     if isinstance(cause, OmegaConfBaseException):
         first_line = str(cause).splitlines()[0]
@@ -48,6 +50,19 @@ def _explain(error: Exception, overrides: Sequence[str], config_dir: str | None)
     return " ".join(lines)
 
 
+def how_to_choose(group: str) -> str:
+    return f"{group} is chosen in grid, as in '{group}: [NAME]', or in defaults, as in '- override /{group}: NAME'"
+
+
+def _explain_file(text: str, cause: str, overrides: Sequence[str], config_dir: str | None) -> str:
+    key = found[1] if (found := re.search(r"full_key: (\S+)", text)) else ""
+    if key == "experiment":
+        return "its first line must be '# @package _global_'"
+    if "subclass of InstanceConfig" in cause:
+        return how_to_choose("instance")
+    return _unknown_key(key, overrides, config_dir) if " not in " in cause else f"{key}: {cause}"
+
+
 def _unknown_key(key: str, overrides: Sequence[str], config_dir: str | None) -> str:
     choices = [
         override for override in overrides if override.partition("=")[0] in GROUPS and "," not in override
@@ -58,7 +73,7 @@ def _unknown_key(key: str, overrides: Sequence[str], config_dir: str | None) -> 
     node = OmegaConf.select(config, parent) if parent else config
     if not isinstance(node, DictConfig):
         node, parent = config, ""
-    if parent in ("grid", "tune", "reference"):
-        return f"{key} is unknown; write '+{parent}={{{key.partition('.')[2]}:...}}'"
+    if (top := key.partition("."))[0] in ("grid", "tune", "reference"):
+        return f"{key} is unknown; write '+{top[0]}={{{top[2]}:...}}'"
     known = ", ".join(str(name) for name in node if name != "_target_") or "no parameters"
     return f"{key} is unknown; {parent + ' has' if parent else 'the keys are'} {known}"

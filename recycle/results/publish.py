@@ -49,6 +49,11 @@ def check_writable(study: Study) -> None:
     nearest = next(path for path in (folder, *folder.resolve().parents) if path.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise InputError(f"output_dir: {nearest} is not a folder that can be written to")
+    if not (study.settings.dry_run or study.settings.debug.replication is not None):
+        try:
+            study.settings.root.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"output_dir: cannot create {study.settings.root}: {error.strerror}") from None
     ours = (folder / _LOCK).exists() or (folder / layout.FILE).exists()
     if not ours and any(
         (folder / name).exists() for name in ("config.yaml", "summary.parquet", "report.html")

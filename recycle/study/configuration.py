@@ -73,9 +73,9 @@ class Configurator:
         if not getattr(components["policy"].build(), "uses_solver", True):
             del components["solver"]
 
-        values: dict[str, Any] = {
-            "instance": names["instance"] if source.path is None else source.folder.resolve().name
-        }
+        # Data other than the option's own must not go by the option's name.
+        own = all(configs["instance"].get(key) == options["instance"].get(key) for key in ("family", "path"))
+        values: dict[str, Any] = {"instance": names["instance"] if own else source.folder.resolve().name}
         values |= {f"instance.{key}": getattr(source, key) for key in SOURCE_KEYS}
         values |= {f"instance.{key}": value for key, value in parameters.items()}
         for group, component in components.items():

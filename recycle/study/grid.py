@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from recycle.errors import InputError
+from recycle.instances import INSTANCE_KEYS, SOURCE_KEYS
 from recycle.study.configuration import Configuration, Configurator
 from recycle.study.settings import GROUPS, Settings
 from recycle.study.study import Cell, Part
@@ -106,6 +107,8 @@ class Grid:
 
     def _has(self, names: dict[str, str], key: str) -> bool:
         group, _, parameter = key.partition(".")
+        if group == "instance":
+            return parameter in SOURCE_KEYS + INSTANCE_KEYS
         return key == "seed" or parameter in self._catalog.option(group, names[group])
 
     def _is_added(self, key: str) -> bool:

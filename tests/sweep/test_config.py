@@ -1,6 +1,7 @@
 import pytest
 import yaml
 
+from recycle.paths import DATA
 from recycle.results import load_results
 from tests.commands import batches, run
 
@@ -48,6 +49,34 @@ def test_bad_input_is_refused_before_any_work(sweep, tmp_path, capsys, arguments
     assert expected in error
     assert error.count("\n") == 1
     assert batches(tmp_path) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("replications: 3", "first line must be '# @package _global_'"),
+        ("# @package _global_\nreplicatons: 3", "experiment/mine: replicatons is unknown; the keys are"),
+        ("# @package _global_\npolicy: sts", "policy is chosen in grid"),
+        ("# @package _global_\ninstance: uk", "instance is chosen in grid"),
+        ("# @package _global_\ngrid: [1", 'mine.yaml", line 2'),
+        ("# @package _global_\ninclude: [mine]", "mine includes itself"),
+    ],
+)
+def test_a_mistake_in_an_experiment_file_is_explained(sweep, tmp_path, capsys, text, expected):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment" / "mine.yaml").write_text(text)
+    with pytest.raises(SystemExit):
+        sweep("--config-dir", str(tmp_path), "+experiment=mine")
+    assert expected in capsys.readouterr().err
+
+
+def test_a_users_own_instances_keep_their_names_and_can_be_swept(sweep, tmp_path):
+    (tmp_path / "instance").mkdir()
+    for name, minutes in (("quick", 10), ("slow", 50)):
+        (tmp_path / "instance" / f"{name}.yaml").write_text(f"path: '{DATA}/uk'\nservice_minutes: {minutes}")
+    grid = "+grid={instance:[quick,slow],instance.periods:[1,2]}"
+    summary = sweep("--config-dir", str(tmp_path), "policy=volume", grid).summary
+    assert summary["instance"].tolist() == ["quick", "quick", "slow", "slow"]
 
 
 def test_a_huge_grid_is_refused_without_being_expanded(sweep, capsys):
