@@ -51,7 +51,7 @@ def _explain(error: Exception, overrides: Sequence[str], config_dir: str | None)
 
 
 def how_to_choose(group: str) -> str:
-    return f"{group} is chosen in grid, as in '{group}: [NAME]', or in defaults, as in '- override /{group}: NAME'"
+    return f"{group} is chosen in grid ('{group}: [NAME]') or in defaults ('- override /{group}: NAME')"
 
 
 def _explain_file(text: str, cause: str, overrides: Sequence[str], config_dir: str | None) -> str:
