@@ -27,13 +27,14 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls, and cache it with its kernels if some folder is writable.
 
-    Numba names cache files after the function and watches only its file. With a digest of the whole
-    package and of the processor in the name, an edited kernel is noticed, and workers that race to write
-    one file all write the same code.
+    Numba names cache files after the function and watches only its file. With a digest of its package,
+    of this one and of the processor in the name, an edited kernel is noticed, and workers that race to
+    write one file all write the same code.
     """
     digest = hashlib.sha256(llvmlite.binding.get_host_cpu_name().encode() + numba.__version__.encode())
-    for source in [Path(__file__), *sorted(Path(inspect.getfile(function)).parent.glob("*.py"))]:
-        digest.update(source.read_bytes())
+    for file in __file__, inspect.getfile(function):
+        for source in sorted(Path(file).parent.glob("*.py")):
+            digest.update(source.read_bytes())
     function.__qualname__ += "_" + digest.hexdigest()[:16]
     with suppress(RuntimeError):
         return numba.njit(cache=True, **_OPTIONS)(function)

@@ -1,0 +1,3 @@
+_target_: recycle.policies.stm_plus.StmPlus
+horizon: 19
+effort: 1.0

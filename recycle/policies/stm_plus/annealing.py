@@ -1,0 +1,74 @@
+"""The expected cost of a schedule, and the simulated annealing that lowers it."""
+
+import numpy as np
+
+from recycle.lookahead.native.compiler import entry_point, kernel
+from recycle.lookahead.native.layout import Indices
+from recycle.lookahead.native.plans import uniform
+from recycle.policies.stm_plus.moves import draw_move, make_move
+from recycle.policies.stm_plus.schedule import Schedule, undo
+
+STAGES = 30
+HOT, COOLING = 0.12, 0.92
+"""The first temperature as a share of a visit's mean cost, and its factor per stage."""
+MOVES_PER_VISIT = 28
+MOST_VISITS = 1000
+"""Larger schedules get no more moves."""
+TAIL = 3.2
+"""Beyond this many deviations a shortfall is ruled out."""
+
+
+@kernel
+def shortfall(surplus: float, sd: float) -> tuple[float, float]:
+    """The mean and the chance of the part below zero of a nearly normal surplus, by polynomials."""
+    near = max(1 - abs(surplus) / (TAIL * sd + 1e-300), 0.0)
+    tail = 0.5 * near**3
+    return TAIL / 4 * sd * tail * near + max(-surplus, 0.0), tail if surplus >= 0 else 1 - tail
+
+
+@kernel
+def expected_cost(plan: Schedule) -> float:
+    """The trips, what this period is likely to buy, and what later shortfalls are likely to cost."""
+    totals, first = plan.totals, plan.periods[0]
+    balance = totals.net_inventory + first.usable
+    bought = shortfall(balance, np.sqrt(max(first.variance, 0.0)))[0]
+    cost = totals.cost_per_minute * totals.minutes + totals.backorder_cost * bought
+    balance += bought
+    for t in range(1, len(plan.periods)):
+        period = plan.periods[t]
+        balance += period.usable - totals.demand
+        if balance >= TAIL * period.width:
+            continue
+        # A later shortfall is seen coming. It is fetched where the plant has room, and else bought.
+        short, chance = shortfall(balance, period.width)
+        fetched = min(short, (totals.processing_capacity - period.load) * totals.worst_quality)
+        bought = min(shortfall(balance + fetched, totals.yield_sd)[0], short - fetched)
+        cost += period.price * (short - bought) + totals.backorder_cost * bought
+        balance += fetched + bought
+        if t == len(plan.periods) - 1:
+            cost += min(
+                totals.last_trip_cost * chance, (totals.backorder_cost - period.price) * (short - bought)
+            )
+    return cost
+
+
+@entry_point
+def anneal(plan: Schedule, ranked: Indices, neighbours: Indices, effort: float) -> float:
+    """Improve the schedule in place, and return its expected cost. The last stage only descends."""
+    totals, length = plan.totals, len(plan.periods)
+    cost, heat = expected_cost(plan), HOT
+    for stage in range(STAGES):
+        visits = max(totals.visits, 1)
+        visit_minutes = totals.minutes / visits
+        visit_load = min(totals.vehicle_capacity, totals.demand * length / visits)
+        temperature = heat * totals.cost_per_minute * visit_minutes if stage < STAGES - 1 else 0.0
+        heat *= COOLING
+        for _ in range(int(effort * MOVES_PER_VISIT * (min(visits, MOST_VISITS) + length + 2))):
+            draw_move(plan, ranked, neighbours, stage / STAGES)
+            feasible = make_move(plan, 2.5 * uniform(totals) * visit_minutes / visit_load)
+            new_cost = expected_cost(plan)
+            if feasible and new_cost <= cost - temperature * np.log(uniform(totals) + 1e-12):
+                cost = new_cost
+            else:
+                undo(plan)
+    return cost
