@@ -20,6 +20,8 @@ from recycle.policies.stm_plus.schedule import (
 ADD, INVITE, DROP, REPLACE, SHIFT = 0.05, 0.26, 0.31, 0.59, 0.71
 WHOLE_TRIP = 0.4
 """The chance that a move takes a visit's whole trip along."""
+PAIR = 0.1
+"""The chance that a replacement brings a neighbour along."""
 BY_QUALITY = 0.7
 """The chance that suppliers load by falling quality. Otherwise a random one loads last."""
 
@@ -81,7 +83,10 @@ def draw_move(plan: Schedule, ranked: Indices, neighbours: Indices, focus: float
         return
     wish_away(plan, t, m, whole, nearby if draw >= REPLACE else -1)
     if DROP <= draw < REPLACE:
-        wish(plan, signed(JOIN), t if uniform(totals) < 0.8 else nearby, other)
+        t = t if uniform(totals) < 0.8 else nearby
+        wish(plan, signed(JOIN), t, other)
+        if uniform(totals) < PAIR:
+            wish(plan, signed(JOIN), t, favour_first(plan, neighbours[other]))
     elif draw >= SHIFT:
         site = signed(plan.trips[nearby, pick(plan, signed(plan.periods[nearby].trips))].first)
         site = site or signed(plan.trips[nearby, 0].first)
@@ -150,8 +155,8 @@ def order_touched(plan: Schedule) -> None:
 
 
 @kernel
-def make_move(plan: Schedule, overflow_price: float) -> bool:
-    """Carry out the wishes and reload what they affect. Returns whether the trips keep the working time."""
+def change_trips(plan: Schedule, overflow_price: float) -> None:
+    """Carry out the wishes. The loads are provisional until ``settle``."""
     totals = plan.totals
     totals.changes = totals.touched = 0
     totals.stamp += 1
@@ -170,17 +175,23 @@ def make_move(plan: Schedule, overflow_price: float) -> bool:
                 join(plan, t, m, trip, before)
                 change_amount(plan, kind, t, m, offer)
 
-    feasible = True
+
+@kernel
+def settle(plan: Schedule) -> bool:
+    """Reload what the changed trips affect, unless one breaks the working time. Returns whether none does."""
+    totals, start = plan.totals, len(plan.periods) - 1
     for k in range(totals.changes):
         change = plan.changes[k]
         t = signed(change.period)
         # Without the triangle inequality a trip can also get longer by losing a stop.
-        feasible &= plan.trips[t, change.trip].minutes <= totals.working_time
+        if plan.trips[t, change.trip].minutes > totals.working_time:
+            return False
+        start = min(start, t)
         touch_trip(plan, t, signed(change.trip))
         if plan.periods[t].load + change.amount > totals.processing_capacity:
             # The plant is or was full, so other trips may have to give way, or can load more.
             for _ in range(2):
                 touch_trip(plan, t, pick(plan, signed(plan.periods[t].trips)))
     order_touched(plan)
-    reload(plan)
-    return feasible
+    reload(plan, start)
+    return True

@@ -12,6 +12,10 @@ from recycle.problem import Instance, State, sample_loss
 from recycle.problem.instance import TOLERANCE
 
 NEIGHBOURS = 12
+SUPPLY_BLUR = 0.05
+"""What uncertain supply adds to the deviation of a period's yield, as a share of a load."""
+INNER_BLUR = 0.4
+"""The share of the deviation that counts before the last period, where moving a trip makes up for it."""
 QUANTILES = (np.arange(40)[:, None] + 0.5) / 40
 
 
@@ -20,11 +24,11 @@ class Outlook:
     """How a schedule is valued. These are the same for every network; the ablation switches them off."""
 
     share_trips: bool = True
-    markup: float = 1.5
+    markup: float = 1.6
     """A later shortfall's price per unit, over that of the dearest supply that the demand calls for."""
-    supply_blur: float = 0.06
-    """What uncertain supply adds to the deviation of a period's yield, as a share of a load."""
-    last_trip: float = 0.6
+    blur: float = 1.0
+    """Multiplies the deviation of later balances."""
+    last_trip: float = 0.9
     """What a shortfall of any size adds in the last period, as a share of the cheapest trip."""
 
     def schedule(
@@ -43,7 +47,8 @@ class Outlook:
         yield_sd = np.sqrt(variance.mean() * instance.demand * load) / quality.mean()
         periods = np.zeros(length, PERIOD)
         periods["price"] = np.minimum(self.markup * prices, instance.backorder_cost)
-        periods["width"] = np.sqrt(ahead * (yield_sd**2 + (self.supply_blur * load) ** 2))
+        periods["width"] = self.blur * np.sqrt(ahead * (yield_sd**2 + (SUPPLY_BLUR * load) ** 2))
+        periods["width"][:-1] *= INNER_BLUR
 
         totals = np.zeros(1, TOTALS)[0]
         for name in "vehicle_capacity", "processing_capacity", "cost_per_minute", "backorder_cost", "demand":

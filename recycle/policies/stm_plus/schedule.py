@@ -3,13 +3,15 @@
 A trip is a linked list of sites: supplier ``m`` is site ``m + 1``, and 0 is the depot.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from recycle.arrays import Floats
 from recycle.lookahead.native.compiler import kernel, signed
 from recycle.lookahead.native.layout import Indices, Record, Records, record
+
+trailing_zeros: Any = numbers.trailing_zeros
 
 # supply: the expected stock if nothing was ever collected. before, after: the neighbouring sites on the
 # trip. slot: the visit's place in ``visits``.
@@ -146,18 +148,19 @@ def stock_at(plan: Schedule, t: int, m: int) -> float:
 
 
 @kernel
-def reload(plan: Schedule) -> None:
-    """Empty every visit of the touched suppliers. Then each supplier in turn loads all that fits."""
+def reload(plan: Schedule, start: int) -> None:
+    """Empty the touched suppliers' visits from period ``start`` on. Then each in turn loads all that fits."""
     totals = plan.totals
     for k in range(totals.touched):
         m = signed(plan.touched[k])
-        left = signed(plan.suppliers[m].periods)
+        left = signed(plan.suppliers[m].periods) >> start << start
         while left:
             change_amount(plan, signed(RELOAD), trailing_zeros(left), m, 0.0)
             left &= left - 1
     for k in range(totals.touched):
         m = signed(plan.touched[k])
-        left, taken = signed(plan.suppliers[m].periods), 0.0
+        left = signed(plan.suppliers[m].periods) >> start << start
+        taken = plan.cells[start, m].supply - stock_at(plan, start, m)
         while left:
             t = trailing_zeros(left)
             cell = plan.cells[t, m]

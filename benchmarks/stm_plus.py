@@ -1,0 +1,104 @@
+"""stm_plus against stm on paired replications, and what each idea gives. See docs/stm-plus.md."""
+
+import argparse
+import time
+from itertools import product
+
+import numpy as np
+from scipy import stats
+
+from recycle.arrays import Floats
+from recycle.instances import FAMILIES, load_instance
+from recycle.policies import Policy, Stm, run_replication
+from recycle.policies.stm_plus import StmPlus
+from recycle.policies.stm_plus.outlook import Outlook
+from recycle.problem import Instance
+from recycle.problem.sampling import Stage
+from recycle.routing import Router
+from recycle.routing.pyvrp import PyvrpRouter
+
+GAMMAS, HORIZONS, TUNING_REPLICATIONS = (0.4, 0.6, 0.8, 1.0), (3, 5, 7), 30
+Result = tuple[Floats, float]
+
+
+def run(
+    instance: Instance, policy: Policy, count: int, router: Router | None = None, stage: Stage = "evaluation"
+) -> Result:
+    """The cost of each replication, and the CPU seconds per period once the code is compiled."""
+    run_replication(instance, policy, router=router, stage="tuning")
+    started = time.process_time()
+    costs = [
+        run_replication(instance, policy, r, router=router, stage=stage).total_cost for r in range(count)
+    ]
+    return np.array(costs), (time.process_time() - started) / (count * instance.periods)
+
+
+def report(label: str, result: Result, baseline: Result) -> None:
+    (costs, seconds), (base, base_seconds) = result, baseline
+    low, high = 100 * np.array(stats.ttest_rel(costs, base).confidence_interval()) / base.mean()
+    print(
+        f"  {label:<42}{costs.mean():7.0f} vs {base.mean():6.0f} {(low + high) / 2:+6.2f}% "
+        f"[{low:+.2f}, {high:+.2f}] {1000 * seconds:5.1f} ms, {seconds / base_seconds:4.1f} times",
+        flush=True,
+    )
+
+
+def without(**changes: float) -> StmPlus:
+    return type("Ablated", (StmPlus,), {"_outlook": Outlook(**changes)})()
+
+
+def comparison(family: str, count: int) -> None:
+    instance = load_instance(family)
+    grid = [Stm(gamma, horizon) for gamma, horizon in product(GAMMAS, HORIZONS)]
+    tuned = min(grid, key=lambda policy: run(instance, policy, TUNING_REPLICATIONS, stage="tuning")[0].mean())
+    plus, exact = run(instance, StmPlus(), count), PyvrpRouter()
+    report("against stm as published", plus, run(instance, Stm(), count))
+    report(
+        f"against stm tuned (gamma {tuned.gamma}, horizon {tuned.horizon})", plus, run(instance, tuned, count)
+    )
+    report(
+        "the same, both with router=pyvrp",
+        run(instance, StmPlus(), count, exact),
+        run(instance, tuned, count, exact),
+    )
+
+
+def ablation(family: str, count: int) -> None:
+    instance = load_instance(family)
+    plus = run(instance, StmPlus(), count)
+    for label, policy in {
+        "horizon 3": StmPlus(horizon=3),
+        "horizon 7": StmPlus(horizon=7),
+        "direct trips only": without(share_trips=False),
+        "later shortfalls at the backorder cost": without(markup=1e100),
+        "later balances taken as certain": without(blur=0.0),
+        "no charge for a last extra trip": without(last_trip=0.0),
+    }.items():
+        report(f"{label}, against all", run(instance, policy, count), plus)
+
+
+def variations(family: str, count: int) -> None:
+    capacity = load_instance(family).vehicle_capacity
+    settings = {"vehicle_capacity": (capacity / 2, capacity * 2), "beta": (1, 1.5, 3), "loss_cov": (0, 0.5)}
+    for key, values in settings.items():
+        for value in values:
+            instance = load_instance(family, **{key: value})
+            report(
+                f"{key} {value:g}, against stm", run(instance, StmPlus(), count), run(instance, Stm(), count)
+            )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (comparison, ablation, variations)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--replications", type=int, default=100)
+    arguments = parser.parse_args()
+    print("Mean costs, their paired difference with its 95% interval, and CPU time per period.")
+    for family in FAMILIES:
+        print(family)
+        parts[arguments.part](family, arguments.replications)
+
+
+if __name__ == "__main__":
+    main()
