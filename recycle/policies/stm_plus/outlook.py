@@ -92,7 +92,10 @@ def _marginal_prices(
     unit_cost = (trip_cost * np.maximum(most / load, 1) + 1e-50) / np.maximum(most * quality, 1e-100)
     ranked = unit_cost.argsort(axis=1, kind="stable")
     usable = np.take_along_axis(most * quality, ranked, axis=1).cumsum(axis=1)
-    needed = (usable < (ahead * instance.demand - state.net_inventory)[:, None]).sum(axis=1)
-    prices = unit_cost[ahead, ranked[ahead, np.minimum(needed, size - 1)]]
+    need = ahead * instance.demand - state.net_inventory
+    last = np.minimum((usable < need[:, None]).sum(axis=1), size - 1)
+    prices = unit_cost[ahead, ranked[ahead, last]]
+    # Where even a plant full of the best material falls short, the last unit is bought.
+    prices[need > (ahead + 1) * instance.processing_capacity * quality.max()] = instance.backorder_cost
     # Yield keeps, so it is never worth less than in a later period.
     return np.maximum.accumulate(prices[::-1])[::-1], ranked
