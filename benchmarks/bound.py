@@ -1,4 +1,4 @@
-"""The lower bound's distance from policies' costs, and its time. See docs/bound.md."""
+"""The lower bound's distance from policies' costs, and its time. See docs/frontier.md."""
 
 import argparse
 import time

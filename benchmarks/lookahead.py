@@ -12,7 +12,7 @@ from scipy import stats
 from benchmarks.printed_model import solve_printed
 from recycle.arrays import Floats
 from recycle.instances import FAMILIES, load_instance
-from recycle.lookahead import LookaheadProblem, Plan, make_solver
+from recycle.lookahead import LookaheadProblem, Plan
 from recycle.lookahead.native import NativeSolver
 from recycle.policies import Stm, run_replication
 from recycle.policies.scenarios import sample_lookahead
@@ -97,34 +97,15 @@ def compare(label: str, problems: Iterator[tuple[str, LookaheadProblem, float]])
     }
 
 
-def compare_replications(family: str, count: int, seed: int) -> None:
-    """The cost of stm over whole replications with each solver, paired."""
-    instance = load_instance(family)
-    native, highs = (
-        np.array(
-            [run_replication(instance, Stm(), r, seed=seed, solver=solver).total_cost for r in range(count)]
-        )
-        for solver in map(make_solver, ("native", "highs"))
-    )
-    low, high = 100 * np.array(stats.ttest_rel(native, highs).confidence_interval()) / highs.mean()
-    print(f"{family}: native {native.mean():.0f}, highs {highs.mean():.0f}, {low:+.2f}% to {high:+.2f}%")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?", help="stored problems, as .npz files")
     parser.add_argument("--fresh", type=int, default=16, help="generated problems per family")
-    parser.add_argument(
-        "--replications", type=int, default=0, help="compare stm's costs over this many instead"
-    )
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
 
     summary = []
     for family in FAMILIES:
-        if arguments.replications:
-            compare_replications(family, arguments.replications, arguments.seed)
-            continue
         if arguments.folder:
             summary.append(compare(f"{family}, stored", stored_problems(arguments.folder, family)))
         if arguments.fresh:

@@ -1,4 +1,4 @@
-"""Both routers against the best known costs of six CVRPLIB instances. See docs/routing.md."""
+"""Both routers against the best known costs of six CVRPLIB instances. See docs/solvers.md."""
 
 import argparse
 import time

@@ -1,4 +1,4 @@
-"""stm_plus against stm on paired replications, and what each idea gives. See docs/stm-plus.md."""
+"""stm_plus against stm on paired replications, and what each idea gives. See docs/frontier.md."""
 
 import argparse
 import time
@@ -17,6 +17,8 @@ from recycle.problem.sampling import Stage
 from recycle.routing import Router
 from recycle.routing.pyvrp import PyvrpRouter
 
+SEED = 1
+"""Not the sweeps' default, whose replications were looked at while the policy was developed."""
 GAMMAS, HORIZONS, TUNING_REPLICATIONS = (0.4, 0.6, 0.8, 1.0), (3, 5, 7), 30
 Result = tuple[Floats, float]
 
@@ -28,7 +30,8 @@ def run(
     run_replication(instance, policy, router=router, stage="tuning")
     started = time.process_time()
     costs = [
-        run_replication(instance, policy, r, router=router, stage=stage).total_cost for r in range(count)
+        run_replication(instance, policy, r, seed=SEED, router=router, stage=stage).total_cost
+        for r in range(count)
     ]
     return np.array(costs), (time.process_time() - started) / (count * instance.periods)
 
@@ -69,6 +72,7 @@ def ablation(family: str, count: int) -> None:
     for label, policy in {
         "horizon 3": StmPlus(horizon=3),
         "horizon 7": StmPlus(horizon=7),
+        "a quarter of the search": StmPlus(effort=0.25),
         "direct trips only": without(share_trips=False),
         "later shortfalls at the backorder cost": without(markup=1e100),
         "later balances taken as certain": without(blur=0.0),
@@ -77,19 +81,8 @@ def ablation(family: str, count: int) -> None:
         report(f"{label}, against all", run(instance, policy, count), plus)
 
 
-def variations(family: str, count: int) -> None:
-    capacity = load_instance(family).vehicle_capacity
-    settings = {"vehicle_capacity": (capacity / 2, capacity * 2), "beta": (1, 1.5, 3), "loss_cov": (0, 0.5)}
-    for key, values in settings.items():
-        for value in values:
-            instance = load_instance(family, **{key: value})
-            report(
-                f"{key} {value:g}, against stm", run(instance, StmPlus(), count), run(instance, Stm(), count)
-            )
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (comparison, ablation, variations)}
+    parts = {part.__name__: part for part in (comparison, ablation)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--replications", type=int, default=100)

@@ -9,8 +9,6 @@ from scipy.special import stdtrit
 
 from recycle.arrays import Flags, Floats
 
-__all__ = ["Interval", "mean_interval", "relative_difference", "replications_needed", "tied_with_best"]
-
 ALPHA = 0.05
 
 

@@ -1,4 +1,4 @@
-"""A proven lower bound on the cost of any policy in one replication. See docs/bound.md."""
+"""A proven lower bound on the cost of any policy in one replication. See docs/frontier.md."""
 
 from recycle.bound.search import lower_bound
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from recycle.arrays import Floats
 from recycle.bound.routes import Indices
-from recycle.lookahead.native.compiler import entry_point, kernel
+from recycle.compiler import entry_point, kernel
 
 LEAST_VIOLATION = 1e-3
 # These two keep the search for cuts linear in the number of periods.

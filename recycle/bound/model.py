@@ -1,4 +1,4 @@
-"""The hindsight problem as linear rows over a plan's totals. docs/bound.md states it in full."""
+"""The hindsight problem as linear rows over a plan's totals. docs/frontier.md states it in full."""
 
 from dataclasses import dataclass
 

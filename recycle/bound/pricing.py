@@ -5,7 +5,7 @@ import numpy as np
 from recycle.arrays import Floats
 from recycle.bound.cuts import Cuts
 from recycle.bound.routes import Indices
-from recycle.lookahead.native.compiler import entry_point
+from recycle.compiler import entry_point
 
 
 def best_routes(

@@ -5,7 +5,7 @@ from importlib import import_module
 from recycle.errors import InputError
 from recycle.lookahead.problem import LookaheadProblem, Plan, Solver
 
-__all__ = ["LookaheadProblem", "Plan", "Solver", "solve"]
+__all__ = ["LookaheadProblem", "Plan", "Solver", "make_solver", "solve"]
 
 _SOLVERS = {"native": "NativeSolver", "highs": "HighsSolver", "gurobi": "GurobiSolver"}
 

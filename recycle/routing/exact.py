@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recycle.arrays import Floats
-from recycle.lookahead.native.compiler import entry_point
+from recycle.compiler import entry_point
 from recycle.problem import InfeasibleDecision, Instance, Route
 from recycle.problem.instance import TOLERANCE
 

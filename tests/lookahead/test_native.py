@@ -168,7 +168,7 @@ def run_toy_package(folder, **environment):
 
 @pytest.fixture
 def toy_package(tmp_path):
-    shutil.copy(Path(recycle.__file__).parent / "lookahead" / "native" / "compiler.py", tmp_path)
+    shutil.copy(Path(recycle.__file__).parent / "compiler.py", tmp_path)
     (tmp_path / "inner.py").write_text("from compiler import kernel\n@kernel\ndef inner(): return 1\n")
     (tmp_path / "outer.py").write_text(
         "import compiler, inner\n@compiler.entry_point\ndef outer(): return inner.inner()\n"

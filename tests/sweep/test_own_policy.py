@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_the_documented_policy_is_tuned_on_ray_and_an_edit_reuses_nothing_stale(tmp_path):
-    page = (ROOT / "docs" / "own-policy.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     example = shutil.copytree(ROOT / "examples" / "own_policy", tmp_path / "examples" / "own_policy")
     for name in ("full_trucks.py", "policy/full_trucks.yaml", "experiment/mine.yaml"):
         assert (example / name).read_text() in page

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recycle.lookahead.native.compiler import kernel, signed
+from recycle.compiler import kernel, signed
 from recycle.lookahead.native.layout import Indices, Record, Records
 from recycle.lookahead.native.plans import uniform
 

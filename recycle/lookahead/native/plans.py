@@ -1,6 +1,6 @@
 """Loads and edits the plan of one scenario."""
 
-from recycle.lookahead.native.compiler import kernel, signed
+from recycle.compiler import kernel, signed
 from recycle.lookahead.native.layout import Indices, Record, Records
 
 

@@ -5,7 +5,7 @@ later, when it is larger. With a price on each period's yield and capacity, ever
 best schedule, and with many suppliers those schedules nearly meet the demand.
 """
 
-from recycle.lookahead.native.compiler import kernel, signed
+from recycle.compiler import kernel, signed
 from recycle.lookahead.native.layout import Indices, Record, Records
 from recycle.lookahead.native.plans import insert, load, unload
 

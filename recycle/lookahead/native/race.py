@@ -3,7 +3,7 @@
 import numpy as np
 
 from recycle.arrays import Floats
-from recycle.lookahead.native.compiler import entry_point, kernel
+from recycle.compiler import entry_point, kernel
 from recycle.lookahead.native.layout import CELL, PERIOD, SEARCH, SUPPLIER, Indices, Record, Records, record
 from recycle.lookahead.native.plans import copy_plan, load, remove, uniform, unload
 from recycle.lookahead.native.prices import is_crowded, start_from_prices

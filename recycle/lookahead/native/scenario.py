@@ -1,6 +1,6 @@
 """Ruin and recreate on the plan of one scenario."""
 
-from recycle.lookahead.native.compiler import kernel, signed
+from recycle.compiler import kernel, signed
 from recycle.lookahead.native.layout import Indices, Record, Records
 from recycle.lookahead.native.moves import best_addition, best_removal
 from recycle.lookahead.native.plans import copy_plan, insert, load, remove, uniform, unload

@@ -3,7 +3,7 @@
 import numpy as np
 
 from recycle.arrays import Floats
-from recycle.lookahead.native.compiler import entry_point, kernel, signed
+from recycle.compiler import entry_point, kernel, signed
 from recycle.lookahead.native.layout import Records, record
 from recycle.lookahead.problem import LookaheadProblem
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recycle.lookahead.native.compiler import entry_point, kernel
+from recycle.compiler import entry_point, kernel
 from recycle.lookahead.native.layout import Indices
 from recycle.lookahead.native.plans import uniform
 from recycle.policies.stm_plus.moves import change_trips, draw_move, settle
@@ -11,7 +11,7 @@ from recycle.policies.stm_plus.schedule import Schedule, undo
 STAGES, SOFT_STAGES = 30, 20
 HOT, COOLING = 0.12, 0.92
 """The first temperature as a share of a visit's mean cost, and its factor per stage."""
-MOVES_PER_VISIT = 30
+MOVES_PER_VISIT = 48
 MOST_VISITS = 1000
 """Larger schedules get no more moves."""
 TAIL = 3.2

@@ -1,6 +1,6 @@
 """Draws a random move, and carries it out."""
 
-from recycle.lookahead.native.compiler import kernel, signed
+from recycle.compiler import kernel, signed
 from recycle.lookahead.native.layout import Indices
 from recycle.lookahead.native.plans import uniform
 from recycle.policies.stm_plus.schedule import (

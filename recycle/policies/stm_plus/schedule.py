@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from numba.cpython.unsafe import numbers
 
 from recycle.arrays import Floats
-from recycle.lookahead.native.compiler import kernel, signed
+from recycle.compiler import kernel, signed
 from recycle.lookahead.native.layout import Indices, Record, Records, record
 
 trailing_zeros: Any = numbers.trailing_zeros

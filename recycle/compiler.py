@@ -1,9 +1,9 @@
 """Numba's settings, and a disk cache that cannot go stale."""
 
 import hashlib
-import inspect
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +31,15 @@ def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
     of this one and of the processor in the name, an edited kernel is noticed, and workers that race to
     write one file all write the same code.
     """
-    digest = hashlib.sha256(llvmlite.binding.get_host_cpu_name().encode() + numba.__version__.encode())
-    for file in __file__, inspect.getfile(function):
-        for source in sorted(Path(file).parent.glob("*.py")):
-            digest.update(source.read_bytes())
-    function.__qualname__ += "_" + digest.hexdigest()[:16]
+    function.__qualname__ += "_" + _digest()
     with suppress(RuntimeError):
         return numba.njit(cache=True, **_OPTIONS)(function)
     return numba.njit(**_OPTIONS)(function)
+
+
+@cache
+def _digest() -> str:
+    digest = hashlib.sha256(llvmlite.binding.get_host_cpu_name().encode() + numba.__version__.encode())
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
