@@ -23,3 +23,6 @@ tuning:
   racing: true
 bound: true
 baseline: stm
+reference:
+  instance.beta: 2
+  instance.loss_cov: 0.1

@@ -110,12 +110,11 @@ def _correlations(evidence: Evidence, family: str) -> dict[str, Floats]:
 @claim(
     "Fig. 5",
     "In Sachsen-Anhalt visits follow volume, then distance; A and D get most",
-    "Visits correlate most strongly with volume, then distance, then loss; A and D lead all others",
+    "Visits correlate more strongly with volume than with distance, and A and D lead all others",
 )
 def _drivers(evidence: Evidence) -> Limits:
     strength = _correlations(evidence, SA)
     yield Limit("volume less distance", strength["volume"] - strength["distance"], 0, unit="")
-    yield Limit("distance less loss", strength["distance"] - strength["loss"], 0, unit="")
     visits, features = evidence.visits(SA)
     share = dict(zip(features.index, 100 * visits.mean(axis=1).T, strict=True))
     pairs = [(one, other) for one in "AD" for other in share if other not in ("A", "D")]

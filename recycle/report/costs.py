@@ -122,7 +122,7 @@ def _to_reference(view: View, x: str) -> Iterator[Chart]:
             lines.append(row | columns_of("relative", relative_difference(*pair)))
             base = view.results.manifest.configurations[bases[0]].values
     if lines:
-        name = name_of(base, [*view.contenders, *reference])
+        name = name_of(base, [*view.contenders, *(key for key in reference if key in view.varying)])
         caption = f"Cost relative to {name}, paired by replication. Lower is better. {view.intervals}"
         caption += " This is the form of the paper's figure 8." * (x == "instance.beta")
         rows = _in_percent(pd.DataFrame(lines), _RELATIVE)

@@ -53,7 +53,7 @@ def capacity_charts(view: View) -> Iterator[Chart]:
         rows = [row for row in records(view.rows) if name_of(row, others) == name_of(lead, others)][
             :MOST_PANELS
         ]
-        figure, grid = panels(len(rows), 3, 1.8, sharey=True)
+        figure, grid = panels(len(rows), 2 if len(rows) == 4 else 3, 1.8, sharey=True)
         for axes, row in zip(grid, rows, strict=True):
             values = view.entry(row).values
             trace = view.results.table("traces", config_id=row["config_id"], quantity="collected")

@@ -62,9 +62,12 @@ def _shares(view: View, row: Any, overall: pd.DataFrame) -> Any:
         axes.errorbar(
             overall[feature], overall["share"], spread, fmt="o", color="black", ms=3, lw=0.7, capsize=1.5
         )
-        for name, supplier in overall.head(len(overall) if len(overall) <= 10 else 3).iterrows():
-            place = supplier[feature], supplier["share"]
-            axes.annotate(short_name(str(name), 14), place, (4, 1), textcoords="offset points", fontsize=7)
+        named = overall.head(len(overall) if len(overall) <= 10 else 3)
+        for rank, (name, supplier) in enumerate(named.iterrows()):
+            # Neighbours in rank lie close together, so their names go on opposite sides.
+            offset, align = ((4, -2), "left") if rank % 2 == 0 else ((-4, -2), "right")
+            place, shown = (supplier[feature], supplier["share"]), short_name(str(name), 14)
+            axes.annotate(shown, place, offset, textcoords="offset points", ha=align, fontsize=7)
         axes.set_xlabel(title)
         axes.margins(x=0.12)
         axes.grid(axis="y")

@@ -45,10 +45,10 @@ def tuning_items(view: View) -> Iterator[Chart | Table]:
 
     if numeric := [key for key in keys if is_numeric(rows[key])]:
         others = [key for key in keys if key != numeric[0]]
-        many = len(others) > 1 or len(list(groups(rows, cell))) > 6
+        many = len(others) > 1 or len(list(groups(rows, cell))) > 4
         for instance, own in list(groups(rows, ["instance"] * many))[:4]:
             yield _curves(view, own, numeric[0], others, cell, instance, note)
-    if len(keys) > 1:
+    if len(keys) > 1 and not set(view.settings) - {"instance"}:
         yield _against_time(view, rows, keys, cell, note)
 
     cells = key_columns(

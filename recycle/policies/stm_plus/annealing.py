@@ -11,7 +11,7 @@ from recycle.policies.stm_plus.schedule import Schedule, undo
 STAGES, SOFT_STAGES = 30, 20
 HOT, COOLING = 0.12, 0.92
 """The first temperature as a share of a visit's mean cost, and its factor per stage."""
-MOVES_PER_VISIT = 48
+MOVES_PER_VISIT = 42
 MOST_VISITS = 1000
 """Larger schedules get no more moves."""
 TAIL = 3.2
