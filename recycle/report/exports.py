@@ -7,9 +7,9 @@ from pathlib import Path
 from recycle.files import write_atomically
 from recycle.report.page import Chart, Table, numeric_columns
 from recycle.report.style import render
+from recycle.results.exported import note_exports, remove_exports
 from recycle.sheets import write_csv
 
-_LIST = ".exports"
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -28,6 +28,7 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 
 
 def export(folder: Path, items: Iterable[str | Chart | Table]) -> None:
+    remove_exports(folder)
     written: list[str] = []
 
     def path(kind: str, stem: str, suffix: str) -> Path:
@@ -45,12 +46,7 @@ def export(folder: Path, items: Iterable[str | Chart | Table]) -> None:
             write_csv(item.cells if item.data is None else item.data, path("tables", item.name, "csv"))
             write_atomically(path("tables", item.name, "tex"), latex(item))
 
-    # Files of an earlier report would be mistaken for this one's. A user's own files stay.
-    earlier = (folder / _LIST).read_text(encoding="utf-8").splitlines() if (folder / _LIST).exists() else []
-    for name in set(earlier) - set(written):
-        if re.fullmatch(r"(figures|tables)/[\w.+-]+", name):
-            (folder / name).unlink(missing_ok=True)
-    write_atomically(folder / _LIST, "\n".join(written))
+    note_exports(folder, written)
 
 
 def latex(table: Table) -> str:

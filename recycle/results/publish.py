@@ -17,6 +17,7 @@ from recycle.engine.run import Outcome, Row
 from recycle.errors import InputError
 from recycle.results import manifest as layout
 from recycle.results.analysis import compare, cost_columns, storable, summarise
+from recycle.results.exported import remove_exports
 from recycle.results.manifest import Entry, Manifest, PartEntry
 from recycle.results.provenance import provenance
 from recycle.results.sites import sites_table
@@ -72,6 +73,7 @@ def publish(study: Study, outcome: Outcome) -> None:
             # Without its manifest, a folder that was cut off here is seen to be unfinished.
             for stale in (layout.FILE, "suppliers.parquet", "visits.parquet", "report.html"):
                 (study.folder / stale).unlink(missing_ok=True)
+            remove_exports(study.folder)
             for path in sorted(staging.iterdir(), key=lambda path: path.name == layout.FILE):
                 path.replace(study.folder / path.name)
     finally:
