@@ -36,7 +36,9 @@ class StmPlus(Parameters):
         length = min(self.horizon, instance.periods - state.period) + 1
         seed = int(context.rng.integers(2**32))
         plan, ranked, neighbours = self._outlook.schedule(instance, state, members, length, seed)
-        anneal(plan, ranked, neighbours, self.effort)
+        # Where one visit covers more than a period, schedules are sparse and need less search.
+        largest = max(float(instance.available(state.stock).max()), instance.demand)
+        anneal(plan, ranked, neighbours, self.effort * max(0.5, round(instance.demand / largest, 2)))
 
         loads = plan.cells["amount"][0]
         noise = TOLERANCE * min(instance.demand, instance.vehicle_capacity)
