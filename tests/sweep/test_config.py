@@ -140,7 +140,7 @@ def test_the_command_line_narrows_an_experiment(sweep):
     assert yaml.safe_load((results.folder / "config.yaml").read_text())["instance"]["backorder_cost"] == 10
 
 
-def test_a_multirun_ends_in_one_table(sweep, tmp_path):
+def test_a_multirun_ends_in_one_table(sweep):
     summary = sweep("policy=volume,quality", "--multirun", "instance.beta=1,2").summary
     assert summary[["policy", "instance.beta"]].to_numpy().tolist() == [
         ["volume", 1],
@@ -148,7 +148,18 @@ def test_a_multirun_ends_in_one_table(sweep, tmp_path):
         ["quality", 1],
         ["quality", 2],
     ]
-    sweep("--multirun", "policy=volume", "replications=2,4", load=None)
+
+
+def test_multirun_jobs_that_cannot_share_a_table_get_numbered_folders_and_a_ray_each(tmp_path):
+    arguments = (
+        "policy=volume",
+        "replications=2,4",
+        "workers=1",
+        "report=false",
+        "mlflow=false",
+        "output_dir=.",
+    )
+    assert run("recycle.sweep", "--multirun", *arguments, cwd=tmp_path).count("Starting Ray") == 2
     assert [len(load_results(tmp_path / f"default-{n}").replications) for n in (0, 1)] == [2, 4]
 
 

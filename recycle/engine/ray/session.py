@@ -14,13 +14,15 @@ from recycle.engine.ray.environment import LOOPBACK_ONLY, ONE_THREAD, QUIET, pri
 from recycle.engine.ray.scratch import scratch_folder
 from recycle.errors import InputError
 
+# One for the process, because Ray keeps the first token that it reads and a multirun may start it again.
+_TOKEN = secrets.token_hex(32)
+
 
 @contextmanager
 def local(workers: int) -> Iterator[Pool]:
     with ExitStack() as stack:
         folder = stack.enter_context(scratch_folder())
-        token = {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
-        stack.enter_context(variables(QUIET | LOOPBACK_ONLY | token))
+        stack.enter_context(variables(QUIET | LOOPBACK_ONLY | {"RAY_AUTH_TOKEN": _TOKEN}))
         with variables(ONE_THREAD | private_home(folder)):
             started = _session(
                 workers,
