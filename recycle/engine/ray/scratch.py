@@ -47,7 +47,10 @@ def _started_for(folder: Path) -> set[int]:
 
 
 def _clean_up_after_parent(folder: Path) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    # SLURM signals every process of a step.
+    for name in ("SIGTERM", "SIGUSR2"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     # The pipe closes when the parent is done, or dead.
     sys.stdin.read()
     for _ in range(100):
