@@ -28,7 +28,7 @@ def main(words: list[str] | None = None) -> None:
             output.check_output(arguments.output, arguments.overwrite, arguments.stocks)
         setting = compose_setting(_overrides(arguments.settings), arguments.config_dir)
         network, unit = setting.instance.network, setting.unit
-        notes = list(dict.fromkeys([*network.notes, *setting.instance.warnings()]))
+        notes = list(dict.fromkeys(setting.instance.warnings()))
         stock = read_stocks(
             arguments.stocks,
             network,

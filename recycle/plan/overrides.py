@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from recycle.study.quoting import quoted
+
 
 def path_override(folder: Path) -> str:
     """``instance.path=...``, quoted where the override grammar would read the path as something else."""
@@ -11,6 +13,4 @@ def path_override(folder: Path) -> str:
         r"(?i)null|true|false|inf|nan|\.\d.*", text
     ):
         return f"instance.path={text}"
-    text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
-    text = re.sub(r'(\\*)("|$)', lambda match: 2 * match[1] + (match[2] and '\\"'), text)
-    return f'instance.path="{text}"'
+    return f"instance.path={quoted(text)}"

@@ -11,6 +11,7 @@ from recycle.parameters import ParameterError, checked
 from recycle.problem import Instance, Network
 from recycle.study.component import describe
 from recycle.study.job import Job, digest
+from recycle.study.quoting import quoted
 from recycle.study.settings import Seed
 
 
@@ -116,7 +117,7 @@ def _literal(value: Any) -> str:
             and value.isascii()
             and value.lower() not in ("null", "true", "false", "nan", "inf")
         )
-        return value if plain else '"' + value.replace('"', '\\"') + '"'
+        return value if plain else quoted(value)
     if isinstance(value, list):
         return "[" + ",".join(map(_literal, value)) + "]"
     if isinstance(value, dict):
