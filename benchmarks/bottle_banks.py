@@ -1,15 +1,15 @@
 """stm_plus against the tuned rules from practice on a city's bottle banks. See docs/stm-plus.md."""
 
 import argparse
-import time
 
-import numpy as np
+import pandas as pd
 from scipy import stats
 
 from recycle.instances import load_instance
 from recycle.policies import Policy, Schedule, Stm, Threshold, run_replication
 from recycle.policies.stm_plus import StmPlus
-from recycle.problem import Instance
+from recycle.problem import Instance, Trace
+from recycle.results.statistics import relative_difference
 from recycle.routing.pyvrp import PyvrpRouter
 
 SETTINGS = {"supply": "gamma", "overflow_cost": 500, "vehicle_capacity": 16, "service_minutes": 10}
@@ -35,27 +35,46 @@ def tuned(instance: Instance, candidates: list[Policy]) -> Policy:
     return min(candidates, key=cost)
 
 
+def parts_of_cost(instance: Instance, trace: Trace) -> dict[str, float]:
+    """``smoothed`` has the mean of ``total``, and far less noise: it takes each period's expected overflow."""
+    mean = instance.network.supply_mean
+    shape = (mean / instance.network.supply_sd) ** 2
+    expected_overflow = 0.0
+    visits = 0
+    full_load_minutes = 0.0
+    for period in trace.periods:
+        amounts = period.decision.amounts
+        room = instance.capacity - (period.state.stock - amounts)
+        above, share_above = (stats.gamma.sf(room, shape + more, scale=mean / shape) for more in (0, 1))
+        expected_overflow += instance.site_overflow_cost @ (mean * share_above - room * above)
+        visits += sum(map(len, period.decision.routes))
+        full_load_minutes += amounts @ (instance.round_trip - instance.service_minutes)
+    service = visits * instance.service_minutes * instance.cost_per_minute
+    return {
+        "total": trace.total_cost,
+        "smoothed": trace.total_cost - trace.total("overflow_cost") + expected_overflow,
+        "overflow": expected_overflow,
+        "service": service,
+        "driving": trace.total("routing_cost") - service,
+        # No routes can carry these loads for less: each unit pays its share of a full vehicle's round trip.
+        "least driving": full_load_minutes * instance.cost_per_minute / instance.vehicle_capacity,
+    }
+
+
 def compare(instance: Instance, policies: dict[str, Policy], router: PyvrpRouter, replications: int) -> None:
-    costs: dict[str, list[float]] = {name: [] for name in policies}
+    rows = []
     for replication in range(replications):
         for name, policy in policies.items():
-            started = time.process_time()
             trace = run_replication(instance, policy, replication, seed=SEED, router=router)
-            seconds = (time.process_time() - started) / instance.periods
-            costs[name].append(trace.total_cost)
-            overflow = sum(period.overflow_cost for period in trace.periods)
-            print(
-                f"{replication:3} {name:<10}{trace.total_cost:9.0f}, of which overflow {overflow:8.0f}; "
-                f"{seconds:.2f} s a period",
-                flush=True,
-            )
-    ours = costs.pop("stm_plus")
-    for name, theirs in costs.items():
-        low, high = 100 * np.array(stats.ttest_rel(ours, theirs).confidence_interval()) / np.mean(theirs)
-        print(
-            f"against {name:<10}{np.mean(ours):9.0f} vs {np.mean(theirs):9.0f} "
-            f"{(low + high) / 2:+6.2f}% [{low:+.2f}, {high:+.2f}]"
-        )
+            rows.append({"policy": name} | parts_of_cost(instance, trace))
+            print(f"{replication:3} {name:<10}{trace.total_cost:9.0f}", flush=True)
+    costs = pd.DataFrame(rows).groupby("policy")
+    print(costs.mean().round())
+    ours = costs.get_group("stm_plus")
+    for name, theirs in costs:
+        for column in ("total", "smoothed") if name != "stm_plus" else ():
+            gap = relative_difference(ours[column].to_numpy(), theirs[column].to_numpy())
+            print(f"against {name:<10}{column:<10}{gap.mean:+.1%} ± {gap.half_width:.1%}")
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """Loads or compiles a job's Numba code on a toy instance, so that it does not count as decision time."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ _done: set[tuple[object, ...]] = set()
 
 def warm_up(job: Job) -> None:
     has_containers = "container_periods" in job.parameters or job.network.capacity is not None
-    if (code := (*job.kind[1:], has_containers)) in _done:
+    has_plant = 0 not in (job.parameters.get("demand"), job.network.demand)
+    if (code := (*job.kind[1:], has_containers, has_plant)) in _done:
         return
     supply = np.array([2.0, 3.0, 4.0, 5.0])
     network = Network(tuple("abcd"), np.full((5, 5), 10.0), supply, supply / 4, supply / 20)
@@ -28,9 +30,11 @@ def warm_up(job: Job) -> None:
             bounds(toy, draw_path(toy, 0, 0))
         else:
             stand_in = Stm() if _own(job.solver) else Rule("volume")
-            run_replication(
-                toy, _own(job.policy) or stand_in, solver=_own(job.solver), router=_own(job.router)
-            )
+            policy = _own(job.policy) or stand_in
+            run_replication(toy, policy, solver=_own(job.solver), router=_own(job.router))
+            if has_containers and not has_plant:
+                # stm_plus has other code for many trips.
+                run_replication(replace(toy, demand=0, vehicle_capacity=1), policy)
     _done.add(code)
 
 

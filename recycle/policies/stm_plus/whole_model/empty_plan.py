@@ -32,8 +32,18 @@ LEAST_TRUST = 0.3
 """The lowest factor by which the weight of a period's planned trips falls from one period to the next."""
 
 
-def empty_plan(instance: Instance, state: State, members: NDArray[np.intp], length: int, seed: int) -> Plan:
-    """A plan for these suppliers over ``length`` periods. Site ``m`` of the plan is ``members[m]``."""
+def empty_plan(
+    instance: Instance,
+    state: State,
+    members: NDArray[np.intp],
+    length: int,
+    seed: int,
+    leg_share: float = 1.0,
+) -> Plan:
+    """A plan for these suppliers over ``length`` periods. Site ``m`` of the plan is ``members[m]``.
+
+    A later visit is guessed to cost ``leg_share`` of the drive from the visit before it.
+    """
     size = len(members)
     fleet = min(instance.max_routes or size, size)
     rows = np.append(members + 1, 0)
@@ -42,7 +52,7 @@ def empty_plan(instance: Instance, state: State, members: NDArray[np.intp], leng
     yields = yields_of(instance, members)
     uncollected = uncollected_stock(instance, state, length + 1)[:, members]
 
-    alone = lone_sites(instance, state, members, neighbours)
+    alone = lone_sites(instance, state, members, neighbours, leg_share)
     sites = np.zeros(size, SITE)
     sites["stock"] = state.stock[members]
     sites["capacity"] = alone["capacity"]

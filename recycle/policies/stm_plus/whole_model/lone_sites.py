@@ -22,7 +22,9 @@ TINY = 1e-12
 """Stands in for a zero that would be divided by."""
 
 
-def lone_sites(instance: Instance, state: State, members: NDArray[np.intp], neighbours: Indices) -> Records:
+def lone_sites(
+    instance: Instance, state: State, members: NDArray[np.intp], neighbours: Indices, leg_share: float
+) -> Records:
     """[site]: each of these suppliers as a problem of its own."""
     sites = np.zeros(len(members), LONE_SITE)
     sites["capacity"] = instance.capacity[members]
@@ -38,6 +40,7 @@ def lone_sites(instance: Instance, state: State, members: NDArray[np.intp], neig
     round_trip = instance.round_trip[members]
     lots = np.minimum(sites["top"], instance.vehicle_capacity)
     legs = _legs(instance, members, neighbours, lots)
+    legs -= (1 - leg_share) * (legs - instance.service_minutes)
     driving = round_trip - instance.service_minutes
     minutes_per_unit = np.minimum(driving / instance.vehicle_capacity, (round_trip - legs) / lots)
     sites["visit_cost"] = instance.cost_per_minute * legs
