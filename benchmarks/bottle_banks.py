@@ -36,7 +36,7 @@ def tuned(instance: Instance, candidates: list[Policy]) -> Policy:
 
 
 def parts_of_cost(instance: Instance, trace: Trace) -> dict[str, float]:
-    """``smoothed`` has the mean of ``total``, and far less noise: it takes each period's expected overflow."""
+    """``smoothed`` has the mean of ``total``, and less noise: it takes each period's expected overflow."""
     mean = instance.network.supply_mean
     shape = (mean / instance.network.supply_sd) ** 2
     expected_overflow = 0.0

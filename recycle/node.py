@@ -6,8 +6,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from recycle._support.cores import usable_cores
 from recycle.errors import short_errors
-from recycle.sweep.engine.cores import usable_cores
 from recycle.sweep.engine.interrupts import interruptible
 from recycle.sweep.engine.ray.node import address_towards, serve_head, serve_worker
 

@@ -15,6 +15,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from recycle._support.children import same_imports
+from recycle._support.cores import usable_cores
 from recycle._support.garbage import importing
 
 if TYPE_CHECKING:
@@ -27,15 +29,14 @@ Painter = subprocess.Popen[bytes]
 
 
 def spare_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores - 1, MOST_PAINTERS)
+    return min(usable_cores() - 1, MOST_PAINTERS)
 
 
 @contextmanager
 def painters(count: int) -> Iterator[list[Painter]]:
     """Start them before making the figures, so that they are ready when those are."""
     command = [sys.executable, "-P", "-m", __name__]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OMP_NUM_THREADS": "1"}
+    environment = os.environ | same_imports() | {"OMP_NUM_THREADS": "1"}
     pipes: dict[str, Any] = {
         "stdin": subprocess.PIPE,
         "stdout": subprocess.PIPE,

@@ -13,8 +13,8 @@ import pytest
 import sqlalchemy
 
 from recycle import node
+from recycle._support import cores
 from recycle._support.console import say, show
-from recycle.sweep.engine import cores
 from recycle.sweep.engine.ray.environment import private_home, restore_home, variables
 from recycle.sweep.engine.ray.scratch import short_root
 from recycle.sweep.tracking.backend import sqlite_uri

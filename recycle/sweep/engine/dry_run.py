@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from recycle._support.console import warn
+from recycle._support.cores import usable_cores
 from recycle._support.words import counted
 from recycle.results.digest import MOST_ROWS
 from recycle.sweep.engine.batch import Batch
-from recycle.sweep.engine.cores import usable_cores
 from recycle.sweep.engine.preflight import check_code, check_runnable
 from recycle.sweep.engine.rows import Row
 from recycle.sweep.engine.scheduler import missing

@@ -1,8 +1,8 @@
 """Refuses a sweep whose replications cannot fit in memory."""
 
+from recycle._support.cores import usable_cores, usable_memory
 from recycle._support.words import counted
 from recycle.errors import InputError
-from recycle.sweep.engine.cores import usable_cores, usable_memory
 from recycle.sweep.study.job import Job
 from recycle.sweep.study.sweep_config import SweepConfig
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from recycle._support.console import say
+from recycle._support.cores import usable_cores
 from recycle._support.words import counted
 from recycle.sweep.engine.backlog import Backlog
 from recycle.sweep.engine.batch import Postponed
-from recycle.sweep.engine.cores import usable_cores
 from recycle.sweep.engine.pool import InProcess, Pool
 from recycle.sweep.engine.ray import session
 from recycle.sweep.engine.ray.local import LocalRay

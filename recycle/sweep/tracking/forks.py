@@ -8,7 +8,7 @@ from typing import Any
 
 import sqlalchemy
 
-from recycle.sweep.engine.cores import usable_cores
+from recycle._support.cores import usable_cores
 
 FEWEST_RUNS_EACH = 25
 # SQLite lets one process write at a time, which takes about a third of a run's time.
