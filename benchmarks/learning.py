@@ -1,4 +1,4 @@
-"""What unknown losses cost stm_plus, and whether exploring pays. See docs/model.md."""
+"""What unknown losses cost stm_plus, and whether exploring pays. See docs/stm-plus.md."""
 
 import argparse
 from dataclasses import dataclass, replace
