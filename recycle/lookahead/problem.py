@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -58,6 +58,13 @@ class LookaheadProblem(Parameters):
             object.__setattr__(self, name, array)
         if self.arrivals[:, 0].any():
             raise InputError("arrivals[:, 0] must be zero: the first period's supply is part of stock")
+
+    @classmethod
+    def unchecked(cls, **fields: Any) -> Self:
+        """From finite floats and fresh C-ordered arrays. The checks take longer than a small solve does."""
+        problem = object.__new__(cls)
+        vars(problem).update(fields)
+        return problem
 
     def objective(self, amounts: Floats) -> float:
         """Equation (19) for amounts of shape [scenario, period, supplier], buying only what is short."""

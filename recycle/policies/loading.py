@@ -28,17 +28,18 @@ def fill(
     """
     amounts = np.zeros(instance.size)
     available = instance.available(state.stock)
-    missing = np.full(len(loss), aim)
+    # Lists, since NumPy takes longer over so few numbers.
+    missing = [aim] * len(loss)
     room = instance.processing_capacity
     slack = TOLERANCE * instance.demand
     for m in order:
-        if room <= slack or missing.max() <= slack:
+        if room <= slack or max(missing) <= slack:
             break
-        quality = 1 - loss[:, m]
-        amount = min(available[m], room)
+        rows = [(need, 1 - lost) for need, lost in zip(missing, loss[:, m].tolist(), strict=True)]
+        amount = min(available.item(m), room)
         if not top_up:
-            amount = min(amount, (missing / np.maximum(quality, TOLERANCE)).max())
+            amount = min(amount, max(need / max(quality, TOLERANCE) for need, quality in rows))
         amounts[m] = amount
-        missing -= amount * quality
+        missing = [need - amount * quality for need, quality in rows]
         room -= amount
     return amounts

@@ -1,11 +1,13 @@
 """Builds the lookahead that a policy solves in a state."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.lookahead import LookaheadProblem
+from recycle.lookahead.problem import LARGEST
 from recycle.parameters import Range
 from recycle.problem import Instance, State, sample_loss, sample_supply
 
@@ -32,13 +34,17 @@ def sample_lookahead(
         # What the lookahead finds in a period has arrived after the collection of the period before.
         arrived_after = state.period + np.arange(periods - 1)
         arrivals[:, 1:] = sample_supply(instance, uniforms[0, :, 1:], arrived_after) * instance.reachable
-    if expected_loss:
-        loss = np.broadcast_to(instance.network.loss_mean, arrivals.shape)
-    else:
-        loss = sample_loss(instance, uniforms[1])
-    return LookaheadProblem(
-        net_inventory=state.net_inventory,
-        stock=state.stock * instance.reachable,
+    loss = np.empty(arrivals.shape)
+    loss[:] = instance.network.loss_mean if expected_loss else sample_loss(instance, uniforms[1])
+    stock = state.stock * instance.reachable
+    # The instance has checked itself, but the state may be a caller's own.
+    is_plain = (
+        stock.min() >= 0 and abs(state.net_inventory) + stock.max() + instance.most_per_period < LARGEST
+    )
+    make: Callable[..., LookaheadProblem] = LookaheadProblem.unchecked if is_plain else LookaheadProblem
+    return make(
+        net_inventory=float(state.net_inventory),
+        stock=stock,
         arrivals=arrivals,
         loss=loss,
         visit_cost=instance.cost_per_minute * gamma * instance.round_trip,

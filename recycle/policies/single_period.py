@@ -1,7 +1,7 @@
 """Myopic and STS (section 5.2): the lookahead with a horizon of zero."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -31,7 +31,7 @@ class Sts(Parameters):
             return context.route(np.zeros(instance.size))
         problem = sample_lookahead(
             instance,
-            replace(state, net_inventory=-aim),
+            State(state.period, -aim, state.stock),
             context.rng,
             gamma=self.gamma,
             horizon=0,
@@ -39,8 +39,8 @@ class Sts(Parameters):
             expected_loss=self.expected_loss,
         )
         # Only the visits are taken from the plan: (19) is indifferent to how much a paid visit loads.
-        visits = np.flatnonzero(first_amounts(context.solver, problem))
-        order = visits[np.argsort(instance.network.loss_mean[visits], kind="stable")].tolist()
+        visits = first_amounts(context.solver, problem).nonzero()[0].tolist()
+        order = sorted(visits, key=instance.network.loss_mean.item)
         target = aim if self.load == "least" else math.inf
         amounts = fill(instance, state, order, problem.loss[:, 0], target, top_up=self.load == "full")
         return context.route_what_fits(amounts)

@@ -13,7 +13,7 @@ from recycle._support.arrays import Flags, Floats, frozen
 from recycle.errors import InputError
 from recycle.parameters import NonNegative, Parameters, Positive, Range, Share
 from recycle.problem.doubts import doubts
-from recycle.problem.laws import SupplyLaw
+from recycle.problem.laws import SupplyLaw, TruncatedNormal
 from recycle.problem.network import Network, SeasonStart, SupplyName, season_factors
 from recycle.problem.supply import Supply, choose_supply
 
@@ -146,6 +146,11 @@ class Instance(Parameters):
     def loss_sd(self) -> Floats:
         """[supplier]: the deviation of the loss before truncation."""
         return self._per_site(self.network.loss_sd, self.loss_cov * self.network.loss_mean)
+
+    @cached_property
+    def loss_law(self) -> TruncatedNormal:
+        mean = self.network.loss_mean
+        return TruncatedNormal(mean, self.loss_sd, np.minimum(mean, 1 - mean))
 
     @cached_property
     def capacity(self) -> Floats:

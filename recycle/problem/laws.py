@@ -23,7 +23,7 @@ class Normal:
     """The paper's law: a normal cut off at 0 and at twice its mean."""
 
     def invert(self, uniforms: Floats, network: Network) -> Floats:
-        return truncated_normal(uniforms, network.supply_mean, network.supply_sd, network.supply_mean)
+        return TruncatedNormal(network.supply_mean, network.supply_sd, network.supply_mean).invert(uniforms)
 
 
 @dataclass(frozen=True)
@@ -65,12 +65,21 @@ class Recorded:
         return np.where(gaps, self.invert(uniforms, network), supply)
 
 
-def truncated_normal(uniforms: Floats, mean: Floats, sd: Floats, half_width: Floats) -> Floats:
-    """Invert a normal truncated to ``mean +- half_width``. The symmetry keeps its mean."""
-    tail = ndtr(-half_width / np.where(sd > 0, sd, np.inf))
-    offset = sd * ndtri(tail + uniforms * (1 - 2 * tail))
-    # Only rounding can reach past the bounds.
-    return mean + np.minimum(np.maximum(offset, -half_width), half_width)
+class TruncatedNormal:
+    """A normal truncated to ``mean +- half_width``. The symmetry keeps its mean."""
+
+    def __init__(self, mean: Floats, sd: Floats, half_width: Floats) -> None:
+        self._mean = mean
+        self._sd = sd
+        self._lowest = -half_width
+        self._highest = half_width
+        self._tail = ndtr(-half_width / np.where(sd > 0, sd, np.inf))
+        self._inside = 1 - 2 * self._tail
+
+    def invert(self, uniforms: Floats) -> Floats:
+        offset = self._sd * ndtri(self._tail + uniforms * self._inside)
+        # Only rounding can reach past the bounds.
+        return self._mean + np.minimum(np.maximum(offset, self._lowest), self._highest)
 
 
 def _pick(uniforms: Floats, count: np.ndarray | int) -> np.ndarray:

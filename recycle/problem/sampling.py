@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.problem.instance import Instance
-from recycle.problem.laws import truncated_normal
+from recycle.problem.laws import TruncatedNormal
 from recycle.problem.replay import ReplayedInstance
 
 Stage = Literal["evaluation", "tuning", "training"]
@@ -78,7 +78,7 @@ def draw_path(
 def _initial_stock(instance: Instance, uniforms: Floats) -> Floats:
     mean = instance.vehicle_capacity / 2 if instance.initial_stock is None else instance.initial_stock
     means = np.full(instance.size, mean)
-    stock = truncated_normal(uniforms, means, INITIAL_STOCK_COV * means, means)
+    stock = TruncatedNormal(means, INITIAL_STOCK_COV * means, means).invert(uniforms)
     if (given := instance.network.initial_stock) is not None:
         stock = np.where(np.isnan(given), stock, given)
     return np.minimum(stock, instance.capacity)
@@ -108,8 +108,7 @@ def sample_supply(instance: Instance, uniforms: Floats, period: ArrayLike | None
 
 def sample_loss(instance: Instance, uniforms: Floats) -> Floats:
     """Turn uniforms of shape [..., supplier] into losses."""
-    mean = instance.network.loss_mean
-    return truncated_normal(uniforms, mean, instance.loss_sd, np.minimum(mean, 1 - mean))
+    return instance.loss_law.invert(uniforms)
 
 
 def _entropy(*key: str | int) -> int:

@@ -8,7 +8,7 @@ from scipy.special import gammaincinv, ndtri
 from recycle._support.arrays import Floats
 from recycle.fit.supply.held_out import BLOCKS, blocks, is_clear_gain
 from recycle.fit.supply.moments import column_moments
-from recycle.problem.laws import truncated_normal
+from recycle.problem.laws import TruncatedNormal
 from recycle.problem.network import SupplyName
 
 LEVELS = (np.arange(20) + 0.5) / 20
@@ -22,7 +22,7 @@ FEWEST_INTERVALS = 2 * BLOCKS
 def quantiles(law: SupplyName, levels: Floats, mean: Floats, sd: Floats) -> Floats:
     """[level, site] of one period, for ``normal`` or ``gamma``."""
     if law == "normal":
-        return truncated_normal(levels[:, None], mean, sd, mean)
+        return TruncatedNormal(mean, sd, mean).invert(levels[:, None])
     varies = (mean > 0) & (sd > 0)
     shape = np.divide(mean, sd, out=np.ones_like(mean), where=varies) ** 2
     return np.where(varies, gammaincinv(shape, levels[:, None]) * mean / shape, mean)
