@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 import textwrap
@@ -5,6 +6,7 @@ import uuid
 
 import pytest
 
+from recycle._support.garbage import OBJECTS_PER_SEARCH
 from recycle.results import load_results
 from recycle.sweep import run_sweep
 from recycle.sweep.command import main
@@ -15,6 +17,12 @@ for name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 
 QUICK = {"workers": 0, "report": False, "mlflow": False, "replications": 3}
+
+
+def pytest_collection_finish():
+    # As in the package's own processes: Python would search all that the tests import again and again.
+    gc.freeze()
+    gc.set_threshold(OBJECTS_PER_SEARCH)
 
 
 @pytest.fixture

@@ -32,7 +32,7 @@ class HydraCatalog:
 
     def names(self, group: str) -> list[str]:
         if group not in self._names:
-            self._names[group] = [name for name in self._loader.get_group_options(group) if name != "schema"]
+            self._names[group] = [name for name in self._files.get_group_options(group) if name != "schema"]
         return self._names[group]
 
     def option(self, group: str, name: str) -> Option:

@@ -70,7 +70,7 @@ def serve(folder: Path, workers: int) -> None:
         object_store_memory=(100 + 20 * workers) * 2**20,
         temp_dir=str(folder),
         include_dashboard=False,
-        include_log_monitor=False,  # type: ignore[arg-type]
+        include_log_monitor=False,
         no_monitor=True,
         setup_worker_path=str(Path(__file__).with_name("worker.py")),
     )
