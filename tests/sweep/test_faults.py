@@ -132,6 +132,7 @@ def test_a_killed_worker_is_replaced(job, undisturbed):
     assert tables(job.folder) == undisturbed.tables
 
 
+@pytest.mark.servers
 def test_a_cluster_refuses_strangers_and_survives_the_loss_of_a_node(job, undisturbed, tmp_path):
     (tmp_path / "token").write_text(secrets.token_hex(32))
     token, address_file = {"RAY_AUTH_TOKEN_PATH": str(tmp_path / "token")}, tmp_path / "address"

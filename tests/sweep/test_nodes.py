@@ -4,10 +4,13 @@ import secrets
 import shutil
 import socket
 
+import pytest
+
 from recycle._support.paths import PACKAGE
 from tests.commands import Command, batches
 
 
+@pytest.mark.servers
 def test_a_node_with_other_code_another_solver_or_no_licence_is_named(tmp_path):
     other = tmp_path / "other"
     shutil.copytree(PACKAGE, other / "recycle")

@@ -231,6 +231,7 @@ def test_several_processes_log_each_run_once_and_in_the_tables_order(sweep, monk
     assert [run.data.tags["config_id"] for run in found] == list(results.summary["config_id"])
 
 
+@pytest.mark.servers
 def test_a_server_loses_nothing_while_down_and_keeps_sweeps_of_one_name_apart(
     sweep, tmp_path, monkeypatch, capsys
 ):
