@@ -1,6 +1,7 @@
 """stm_plus against the tuned rules from practice on a city's bottle banks. See docs/stm-plus.md."""
 
 import argparse
+import time
 
 import pandas as pd
 from scipy import stats
@@ -65,11 +66,13 @@ def compare(instance: Instance, policies: dict[str, Policy], router: PyvrpRouter
     rows = []
     for replication in range(replications):
         for name, policy in policies.items():
+            start = time.process_time()
             trace = run_replication(instance, policy, replication, seed=SEED, router=router)
-            rows.append({"policy": name} | parts_of_cost(instance, trace))
+            seconds = (time.process_time() - start) / instance.periods
+            rows.append({"policy": name, "seconds a period": seconds} | parts_of_cost(instance, trace))
             print(f"{replication:3} {name:<10}{trace.total_cost:9.0f}", flush=True)
     costs = pd.DataFrame(rows).groupby("policy")
-    print(costs.mean().round())
+    print(costs.mean().round(1).to_string())
     ours = costs.get_group("stm_plus")
     for name, theirs in costs:
         for column in ("total", "smoothed") if name != "stm_plus" else ():

@@ -7,7 +7,6 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.problem import Decision, Instance, State
 from recycle.problem.instance import TOLERANCE
-from recycle.problem.laws import TruncatedNormal
 
 DRAWS = 20_000
 QUANTILES = 1000
@@ -43,8 +42,7 @@ def shortfall_risk(instance: Instance, state: State, decision: Decision, seed: i
     generator = np.random.default_rng([abs(seed), DRAWS])
     usable = np.zeros(DRAWS)
     for m in np.flatnonzero(decision.amounts):
-        mean = instance.network.loss_mean[m]
-        loss = TruncatedNormal(mean, instance.loss_sd[m], min(mean, 1 - mean)).invert(generator.random(DRAWS))
+        loss = instance.loss_law.of_supplier(m).invert(generator.random(DRAWS))
         usable += decision.amounts[m] * (1 - loss)
     missing = -(state.net_inventory + usable)
     short = missing > TOLERANCE * instance.demand

@@ -76,6 +76,9 @@ class TruncatedNormal:
         self._tail = ndtr(-half_width / np.where(sd > 0, sd, np.inf))
         self._inside = 1 - 2 * self._tail
 
+    def of_supplier(self, m: int) -> "TruncatedNormal":
+        return TruncatedNormal(self._mean[m], self._sd[m], self._highest[m])
+
     def invert(self, uniforms: Floats) -> Floats:
         offset = self._sd * ndtri(self._tail + uniforms * self._inside)
         # Only rounding can reach past the bounds.

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Floats
+from recycle._support.groups import group_by
 from recycle.problem.quantities import COSTS
 from recycle.results.columns import BOUNDS, COMPARISON_COLUMNS, MEAN_COST, with_limits
 from recycle.results.manifest import Manifest, PartEntry
@@ -64,11 +65,7 @@ def rivals_by_setting(manifest: Manifest, part: PartEntry) -> list[list[str]]:
 
 def grouped(manifest: Manifest, config_ids: list[str], keys: list[str]) -> list[list[str]]:
     """The configurations that agree in these keys."""
-    groups: dict[str, list[str]] = {}
-    for config_id in config_ids:
-        values = manifest.configurations[config_id].values
-        groups.setdefault(repr([values.get(key) for key in keys]), []).append(config_id)
-    return list(groups.values())
+    return group_by(config_ids, lambda each: [manifest.configurations[each].values.get(key) for key in keys])
 
 
 def by_configuration(replications: pd.DataFrame) -> dict[str, Sample]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from recycle._support.paths import CONF
+from recycle.errors import InputError
 from recycle.instances import load_instance
 from recycle.lookahead import make_solver
 from recycle.policies import Context, Myopic, Rule, Stm, StmQ, Sts, run_replication
@@ -68,6 +69,16 @@ def test_the_lookahead_is_cut_at_the_end_and_stm_q_has_expected_losses():
     assert problem.visit_cost[0] == pytest.approx(1.5 * 0.5 * (2 * 118.8 + 30))
     certain = load_instance(loss_cov=0, periods=5)
     assert run_replication(certain, Stm()).total_cost == run_replication(certain, StmQ()).total_cost
+
+
+@pytest.mark.parametrize(
+    ("net_inventory", "stock", "named"),
+    [(0, -1, "stock"), (0, np.nan, "stock"), (0, np.inf, "stock"), (np.nan, 1, "net_inventory")],
+)
+def test_a_lookahead_from_an_impossible_state_is_refused(net_inventory, stock, named):
+    state = State(1, net_inventory, np.full(9, stock))
+    with pytest.raises(InputError, match=named):
+        sample_lookahead(load_instance(), state, np.random.default_rng(0), gamma=1, horizon=1, scenarios=2)
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (CONF / "policy").glob("*.yaml")))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from recycle._support.groups import group_by
 from recycle.sweep.engine.batch import Batch, Failed
 from recycle.sweep.engine.store import Store
 from recycle.sweep.engine.tuning import Race
@@ -51,11 +52,10 @@ def wanted(rows: list[Row], suppliers: bool) -> list[Batch]:
 
 
 def rivals_by_setting(rows: list[Row]) -> list[list[Row]]:
-    groups: dict[tuple[str, str], list[Row]] = {}
-    for row in rows:
-        setting = repr([row.configuration.values.get(key) for key in row.part.setting_keys])
-        groups.setdefault((row.part.name, setting), []).append(row)
-    return list(groups.values())
+    def setting(row: Row) -> list[object]:
+        return [row.part.name, *map(row.configuration.values.get, row.part.setting_keys)]
+
+    return group_by(rows, setting)
 
 
 def baseline_among(rivals: list[Row]) -> Row | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from recycle._support.groups import group_by
 from recycle.errors import InputError
 from recycle.results.manifest import is_setting_key
 from recycle.sweep.study.configuration import Configuration
@@ -47,10 +48,8 @@ def check_ids(parts: Iterable[Part]) -> None:
 
 
 def _groups(configurations: list[Configuration], keys: list[str]) -> Iterable[list[Configuration]]:
-    groups: dict[str, list[Configuration]] = {}
-    for each in configurations:
-        groups.setdefault(repr([each.values.get(key) for key in keys]), []).append(each)
-    return (group for group in groups.values() if len(group) > 1)
+    groups = group_by(configurations, lambda each: [each.values.get(key) for key in keys])
+    return (group for group in groups if len(group) > 1)
 
 
 def _differing(configurations: list[Configuration]) -> list[str]:

@@ -1,7 +1,5 @@
 """The search for the whole model: containers, holding costs and a fleet. It plans a site at a time."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -66,8 +64,7 @@ def _packed(
     instance: Instance, state: State, members: NDArray[np.intp], effort: float, seed: int
 ) -> Plan | None:
     """A plan of this period alone. It is None if the fleet or the plant is short after all."""
-    unlimited = replace(instance, max_routes=None)
-    plan = empty_plan(unlimited, state, members, 1, seed, leg_share=CROWDED_LEG)
+    plan = empty_plan(instance, state, members, 1, seed, leg_share=CROWDED_LEG, any_fleet=True)
     offers = np.zeros(len(members), OFFER)
     make_offers(plan, offers)
     pack(plan, offers, int(effort * PACKING_MOVES_PER_SITE * min(len(members), MOST_PACKED_SITES)))

@@ -39,13 +39,15 @@ def empty_plan(
     length: int,
     seed: int,
     leg_share: float = 1.0,
+    any_fleet: bool = False,
 ) -> Plan:
     """A plan for these suppliers over ``length`` periods. Site ``m`` of the plan is ``members[m]``.
 
     A later visit is guessed to cost ``leg_share`` of the drive from the visit before it.
+    With ``any_fleet`` the plan has room for more trips than ``max_routes``.
     """
     size = len(members)
-    fleet = min(instance.max_routes or size, size)
+    fleet = size if any_fleet else min(instance.max_routes or size, size)
     rows = np.append(members + 1, 0)
     minutes = instance.minutes[rows[:, None], rows]
     neighbours = _neighbours(minutes)

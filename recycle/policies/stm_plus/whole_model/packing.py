@@ -1,7 +1,8 @@
 """Chooses and routes the current period's visits alone, where it has many full trips.
 
 What is hard there is to pack the loads into vehicles. So a move takes a string of stops out of each of a
-few neighbouring trips, and puts back those that pay, after Christiaens and Vanden Berghe (2020).
+few neighbouring trips, and puts back those that pay. The move follows "Slack Induction by String Removals
+for Vehicle Routing Problems" by Christiaens and Vanden Berghe.
 """
 
 import numpy as np
@@ -26,9 +27,10 @@ HOT = 0.4
 COLD = 0.02
 """The first and the last temperature, as shares of the mean cost of driving to a visit."""
 MOST_TRIPS = 3
+"""A move takes strings from up to this many trips. ``choose_strings`` remembers two, so it can be no more."""
 LONGEST_STRING = 10
 MOST_UNVISITED = 16
-"""A move takes strings from up to this many trips, and offers their places to this many other sites."""
+"""A move offers the strings' places to up to this many other sites."""
 INSIST = 0.1
 """The chance that a move visits all its sites that are due. No one site may pay for a new trip alone."""
 BLINK = 0.02
