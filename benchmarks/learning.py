@@ -1,6 +1,7 @@
 """What unknown losses cost stm_plus, and whether exploring pays. See docs/stm-plus.md."""
 
 import argparse
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,7 @@ PLAUSIBLE_LOSSES = 0.02, 0.9
 
 @dataclass(frozen=True)
 class Exploring:
-    """stm_plus with each believed loss moved by ``weight`` times its uncertainty."""
+    """stm_plus without rollouts, and with each believed loss moved by ``weight`` times its uncertainty."""
 
     weight: float
     at_random: bool = False
@@ -34,20 +35,28 @@ class Exploring:
             direction = context.make_rng().spawn(1)[0].standard_normal(instance.size)
         loss = np.clip(beliefs.mean + self.weight * direction * beliefs.mean_sd, *PLAUSIBLE_LOSSES)
         hopeful = replace(instance, network=replace(instance.network, loss_mean=loss))
-        return StmPlus().decide(state, replace(context, instance=hopeful))
+        return StmPlus(rollouts=False).decide(state, replace(context, instance=hopeful))
+
+
+def rivals(known: Instance, exploring: bool) -> dict[str, tuple[Instance, Policy]]:
+    learning = replace(known, known_losses=False)
+    never = replace(learning, learn_losses=False)
+    if exploring:
+        return {
+            "learning, no rollouts": (learning, StmPlus(rollouts=False)),
+            "optimism 0.25": (learning, Exploring(0.25)),
+            "optimism 0.5": (learning, Exploring(0.5)),
+            "Thompson sampling 0.5": (learning, Exploring(0.5, at_random=True)),
+        }
+    return {
+        "learning": (learning, StmPlus()),
+        "never learning": (never, StmPlus()),
+        "learning, no rollouts": (learning, StmPlus(rollouts=False)),
+        "never learning, no rollouts": (never, StmPlus(rollouts=False)),
+    }
 
 
 def compare(family: str, replications: int, exploring: bool) -> None:
-    known = load_instance(family)
-    unknown = replace(known, known_losses=False)
-    rivals: dict[str, tuple[Instance, Policy]] = {
-        "learning": (unknown, StmPlus()),
-        "never learning": (replace(unknown, learn_losses=False), StmPlus()),
-    }
-    if exploring:
-        rivals["optimism 0.25"] = unknown, Exploring(0.25)
-        rivals["optimism 0.5"] = unknown, Exploring(0.5)
-        rivals["Thompson sampling 0.5"] = unknown, Exploring(0.5, at_random=True)
     stage: Stage = "training" if exploring else "evaluation"
     seed = 0 if exploring else SEED
 
@@ -55,19 +64,24 @@ def compare(family: str, replications: int, exploring: bool) -> None:
         runs = (run_replication(instance, policy, r, seed=seed, stage=stage) for r in range(replications))
         return [trace.total_cost for trace in runs]
 
+    known = load_instance(family)
     knowing = costs(known, StmPlus())
     print(f"{family}: knowing costs {np.mean(knowing):,.0f}", flush=True)
-    for name, rival in rivals.items():
+    for name, rival in rivals(known, exploring).items():
+        start = time.process_time()
         above = relative_difference(costs(*rival), knowing)
-        print(f"  {name:<24}{above.mean:+.2%} ± {above.half_width:.2%}", flush=True)
+        seconds = (time.process_time() - start) / replications
+        figures = f"{above.mean:+.2%} ± {above.half_width:.2%}, {seconds:.1f} s a replication"
+        print(f"  {name:<30}{figures}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=100)
-    parser.add_argument("--exploring", action="store_true", help="also try optimism and Thompson sampling")
+    parser.add_argument("--family", choices=FAMILIES, help="only this one")
+    parser.add_argument("--exploring", action="store_true", help="try optimism and Thompson sampling instead")
     arguments = parser.parse_args()
-    for family in FAMILIES:
+    for family in [arguments.family] if arguments.family else FAMILIES:
         compare(family, arguments.replications, arguments.exploring)
 
 

@@ -1,3 +1,4 @@
 _target_: recycle.policies.stm_plus.StmPlus
 horizon: 19
 effort: 1.0
+rollouts: true

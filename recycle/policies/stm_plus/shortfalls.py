@@ -49,9 +49,14 @@ class Yields:
         return widths
 
 
+def loss_variance(instance: Instance) -> Floats:
+    """[supplier]: of a load's loss. Truncation makes it less than the square of ``loss_sd``."""
+    return sample_loss(instance, LOSS_LEVELS).var(axis=0)
+
+
 def yields_of(instance: Instance, members: NDArray[np.intp]) -> Yields:
     quality = 1 - instance.network.loss_mean[members]
-    variance = sample_loss(instance, LOSS_LEVELS).var(axis=0)[members]
+    variance = loss_variance(instance)[members]
     load = min(instance.vehicle_capacity, instance.processing_capacity, instance.demand)
     sd = np.sqrt(variance.mean() * instance.demand * load) / quality.mean()
     return Yields(quality, variance, sd, load)

@@ -1,0 +1,110 @@
+"""Chooses among several first decisions while the suppliers' mean losses are in doubt.
+
+A schedule fits its trips to one set of losses, so its first period may suit those alone. Each decision is
+therefore tried against losses drawn from the beliefs, with the later periods planned anew for each draw.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from recycle._support.arrays import Floats
+from recycle.policies.stm_plus.paper_model.outlook import Outlook
+from recycle.policies.stm_plus.paper_model.search import Found, search
+from recycle.policies.stm_plus.shortfalls import loss_variance
+from recycle.problem import Decision, Instance, State
+from recycle.problem.beliefs import LossBeliefs
+from recycle.problem.laws import TruncatedNormal
+
+LEAST_DOUBT = 0.025
+"""Rollouts pay once the doubt about the means moves a schedule's usable material by this share."""
+RIVALS = 5
+TILT = 0.5
+"""Each rival decision is planned for mean losses drawn with this share of their uncertainty."""
+DRAW_PAIRS = 4
+"""The decisions are tried on this many draws of the mean losses, and on their mirror images."""
+ROLLOUT_EFFORT = 0.5
+
+
+def is_in_doubt(found: Found, beliefs: LossBeliefs) -> bool:
+    deviation = np.linalg.norm(found.collected * beliefs.mean_sd)
+    return bool(deviation > LEAST_DOUBT * found.collected @ (1 - beliefs.mean))
+
+
+@dataclass(frozen=True, eq=False)
+class Rollouts:
+    instance: Instance
+    """With the believed losses."""
+    beliefs: LossBeliefs
+    state: State
+    length: int
+    """The periods to plan, this one included. There are at least two."""
+    effort: float
+    outlook: Outlook
+
+    def best(self, planned: Decision, rng: np.random.Generator) -> Decision:
+        """The decision that was planned for the believed losses, or a rival that costs less."""
+        decisions = [planned]
+        for rival in self._rivals(rng):
+            if not any(np.allclose(rival.amounts, each.amounts, atol=0) for each in decisions):
+                decisions.append(rival)
+        if len(decisions) == 1:
+            return planned
+        return decisions[int(np.argmin(self.costs(decisions, rng)))]
+
+    def costs(self, decisions: list[Decision], rng: np.random.Generator) -> list[float]:
+        """Each decision's cost over all planned periods, on the same draws."""
+        uniforms = rng.random((DRAW_PAIRS, self.instance.size))
+        draws = self._drawn_means(np.vstack([uniforms, 1 - uniforms]), 1.0)
+        worlds = [(self._with_losses(means, self.beliefs.spread), _seed(rng)) for means in draws]
+        costs = []
+        for decision in decisions:
+            later = [self._cost_after(decision, world, seed) for world, seed in worlds]
+            costs.append(cost_now(self.instance, self.state, decision) + float(np.mean(later)))
+        return costs
+
+    def _rivals(self, rng: np.random.Generator) -> list[Decision]:
+        rivals = []
+        for means in self._drawn_means(rng.random((RIVALS, self.instance.size)), TILT):
+            tilted = self._with_losses(means, self.instance.loss_sd)
+            found = search(tilted, self.state, self.length, self.effort, _seed(rng), self.outlook)
+            if found.fits_fleet:
+                rivals.append(found.decision)
+        return rivals
+
+    def _drawn_means(self, uniforms: Floats, share_of_uncertainty: float) -> Floats:
+        mean = self.instance.network.loss_mean
+        law = TruncatedNormal(mean, share_of_uncertainty * self.beliefs.mean_sd, np.minimum(mean, 1 - mean))
+        return law.invert(uniforms)
+
+    def _with_losses(self, means: Floats, deviations: Floats) -> Instance:
+        network = replace(self.instance.network, loss_mean=means, loss_sd=deviations)
+        return replace(self.instance, network=network)
+
+    def _cost_after(self, decision: Decision, world: Instance, seed: int) -> float:
+        """What the later periods cost, if this world's losses are the true ones and become known."""
+        state = self.state
+        supply = world.supply_process
+        usable = float(decision.amounts @ (1 - world.network.loss_mean))
+        following = State(
+            period=state.period + 1,
+            net_inventory=max(state.net_inventory + usable, 0.0) - world.demand,
+            stock=state.stock - decision.amounts + supply.factor(state.period) * supply.mean,
+        )
+        effort = ROLLOUT_EFFORT * self.effort
+        return search(world, following, self.length - 1, effort, seed, self.outlook).cost
+
+
+def cost_now(instance: Instance, state: State, decision: Decision) -> float:
+    """The trips, and the shortfall of a normal yield. A few draws would mostly miss so rare an event."""
+    surplus = state.net_inventory + float(decision.amounts @ (1 - instance.network.loss_mean))
+    sd = float(np.sqrt(decision.amounts**2 @ loss_variance(instance)))
+    bought = max(-surplus, 0.0)
+    if sd > 0:
+        bought = sd * np.exp(-0.5 * (surplus / sd) ** 2) / np.sqrt(2 * np.pi) - surplus * ndtr(-surplus / sd)
+    return instance.routing_cost(decision.routes) + instance.backorder_cost * float(bought)
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**32))
