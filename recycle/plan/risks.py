@@ -42,7 +42,7 @@ def shortfall_risk(instance: Instance, state: State, decision: Decision, seed: i
     generator = np.random.default_rng([abs(seed), DRAWS])
     usable = np.zeros(DRAWS)
     for m in np.flatnonzero(decision.amounts):
-        loss = instance.loss_law.of_supplier(m).invert(generator.random(DRAWS))
+        loss = instance.loss_law.of_supplier(int(m)).invert(generator.random(DRAWS))
         usable += decision.amounts[m] * (1 - loss)
     missing = -(state.net_inventory + usable)
     short = missing > TOLERANCE * instance.demand
