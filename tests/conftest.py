@@ -7,9 +7,8 @@ import uuid
 
 # With AVX-512, NumPy's arcsin differs in its last bit, and so do travel times from coordinates.
 # tests/released was recorded without it. NumPy reads this variable once, when it is imported.
-os.environ.update(
-    {"NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"} if platform.machine() == "x86_64" else {}
-)
+if platform.machine() == "x86_64":
+    os.environ["NPY_DISABLE_CPU_FEATURES"] = "X86_V4 AVX512_ICL AVX512_SPR"
 
 import pytest
 
