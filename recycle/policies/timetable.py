@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from recycle._support.arrays import Floats
+from recycle._support.normal import expected_excess
 from recycle.problem import Instance
 from recycle.problem.instance import TOLERANCE
 
@@ -140,9 +140,7 @@ class _Search:
         sd = self.instance.network.supply_sd[supplier] * np.sqrt(starts)
         if not (np.isfinite(above).all() and sd.any()):
             return np.maximum(above, 0.0)
-        score = above / np.where(sd > 0, sd, np.inf)
-        density = np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
-        return np.where(sd > 0, above * ndtr(score) + sd * density, 0.0)
+        return np.where(sd > 0, expected_excess(above, sd), 0.0)
 
     def _excess_cost(self, supplier: int, loads: Floats, detours: Floats) -> Floats:
         """[start]: the price of the visits that the plant or the fleet would have no room or time for."""

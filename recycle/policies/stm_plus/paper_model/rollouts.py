@@ -7,15 +7,14 @@ therefore tried against losses drawn from the beliefs, with the later periods pl
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from recycle._support.arrays import Floats
+from recycle._support.normal import expected_excess
 from recycle.policies.stm_plus.paper_model.outlook import Outlook
 from recycle.policies.stm_plus.paper_model.search import Found, search
 from recycle.policies.stm_plus.shortfalls import loss_variance
-from recycle.problem import Decision, Instance, State
+from recycle.problem import Decision, Instance, State, sample_loss
 from recycle.problem.beliefs import LossBeliefs
-from recycle.problem.laws import TruncatedNormal
 
 LEAST_DOUBT = 0.025
 """Rollouts pay once the doubt about the means moves a schedule's usable material by this share."""
@@ -74,9 +73,8 @@ class Rollouts:
         return rivals
 
     def _drawn_means(self, uniforms: Floats, share_of_uncertainty: float) -> Floats:
-        mean = self.instance.network.loss_mean
-        law = TruncatedNormal(mean, share_of_uncertainty * self.beliefs.mean_sd, np.minimum(mean, 1 - mean))
-        return law.invert(uniforms)
+        doubt = share_of_uncertainty * self.beliefs.mean_sd
+        return sample_loss(self._with_losses(self.instance.network.loss_mean, doubt), uniforms)
 
     def _with_losses(self, means: Floats, deviations: Floats) -> Instance:
         network = replace(self.instance.network, loss_mean=means, loss_sd=deviations)
@@ -85,12 +83,11 @@ class Rollouts:
     def _cost_after(self, decision: Decision, world: Instance, seed: int) -> float:
         """What the later periods cost, if this world's losses are the true ones and become known."""
         state = self.state
-        supply = world.supply_process
         usable = float(decision.amounts @ (1 - world.network.loss_mean))
         following = State(
             period=state.period + 1,
             net_inventory=max(state.net_inventory + usable, 0.0) - world.demand,
-            stock=state.stock - decision.amounts + supply.factor(state.period) * supply.mean,
+            stock=state.stock - decision.amounts + world.expected_supply(state.period),
         )
         effort = ROLLOUT_EFFORT * self.effort
         return search(world, following, self.length - 1, effort, seed, self.outlook).cost
@@ -100,10 +97,8 @@ def cost_now(instance: Instance, state: State, decision: Decision) -> float:
     """The trips, and the shortfall of a normal yield. A few draws would mostly miss so rare an event."""
     surplus = state.net_inventory + float(decision.amounts @ (1 - instance.network.loss_mean))
     sd = float(np.sqrt(decision.amounts**2 @ loss_variance(instance)))
-    bought = max(-surplus, 0.0)
-    if sd > 0:
-        bought = sd * np.exp(-0.5 * (surplus / sd) ** 2) / np.sqrt(2 * np.pi) - surplus * ndtr(-surplus / sd)
-    return instance.routing_cost(decision.routes) + instance.backorder_cost * float(bought)
+    bought = float(expected_excess(-surplus, sd))
+    return instance.routing_cost(decision.routes) + instance.backorder_cost * bought
 
 
 def _seed(rng: np.random.Generator) -> int:
