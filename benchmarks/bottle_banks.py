@@ -6,11 +6,11 @@ import time
 import pandas as pd
 from scipy import stats
 
+from recycle.analysis.statistics import relative_difference
 from recycle.instances import load_instance
 from recycle.policies import Policy, Schedule, Stm, Threshold, run_replication
 from recycle.policies.stm_plus import StmPlus
 from recycle.problem import Instance, Trace
-from recycle.results.statistics import relative_difference
 from recycle.routing.pyvrp import PyvrpRouter
 
 SETTINGS = {"supply": "gamma", "overflow_cost": 500, "vehicle_capacity": 16, "service_minutes": 10}

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from recycle.analysis.statistics import relative_difference
 from recycle.instances import FAMILIES, load_instance
 from recycle.policies import Context, Policy, run_replication
 from recycle.policies.stm_plus import StmPlus
 from recycle.problem import Decision, Instance, State
 from recycle.problem.sampling import Stage
-from recycle.results.statistics import relative_difference
 
 SEED = 1
 """For the evaluation. Ways to explore are tried on the training replications of seed 0."""

@@ -10,11 +10,11 @@ import numpy as np
 from benchmarks.printed_model import solve_printed
 from benchmarks.watch import watch
 from recycle._support.cores import usable_cores
+from recycle.analysis.statistics import mean_interval
 from recycle.instances import load_instance
 from recycle.policies.scenarios import sample_lookahead
 from recycle.problem import State, policy_stream
 from recycle.results import Results, load_results
-from recycle.results.statistics import mean_interval
 
 
 def baseline_seconds(results: Results, per_beta: int) -> list[float]:

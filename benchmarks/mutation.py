@@ -24,7 +24,7 @@ _KEY_TESTS = [
     "tests/sweep/test_own_classes.py",
     "tests/released/test_released.py",
 ]
-_STATISTICS_TESTS = ["tests/results/test_statistics.py", "tests/results/test_analysis.py"]
+_STATISTICS_TESTS = ["tests/analysis/test_statistics.py", "tests/analysis/test_analysis.py"]
 AREAS = {
     "keys": {
         "recycle/_support/own_code.py": ["tests/identity/test_package_code.py"],
@@ -33,8 +33,8 @@ AREAS = {
         "recycle/sweep/study/component.py": ["tests/sweep/test_own_classes.py", "tests/sweep/test_keys.py"],
         "recycle/sweep/study/instance_cache.py": ["tests/identity/test_package_code.py", *_KEY_TESTS],
     },
-    "statistics": {"recycle/results/statistics.py": [*_STATISTICS_TESTS, "tests/results/test_stopping.py"]},
-    "comparisons": {"recycle/results/analysis.py": ["tests/results/test_analysis.py"]},
+    "statistics": {"recycle/analysis/statistics.py": [*_STATISTICS_TESTS, "tests/analysis/test_stopping.py"]},
+    "comparisons": {"recycle/analysis/comparisons.py": ["tests/analysis/test_analysis.py"]},
     "claims": {"recycle/report/claims/*.py": ["tests/report/test_claims*.py"]},
 }
 SLOW_TESTS = (

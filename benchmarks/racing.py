@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from benchmarks.watch import watch
+from recycle.analysis.display import label, percent
+from recycle.analysis.statistics import relative_difference
 from recycle.results import load_results
-from recycle.results.display import label, percent
-from recycle.results.statistics import relative_difference
 
 
 def main() -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from recycle.fit.arrivals.timeline import Timeline
 from recycle.fit.supply.check import Check, Comparison, totals
 from recycle.fit.supply.moments import column_moments
-from recycle.report.page import Chart
-from recycle.report.style import new_figure, styled
+from recycle.report.drawing.style import new_figure, styled
+from recycle.report.items import Chart
 
 BAND = (0.05, 0.95)
 _SIMULATED = "#0072B2"

@@ -12,9 +12,10 @@ from recycle.fit.options import Options
 from recycle.fit.supply.check import Check
 from recycle.fit.supply.doubts import SEASON_CLASSES
 from recycle.problem import Network
-from recycle.report.histories import history_sheet
-from recycle.report.maps import has_map, route_map
-from recycle.report.page import Chart, Section, Table, write_page
+from recycle.report.drawing.route_maps import has_map, route_map
+from recycle.report.drawing.supply_histories import history_sheet
+from recycle.report.items import Chart, Section, Table
+from recycle.report.output.html_page import write_page
 
 PER_SHEET = 60
 MOST_HISTORIES = 600

@@ -14,8 +14,9 @@ from recycle.plan.planning import Dispatch
 from recycle.plan.risks import DRAWS
 from recycle.plan.stops import clock, stops
 from recycle.plan.wording import Wording, sites_table
-from recycle.report.maps import has_map, route_map
-from recycle.report.page import Chart, Section, Table, write_page
+from recycle.report.drawing.route_maps import has_map, route_map
+from recycle.report.items import Chart, Section, Table
+from recycle.report.output.html_page import write_page
 
 FILES = ("routes.csv", "routes.geojson", "outlook.csv", "plan.html")
 PLANS = Path("outputs") / "plans"

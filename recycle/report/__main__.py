@@ -3,11 +3,10 @@
 import argparse
 from pathlib import Path
 
+from recycle.analysis.manifest import FILE
+from recycle.analysis.sweep_folder import SweepFolder, folder_lock
 from recycle.errors import InputError, short_errors
 from recycle.report.build import write_report
-from recycle.results import load_results
-from recycle.results.folder import folder_lock
-from recycle.results.manifest import FILE
 from recycle.sweep.tracking import Tracker
 
 
@@ -26,7 +25,7 @@ def main() -> None:
     with short_errors():
         for folder in [sweep for given in arguments.folders for sweep in _sweeps(given)]:
             with folder_lock(folder), Tracker.of_folder(folder) as tracker:
-                results = load_results(folder)
+                results = SweepFolder(folder)
                 if not arguments.no_mlflow:
                     tracker.mirror(results)
                 print(f"Report: {write_report(results, force=True)}", flush=True)

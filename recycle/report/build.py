@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from recycle.analysis.sweep_folder import SweepFolder
+from recycle.report.drawing.render_processes import painters, spare_cores
+from recycle.report.exported import exports_are_current, note_current
 from recycle.report.freshness import fingerprint
-from recycle.report.painters import painters, spare_cores
-from recycle.results import Results
-from recycle.results.exported import exports_are_current, note_current
 
 PAGE = "report.html"
 
 
-def write_report(results: Results, *, force: bool = False) -> Path:
+def write_report(results: SweepFolder, *, force: bool = False) -> Path:
     """Write ``report.html``, ``figures/`` and ``tables/`` into the sweep's folder.
 
     Nothing is drawn if these are what the same code made of the same results, unless ``force`` is set.
@@ -26,14 +26,14 @@ def write_report(results: Results, *, force: bool = False) -> Path:
     return folder / PAGE
 
 
-def _draw(results: Results) -> list[str]:
+def _draw(results: SweepFolder) -> list[str]:
     manifest = results.manifest
     # One configuration has too few figures to repay a painter's start.
     wanted = 2 * len(manifest.parts) if len(manifest.configurations) > 1 else 0
     with painters(min(wanted, spare_cores())) as helpers:
-        from recycle.report.content import notes_of, sections_of
-        from recycle.report.exports import export
-        from recycle.report.page import write_page
+        from recycle.report.output.exports import export
+        from recycle.report.output.html_page import write_page
+        from recycle.report.sections import notes_of, sections_of
 
         sections = sections_of(results)
         names, images = export(results.folder, sections, helpers)
@@ -55,8 +55,6 @@ def _load() -> None:
     with suppress(Exception):
         import matplotlib.backends.backend_pdf  # noqa: F401
 
-        import recycle.report.content
-        import recycle.report.exports  # noqa: F401
-        from recycle.report.fonts import main_family
+        from recycle.report.drawing.fonts import main_family
 
         main_family()

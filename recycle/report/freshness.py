@@ -7,10 +7,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from recycle._support.paths import PACKAGE
-from recycle.results.exported import digest
-from recycle.results.manifest import FILE
+from recycle.analysis.manifest import FILE
+from recycle.report.exported import digest
 
-SUBPACKAGES = ("report", "results", "problem", "networks", "_support")
+SUBPACKAGES = ("report", "analysis", "problem", "networks", "_support")
 """Those whose code a report runs."""
 _SOURCES = (".py", ".html", ".js")
 _LIBRARIES = ("matplotlib", "plotly")

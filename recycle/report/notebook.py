@@ -3,16 +3,17 @@
 from matplotlib.figure import Figure
 
 from recycle._support.words import counted
-from recycle.report.content import notes_of, overview_items, sections_of
-from recycle.report.exports import by_stem
-from recycle.report.fonts import add_fallbacks
-from recycle.report.layout import lay_out
-from recycle.report.page import Chart, Item, template
-from recycle.report.rendering import render
-from recycle.report.style import styled
-from recycle.report.tables import costs_table, metrics_table
-from recycle.report.view import View
-from recycle.results import Results
+from recycle.analysis.sweep_folder import SweepFolder
+from recycle.report.drawing.fonts import add_fallbacks
+from recycle.report.drawing.label_layout import lay_out
+from recycle.report.drawing.rendering import render
+from recycle.report.drawing.style import styled
+from recycle.report.items import Chart, Item
+from recycle.report.output.exports import by_stem
+from recycle.report.output.html_page import template
+from recycle.report.sections import notes_of, overview_items, sections_of
+from recycle.report.tables.configurations import costs_table, metrics_table
+from recycle.report.views.part_view import View
 
 _MOST_PARTS = 3
 _MOST_FIGURES = 3
@@ -21,7 +22,7 @@ _MOST_ROWS = 60
 
 
 @styled()
-def figures(results: Results) -> dict[str, Figure]:
+def figures(results: SweepFolder) -> dict[str, Figure]:
     """The report's figures, drawn afresh, under the names that their files have. Nothing is written."""
     charts = [item for section in sections_of(results) for item in section.items if isinstance(item, Chart)]
     for chart in charts:
@@ -31,7 +32,7 @@ def figures(results: Results) -> dict[str, Figure]:
 
 
 @styled()
-def notebook_html(results: Results) -> str:
+def notebook_html(results: SweepFolder) -> str:
     """The tables of costs and metrics and the main figures, as HTML without scripts. All text is escaped."""
     parts = results.manifest.parts
     items: list[Item] = list(notes_of(results))

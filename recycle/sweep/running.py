@@ -4,20 +4,20 @@ from contextlib import ExitStack
 
 from recycle._support.console import say, show, warn
 from recycle._support.words import counted
+from recycle.analysis.comparisons import cost_columns
+from recycle.analysis.display import label
+from recycle.analysis.overview import overview
+from recycle.analysis.sweep_folder import folder_lock
 from recycle.errors import ConfigurationsFailed
 from recycle.report.build import warming_up, write_report
 from recycle.results import Results, load_results
-from recycle.results.analysis import cost_columns
-from recycle.results.digest import overview
-from recycle.results.display import label
-from recycle.results.folder import folder_lock
 from recycle.sweep.engine.debug import debug_replication
 from recycle.sweep.engine.dry_run import dry_run
 from recycle.sweep.engine.rows import Outcome, Row
 from recycle.sweep.engine.run import run, run_shard
 from recycle.sweep.engine.store import Store
-from recycle.sweep.publish.folder import check_writable, publish
-from recycle.sweep.publish.manifest import shown_values
+from recycle.sweep.publish.describe import shown_values
+from recycle.sweep.publish.staging import check_writable, publish
 from recycle.sweep.study.study import Study
 from recycle.sweep.tracking import Tracker
 

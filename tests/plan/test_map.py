@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from recycle.report.maps import has_map, route_map
+from recycle.report.drawing.route_maps import has_map, route_map
 from tests.builders import random_network
 
 NETWORK = random_network(np.random.default_rng(0), 3)

@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from recycle.analysis.comparisons import compare, summarise
+from recycle.analysis.manifest import Entry, Manifest, PartEntry
 from recycle.results import load_results
-from recycle.results.analysis import compare, summarise
-from recycle.results.manifest import Entry, Manifest, PartEntry
 
 REPLICATIONS = 4
 LUCK = np.array([0.9, 1.1, 0.95, 1.05])

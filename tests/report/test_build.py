@@ -11,12 +11,13 @@ import pytest
 from matplotlib import font_manager
 
 from recycle._support.own_code import fingerprints
-from recycle.report import build, freshness, rendering
+from recycle.report import build, freshness
 from recycle.report.build import write_report
-from recycle.report.painters import painters, render_all
-from recycle.report.rendering import render
-from recycle.report.style import new_figure, styled
-from recycle.results.exported import remove_exports
+from recycle.report.drawing import rendering
+from recycle.report.drawing.render_processes import painters, render_all
+from recycle.report.drawing.rendering import render
+from recycle.report.drawing.style import new_figure, styled
+from recycle.report.exported import remove_exports
 from tests.report.made_up import made_up
 
 

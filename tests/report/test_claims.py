@@ -6,7 +6,7 @@ import pytest
 
 from recycle.report.claims import check_claims
 from recycle.report.claims.evidence import Evidence, Limit, leave_one_out, verdict
-from recycle.report.claims.rules import CLAIMS, weakest
+from recycle.report.claims.paper_claims import CLAIMS, weakest
 from tests.report.paper_world import COSTS, MAIN, MINUTES, PERIODS, SA, UK, VISITS, VOLUMES, World
 
 HOLDS, FAILS, OPEN = "holds", "does not hold", "undecided"

@@ -5,17 +5,17 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from recycle.report.across import compared_views
-from recycle.report.content import overview_items
-from recycle.report.listings import split
-from recycle.report.page import Chart, Table
-from recycle.report.periods import share_charts
-from recycle.report.sensitivity import sensitivity_items
-from recycle.report.style import styled
-from recycle.report.tables import configuration_tables
-from recycle.report.view import View
-from recycle.report.winners import winners_table
-from recycle.results.across_networks import across_networks
+from recycle.analysis.across_networks import across_networks
+from recycle.report.charts.listings import split
+from recycle.report.charts.per_period import share_charts
+from recycle.report.charts.sampled_keys import sensitivity_items
+from recycle.report.drawing.style import styled
+from recycle.report.items import Chart, Table
+from recycle.report.sections import overview_items
+from recycle.report.tables.configurations import configuration_tables
+from recycle.report.tables.winners import winners_table
+from recycle.report.views.network_view import compared_views
+from recycle.report.views.part_view import View
 from tests.report.made_up import crossed, made_up
 
 SMALL = {"instance.periods": 2, "supplier_traces": False}

@@ -5,13 +5,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from recycle.report.content import overview_items
-from recycle.report.effects import effect_items
-from recycle.report.layout import lay_out
-from recycle.report.page import Chart, Explorer, Heading, Section, Table, write_page
-from recycle.report.regions import region_charts
-from recycle.report.style import styled
-from recycle.report.view import View
+from recycle.report.charts.main_effects import effect_items
+from recycle.report.charts.winner_maps import region_charts
+from recycle.report.drawing.label_layout import lay_out
+from recycle.report.drawing.style import styled
+from recycle.report.items import Chart, Explorer, Heading, Section, Table
+from recycle.report.output.html_page import write_page
+from recycle.report.sections import overview_items
+from recycle.report.views.part_view import View
 from tests.report.looking import faults
 from tests.report.made_up import LUCK, crossed, made_up
 

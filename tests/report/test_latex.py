@@ -4,8 +4,8 @@ import subprocess
 import pandas as pd
 import pytest
 
-from recycle.report.latex import latex
-from recycle.report.page import Table
+from recycle.report.items import Table
+from recycle.report.output.latex import latex
 
 NAMES = [
     r"[a] & 50% $x_1^2$ #{~}\ <b>|",

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from recycle.analysis.sweep_folder import SweepFolder
 from recycle.report.claims.evidence import Evidence, NotRun, verdict
-from recycle.report.claims.rules import CLAIMS
-from recycle.results import Results
+from recycle.report.claims.paper_claims import CLAIMS
 
 
-def check_claims(results: Results) -> pd.DataFrame:
+def check_claims(results: SweepFolder) -> pd.DataFrame:
     """A row per claim: where the paper makes it, its rule, the numbers found, and the verdict."""
     evidence = Evidence(results)
     lines = []

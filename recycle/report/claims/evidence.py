@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Floats
-from recycle.results import Results
-from recycle.results.display import supplier_features
-from recycle.results.statistics import Interval, half_width
+from recycle.analysis.display import supplier_features
+from recycle.analysis.statistics import Interval, half_width
+from recycle.analysis.sweep_folder import SweepFolder
 
 
 class NotRun(Exception):
@@ -77,7 +77,7 @@ def verdict(limits: list[Limit]) -> str:
 class Evidence:
     """Looks quantities up in a sweep's results, by part, instance and policy."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: SweepFolder) -> None:
         self.results = results
         costs = results.replications.groupby("config_id")["total_cost"]
         self._costs = {config_id: sample.to_numpy() for config_id, sample in costs}

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 
 from recycle._support.quoting import quoted
+from recycle.analysis.manifest import FILE, Manifest
 from recycle.errors import InputError
-from recycle.results.manifest import FILE, Manifest
-from recycle.sweep.publish.manifest import shown_values
+from recycle.sweep.publish.describe import shown_values
 from recycle.sweep.study.study import Study
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from recycle._support.console import warn
 from recycle._support.cores import usable_cores
 from recycle._support.words import counted
-from recycle.results.digest import MOST_ROWS
+from recycle.analysis.overview import MOST_ROWS
 from recycle.sweep.engine.batch import Batch
 from recycle.sweep.engine.preflight import check_code, check_runnable
 from recycle.sweep.engine.rows import Row

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from recycle.results.statistics import next_sample_size
+from recycle.analysis.statistics import next_sample_size
 from recycle.sweep.engine.rows import Row, baseline_among, rivals_by_setting, wanted
 from recycle.sweep.engine.scheduler import Scheduler
 

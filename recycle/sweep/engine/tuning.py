@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from recycle._support.arrays import Floats
-from recycle.results.statistics import clearly_worse
+from recycle.analysis.statistics import clearly_worse
 from recycle.sweep.engine.batch import Batch
 from recycle.sweep.engine.scheduler import Scheduler
 from recycle.sweep.engine.store import Store

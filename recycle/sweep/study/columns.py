@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from recycle._support.groups import group_by
+from recycle.analysis.manifest import is_setting_key
 from recycle.errors import InputError
-from recycle.results.manifest import is_setting_key
 from recycle.sweep.study.configuration import Configuration
 from recycle.sweep.study.study import Cell, Part
 

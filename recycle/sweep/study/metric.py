@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from recycle.analysis.column_names import RESERVED, metric_columns
 from recycle.errors import InputError
 from recycle.problem import Instance, Trace
 from recycle.problem.metrics import BUILT_IN
-from recycle.results.columns import RESERVED, metric_columns
 from recycle.sweep.study.component import imported
 
 

@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from recycle.analysis.sampled_range import SampledRange
 from recycle.errors import InputError
-from recycle.results.ranges import SampledRange
 from recycle.sweep.study.axes import Axis
 from recycle.sweep.study.dotted import flatten
 

@@ -6,8 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from recycle.results.manifest import is_setting_key
-from recycle.results.ranges import SampledRange
+from recycle.analysis.manifest import is_setting_key
+from recycle.analysis.sampled_range import SampledRange
 from recycle.sweep.study.configuration import Configuration
 from recycle.sweep.study.metric import Metric
 from recycle.sweep.study.sweep_config import SweepConfig

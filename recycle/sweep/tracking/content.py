@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from recycle.analysis.display import is_missing, label, money, part_rows, short, text, verdict
+from recycle.analysis.manifest import PartEntry
 from recycle.results import Results
-from recycle.results.display import is_missing, label, money, part_rows, short, text, verdict
-from recycle.results.manifest import PartEntry
 from recycle.sweep.tracking.rows import RowsByConfiguration
 
 # MLflow's limits, in characters.

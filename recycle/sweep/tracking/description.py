@@ -2,8 +2,8 @@
 
 import re
 
+from recycle.analysis.display import LEGEND, RECONSTRUCTIONS, cost_table, label, part_rows
 from recycle.results import Results
-from recycle.results.display import LEGEND, RECONSTRUCTIONS, cost_table, label, part_rows
 
 # MLflow takes 5,000 characters, and the rest of the text needs some.
 _LONGEST_TABLE = 3800

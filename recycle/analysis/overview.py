@@ -1,0 +1,113 @@
+"""What the terminal shows of a sweep: each part's table or, where that would not be read, a digest of it."""
+
+import pandas as pd
+
+from recycle._support.words import counted
+from recycle.analysis.across_networks import NETWORK
+from recycle.analysis.display import (
+    LEGEND,
+    cost_table,
+    label,
+    money,
+    part_rows,
+    percent,
+    short,
+    text,
+    with_interval,
+)
+from recycle.analysis.manifest import PartEntry
+from recycle.analysis.sweep_folder import SweepFolder
+
+MOST_ROWS = 60
+FEW_ROWS = 10
+
+
+def overview(results: SweepFolder) -> str:
+    blocks = []
+    for part in results.manifest.parts:
+        rows = part_rows(results, part)
+        if rows.empty:
+            continue
+        title = f"{part.name}: total cost over {_span(rows['replications'])}"
+        if len(rows) <= MOST_ROWS:
+            blocks.append(
+                _block(title, _with_metrics(cost_table(rows, part), rows, results.manifest.metrics))
+            )
+        else:
+            blocks.append(_digest(title, rows, part))
+        if NETWORK in part.swept and results.has("across_networks"):
+            blocks.append(_across_networks(results.table("across_networks", part=part.name), part))
+        if part.sampled and len(effects := results.table("sensitivity", part=part.name)):
+            blocks.append(_effects(effects, part))
+    return "\n\n".join([*blocks, LEGEND]) if blocks else "No configuration finished."
+
+
+def _span(counts: pd.Series) -> str:
+    most = counted(int(counts.max()), "replication")
+    return most if counts.min() == counts.max() else f"{counts.min():,} to {most}"
+
+
+def _block(title: str, cells: pd.DataFrame, most: int = MOST_ROWS) -> str:
+    more = f"\n... and {counted(len(cells) - most, 'more row')}" if len(cells) > most else ""
+    return f"{title}\n{cells.head(most).to_string(index=False)}{more}"
+
+
+def _with_metrics(cells: pd.DataFrame, rows: pd.DataFrame, metrics: list[str]) -> pd.DataFrame:
+    for name in metrics:
+        halves = rows[f"{name}_high"] - rows[name]
+        cells[name] = [
+            text(float(f"{mean:.4g}")) + ("" if pd.isna(half) else f" ± {float(f'{half:.2g}'):g}")
+            for mean, half in zip(rows[name], halves, strict=True)
+        ]
+    return cells
+
+
+def _digest(title: str, rows: pd.DataFrame, part: PartEntry) -> str:
+    settings = rows["baseline_id"].nunique()
+    title += (
+        f", {counted(len(rows), 'configuration')} in {counted(settings, 'setting')}. summary.parquet has each"
+    )
+    if settings == 1:
+        cheapest = rows.sort_values("mean_cost", kind="stable").reset_index(drop=True)
+        return _block(f"{title}; the cheapest are", cost_table(cheapest, part), FEW_ROWS)
+    lines = []
+    for policy, own in rows.groupby("policy", sort=False):
+        cheapest = own.loc[own["mean_cost"].idxmin()]
+        lines.append(
+            {
+                "policy": policy,
+                "best in settings": f"{int(own['best'].sum()):,}",
+                "lowest": money(own["mean_cost"].min()),
+                "median": money(own["mean_cost"].median()),
+                "highest": money(own["mean_cost"].max()),
+                "lowest at": label(cheapest, [key for key in part.swept if key != "policy"]),
+            }
+        )
+    return _block(title, pd.DataFrame(lines))
+
+
+def _keys(table: pd.DataFrame, part: PartEntry, left_out: list[str]) -> pd.DataFrame:
+    keys = [key for key in dict.fromkeys([*part.swept, "policy"]) if key not in left_out]
+    return pd.DataFrame({short(key): table[key].map(text) for key in keys})
+
+
+def _across_networks(table: pd.DataFrame, part: PartEntry) -> str:
+    table = table.sort_values([key for key in part.setting_keys if key != NETWORK], kind="stable")
+    cells = _keys(table, part, [NETWORK])
+    cells["mean cost"] = list(map(with_interval, table["mean_cost"], table["ci_high"]))
+    cells["vs baseline"] = list(map(percent, table["relative"], table["relative_high"]))
+    cells["cheapest on"] = [
+        f"{wins} of {count}" for wins, count in zip(table["wins"], table["networks"], strict=True)
+    ]
+    return _block(f"{part.name}: across networks, each of which counts once in the intervals", cells)
+
+
+def _effects(table: pd.DataFrame, part: PartEntry) -> str:
+    cells = _keys(table, part, list(part.sampled))
+    cells["key"] = table["key"]
+    cells["total effect"] = [
+        f"{percent(row['total_effect'], sign='')} ({row['low']:.1%} to {row['high']:.1%})"
+        for row in table.to_dict("records")
+    ]
+    cells["fit"] = [percent(share, sign="") for share in table["r2"]]
+    return _block(f"{part.name}: the share of the cost's variance that each sampled key has a hand in", cells)

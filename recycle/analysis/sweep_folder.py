@@ -1,0 +1,155 @@
+"""Loads a sweep's folder."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from filelock import FileLock
+
+from recycle.analysis.comparisons import compare
+from recycle.analysis.manifest import FILE, Manifest
+from recycle.analysis.sites_table import to_network
+from recycle.errors import InputError
+from recycle.problem import Network
+
+LOCK = ".lock"
+TABLES = (
+    *(
+        "summary",
+        "replications",
+        "periods",
+        "suppliers",
+        "comparisons",
+        "tuning",
+        "traces",
+        "visits",
+        "sites",
+    ),
+    *("sensitivity", "across_networks"),
+)
+_WHY_ABSENT = {
+    "suppliers": "it ran with supplier_traces=false",
+    "visits": "it ran with supplier_traces=false",
+    "sensitivity": "it has no sample",
+    "across_networks": "it does not sweep instance.network_seed",
+}
+
+
+class SweepFolder:
+    """A sweep's tables. Each is read when it is first asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        # A notebook may change its directory before it reads a table.
+        self._place = folder.absolute()
+        self._version = self._stored_version()
+        self.manifest = Manifest.read(folder)
+
+    def has(self, name: str) -> bool:
+        """Whether the sweep has this table. Some are written only by the sweeps that call for them."""
+        if name in ("suppliers", "visits"):
+            return self.manifest.supplier_traces
+        return name in TABLES and (name not in _WHY_ABSENT or (self._place / f"{name}.parquet").exists())
+
+    def table(self, name: str, **where: Any) -> pd.DataFrame:
+        """A table, or some of its rows, as in ``table("periods", replication=[0, 1], period=5)``."""
+        if name not in TABLES:
+            raise InputError(f"the tables are {', '.join(TABLES)}, not {name!r}")
+        path = self._place / f"{name}.parquet"
+        with self._reading(path):
+            if not self.has(name):
+                raise InputError(f"{self.folder} has no {name} table, since {_WHY_ABSENT[name]}")
+            if not where:
+                # Quicker than read_table, which loads Arrow's dataset library.
+                with pq.ParquetFile(path, page_checksum_verification=True) as file:
+                    return file.read().to_pandas()
+            rows = _matching(name, pq.read_schema(path), where)
+            return pq.read_table(path, filters=rows, page_checksum_verification=True).to_pandas()
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.table("summary")
+
+    @cached_property
+    def replications(self) -> pd.DataFrame:
+        return self.table("replications")
+
+    @cached_property
+    def comparisons(self) -> pd.DataFrame:
+        return self.table("comparisons")
+
+    @cached_property
+    def timings(self) -> pd.DataFrame:
+        """Processor time per decision. It depends on the machine, so it stands apart from the tables."""
+        with self._reading(path := self._place / "timings.csv"):
+            return pd.read_csv(path, dtype={"config_id": str})
+
+    def hold(self) -> None:
+        """Read the small tables now, so that they outlast a later sweep of the same name."""
+        for name in ("summary", "replications", "comparisons", "timings"):
+            getattr(self, name)
+
+    def compare(self, baseline: str | dict[str, Any] | None = None) -> pd.DataFrame:
+        """The comparisons table, against the sweep's own baseline or another."""
+        wanted = {"policy": baseline} if isinstance(baseline, str) else baseline
+        entries = self.manifest.configurations.values()
+        if wanted and not any(wanted.items() <= entry.values.items() for entry in entries):
+            raise InputError(f"baseline: no configuration has {wanted}")
+        return compare(self.manifest, self.replications, wanted)
+
+    def network(self, config_id: str) -> Network:
+        return to_network(self.table("sites", network=self.manifest.configurations[config_id].network))
+
+    def _stored_version(self) -> tuple[int, int] | None:
+        """A sweep that changes any table writes the manifest anew."""
+        try:
+            status = (self._place / FILE).stat()
+        except OSError:
+            return None
+        return status.st_mtime_ns, status.st_size
+
+    @contextmanager
+    def _reading(self, path: Path) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, pa.ArrowInvalid):
+            raise InputError(f"{path} is missing or damaged; run the sweep again to rebuild it") from None
+        finally:
+            if self._stored_version() != self._version:
+                raise InputError(
+                    f"{self.folder} was replaced by a later sweep after these results were opened. Open it "
+                    "again with load_results, or give each sweep a name of its own"
+                ) from None
+
+
+def folder_lock(folder: Path) -> FileLock:
+    """Held while a folder is written, since two sweeps may have the same name."""
+    folder.mkdir(parents=True, exist_ok=True)
+    return FileLock(folder / LOCK)
+
+
+def _matching(name: str, schema: pa.Schema, where: dict[str, Any]) -> Any:
+    """Arrow's filter for the rows that have these values. A list means any of its values."""
+    rows = pc.scalar(True)
+    for column, wanted in where.items():
+        if column not in schema.names:
+            raise InputError(f"{name} has the columns {', '.join(schema.names)}")
+        kind = schema.field(column).type
+        values = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+        if pa.types.is_null(kind):
+            # The column is empty, or the table is.
+            rows &= pc.scalar(None in values)
+            continue
+        try:
+            rows &= pc.field(column).isin(pa.array(values, type=kind))
+        except (pa.ArrowException, TypeError):
+            raise InputError(
+                f"{name}: {column} holds values of type {kind}, so it cannot be {wanted!r}"
+            ) from None
+    return rows

@@ -1,0 +1,140 @@
+"""Figures of the cost and the metrics of each configuration, chosen from what was swept."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from recycle.analysis.column_names import with_limits
+from recycle.analysis.comparisons import columns_of
+from recycle.analysis.display import short
+from recycle.analysis.statistics import relative_difference
+from recycle.report.charts.listings import dots, split
+from recycle.report.drawing.plots import MOST_PANELS, MOST_SERIES, curves, legend, spread_out
+from recycle.report.items import Chart
+from recycle.report.views.labels import name_of
+from recycle.report.views.measures import COST, RELATIVE, Columns, has, in_percent
+from recycle.report.views.part_view import View, count_groups, distinct, groups, records
+
+_MOST_PANELS_OF_MANY_KEYS = 6
+"""Beyond two keys, main effects say more than a wall of panels."""
+_GAPS = {
+    "gap": ("lower bound", "The most that any policy could save, even with hindsight."),
+    "dual_gap": (
+        "dual bound",
+        "The most that any policy could save on average. "
+        "The dual bound holds for the mean cost, not for each replication.",
+    ),
+}
+
+
+def cost_charts(view: View) -> Iterator[Chart]:
+    versus = in_percent(view.rows, RELATIVE)
+    has_rivals = (versus["config_id"] != versus["baseline_id"]).any()
+    above = f"Cost above {view.baseline} (%)"
+    paired = f"Cost above the baseline, {view.baseline}, paired. Lower is better. {view.intervals}"
+    keys = curve_keys(view)
+
+    for x in keys:
+        yield _against(view, view.rows, x, "cost", COST.axis, COST.columns, f"Total cost. {view.intervals}")
+        if set(view.part.reference) & set(view.varying):
+            yield from _to_reference(view, x)
+        if has_rivals and x in view.settings:
+            yield _against(view, versus, x, "difference", above, RELATIVE, paired)
+    yield split(view)
+    if has_rivals and view.can_be_listed and not set(keys) & set(view.settings):
+        yield dots(view, versus, "difference", above, RELATIVE, paired)
+    for name, (bound, meaning) in _GAPS.items():
+        if has(view.rows, name):
+            gaps = in_percent(view.rows, with_limits(name))
+            axis = f"Gap to the {bound} (% of cost)"
+            yield from _one_chart(view, gaps, name, axis, with_limits(name), f"{meaning} {view.intervals}")
+
+
+def metric_charts(view: View) -> Iterator[Chart]:
+    for measure in view.metrics:
+        rows = view.rows[view.rows[measure.source].notna()]
+        caption = f"The metric {measure.title}. {view.intervals}"
+        yield from _one_chart(view, rows, measure.stem, measure.axis, measure.columns, caption)
+        columns = with_limits(f"{measure.source}_difference")
+        if view.has_rivals and has(rows, columns[0]):
+            axis = f"{measure.title} minus that of {view.baseline}"
+            caption = f"The metric {measure.title} against the baseline, paired. {view.intervals}"
+            yield from _one_chart(view, rows, f"{measure.stem}-difference", axis, columns, caption)
+
+
+def curve_keys(view: View) -> list[str]:
+    """The keys, two at most, against which a figure has room for every configuration."""
+    if view.sampled:
+        return []
+    most = MOST_PANELS if len(set(view.factors) - {"instance"}) <= 2 else _MOST_PANELS_OF_MANY_KEYS
+    return [x for x in view.numeric if count_groups(view.rows, _arrange(view, x)[1]) <= most][:2]
+
+
+def _arrange(view: View, x: str) -> tuple[list[str], list[str]]:
+    """The keys that tell lines apart, and those that tell panels apart."""
+    others = [key for key in view.varying if key != x]
+    series = [key for key in others if key in view.contenders]
+    if not series:
+        settings = [key for key in others if key != "instance"]
+        series = [key for key in settings if key not in view.numeric] or settings[:1]
+    while count_groups(view.rows, series) > MOST_SERIES:
+        series.pop()
+    by = distinct("instance", *(key for key in others if key not in series))
+    if "policy" not in view.varying:
+        by.append("policy")
+    return series, by
+
+
+def _one_chart(
+    view: View, rows: pd.DataFrame, name: str, axis: str, columns: Columns, caption: str
+) -> Iterator[Chart]:
+    """Curves if there is room for them, else a list. A sweep too large for both has the explorer."""
+    if keys := curve_keys(view):
+        yield _against(view, rows, keys[0], name, axis, columns, caption)
+    elif view.can_be_listed:
+        yield dots(view, rows, name, axis, columns, caption)
+
+
+def _against(
+    view: View, rows: pd.DataFrame, x: str, name: str, axis: str, columns: Columns, caption: str
+) -> Chart:
+    series, by = _arrange(view, x)
+    # What all of several panels share is said once, above them.
+    shared = [key for key in by if key not in view.varying] if count_groups(rows, by) > 1 else []
+    by = [key for key in by if key not in shared]
+    figure, drawn = curves(rows, x, series, by, x_label=partial(view.axis, x), y_label=axis, columns=columns)
+    if shared:
+        figure.suptitle(name_of(rows.iloc[0], shared), fontsize=9.5)
+    for axes, panel in drawn if name in ("cost", "relative") else []:
+        if spread_out(axes, panel, columns, relative=name == "relative"):
+            axes.set_title(f"{axes.get_title()} (log scale)")
+    legend(figure)
+    if x == "instance.vehicle_capacity" and view.entry(rows.iloc[0]).values["instance.initial_stock"] is None:
+        caption += " Suppliers start with about half a truckload each, so initial stock grows with capacity."
+    return Chart(view.stem(name, short(x)), figure, caption)
+
+
+def _to_reference(view: View, x: str) -> Iterator[Chart]:
+    """As in the paper's figure 8: every cost relative to that of the baseline in one setting."""
+    costs = dict(zip(view.rows["config_id"], view.sample(COST), strict=True))
+    reference = view.part.reference
+    lines = []
+    for _, group in groups(view.rows, [key for key in view.settings if key not in reference]):
+        rows = records(group)
+        bases = [row["baseline_id"] for row in rows if reference.items() <= view.entry(row).values.items()]
+        base = next((each for each in bases if each in costs), None)
+        if base is None:
+            continue
+        values = view.results.manifest.configurations[base].values
+        name = name_of(values, [*view.contenders, *(key for key in reference if key in view.varying)])
+        for row in rows:
+            pair = np.array([costs[row["config_id"]], costs[base]])
+            pair = pair[:, ~np.isnan(pair).any(axis=0)]
+            lines.append(row | columns_of("relative", relative_difference(*pair)))
+    if lines and len(percents := in_percent(pd.DataFrame(lines), RELATIVE)):
+        caption = f"Cost relative to {name}, all else equal, paired. Lower is better. {view.sample_intervals}"
+        if x == "instance.beta" and x in reference:
+            caption += " This is the form of the paper's figure 8."
+        yield _against(view, percents, x, "relative", f"Cost above {name} (%)", RELATIVE, caption)

@@ -1,0 +1,1 @@
+"""Matplotlib's side of every figure: style, common plots, layout and rendering."""

@@ -1,0 +1,144 @@
+"""What a sweep's report says, and in which order."""
+
+from collections.abc import Iterable, Iterator
+
+from recycle._support.words import counted
+from recycle.analysis.display import RECONSTRUCTIONS
+from recycle.analysis.sweep_folder import SweepFolder
+from recycle.report.charts.candidates import tuning_items
+from recycle.report.charts.cost_curves import cost_charts, curve_keys, metric_charts
+from recycle.report.charts.cost_maps import cost_map_charts
+from recycle.report.charts.explorer import explorer
+from recycle.report.charts.main_effects import effect_items, is_crossed
+from recycle.report.charts.per_period import capacity_charts, first_period_charts, share_charts, trace_charts
+from recycle.report.charts.sampled_keys import ranked_keys, sensitivity_items
+from recycle.report.charts.supplier_visits import map_charts, visit_charts
+from recycle.report.charts.winner_maps import region_charts
+from recycle.report.claims import check_claims
+from recycle.report.drawing.style import styled
+from recycle.report.items import Heading, Item, Section, Table
+from recycle.report.tables.configurations import configuration_tables
+from recycle.report.tables.winners import winners_table
+from recycle.report.views.network_view import AcrossNetworks, across_table, compared_views
+from recycle.report.views.part_view import MOST_INSTANCES, View
+
+_MOST_NOTES = 9
+"""Of failures, and of warnings."""
+
+
+@styled()
+def sections_of(results: SweepFolder) -> list[Section]:
+    manifest = results.manifest
+    sections = [_claims(results)] if manifest.claims else []
+    mapped: set[str] = set()
+    for part in manifest.parts:
+        view = View(results, part)
+        items: list[Item] = [part.description] if part.description else []
+        if view.rows.empty:
+            items.append("No configuration finished.")
+        else:
+            items += [*overview_items(view), *_detail_items(view, mapped)]
+        sections.append(Section(part.name if len(manifest.parts) > 1 else "Results", items))
+    return sections
+
+
+def notes_of(results: SweepFolder) -> list[str]:
+    """What the reader must not miss."""
+    entries = results.manifest.configurations.values()
+    failed = [entry for entry in entries if entry.error]
+    notes = _first_few(
+        [f"Failed, and left out of everything below: {entry.command}. {entry.error}" for entry in failed],
+        "more configurations failed. The column error of summary.parquet says why.",
+    )
+    if any(entry.reconstruction for entry in entries):
+        notes.append(RECONSTRUCTIONS)
+    if any(entry.values.get("instance.replay") for entry in entries):
+        notes.append("Every replication replays the recorded supply, so the intervals leave out its spread.")
+    warnings = [f"Warning: {warning}." for warning in results.manifest.warnings]
+    return notes + _first_few(warnings, "more warnings are in sweep.json.")
+
+
+def _first_few(notes: list[str], rest: str) -> list[str]:
+    if len(notes) <= _MOST_NOTES:
+        return notes
+    shown = _MOST_NOTES - 1
+    return [*notes[:shown], f"{len(notes) - shown:,} {rest}"]
+
+
+def overview_items(view: View) -> Iterator[Item]:
+    """The comparison of all of a part's configurations."""
+    for compared in compared_views(view):
+        yield from _comparison_items(compared)
+
+
+def _comparison_items(view: View) -> Iterator[Item]:
+    yield from _remarks(view)
+    if isinstance(view, AcrossNetworks):
+        yield from _under("Across networks", [across_table(view)])
+    if view.sampled:
+        yield from _under("Which keys matter", sensitivity_items(view))
+    if view.has_rivals:
+        yield from _under("Which policy wins", [*region_charts(view, ranked_keys(view)), winners_table(view)])
+    single = view.each if isinstance(view, AcrossNetworks) else view
+    yield from _under("Costs", [*cost_charts(view), *cost_map_charts(view), *capacity_charts(single)])
+    yield from _under("Metrics", metric_charts(view))
+    if view.is_large:
+        # Where curves show everything, main effects add something only if keys are crossed.
+        if not curve_keys(view) or (len(view.factors) > 1 and is_crossed(view)):
+            yield from _under("Main effects", effect_items(view))
+        yield from _under("Explorer", [explorer(view)])
+
+
+def _remarks(view: View) -> Iterator[str]:
+    for key, leader in view.followers.items():
+        if key != "instance.path":
+            yield f"The value of {key} follows from that of {leader}, so figures name only the latter."
+    if not view.can_be_listed:
+        yield (
+            f"With {counted(len(view.rows), 'configuration')}, some figures show averages or examples, "
+            "as their "
+            "captions say. The tables have every configuration."
+        )
+
+
+def _detail_items(view: View, mapped: set[str]) -> Iterator[Item]:
+    """``mapped`` has the instances whose routes an earlier part has shown, and gains this part's."""
+    yield from _under("Tables", configuration_tables(view))
+    yield from _under("Tuning", tuning_items(view))
+    charts = [*share_charts(view), *trace_charts(view)]
+    if "first_period" in view.part.figures:
+        charts = [*first_period_charts(view), *charts]
+    if view.results.manifest.supplier_traces:
+        if "suppliers" in view.part.figures:
+            charts += visit_charts(view)
+        # One map of each instance is enough for a study of many parts.
+        if not set(view.leads) <= mapped:
+            mapped.update(view.leads)
+            charts += map_charts(view)
+    yield Heading("Period by period")
+    if len(view.rows) > sum(map(len, view.leads.values())):
+        instances = view.rows["instance"].nunique()
+        scope = (
+            f"the first {MOST_INSTANCES} of {instances:,} instances"
+            if instances > MOST_INSTANCES
+            else "each instance"
+        )
+        yield f"These figures show the examples that their titles name, from {scope}."
+    yield from charts
+
+
+def _under(title: str, items: Iterable[Item]) -> list[Item]:
+    found = list(items)
+    return [Heading(title), *found] if found else []
+
+
+def _claims(results: SweepFolder) -> Section:
+    claims = check_claims(results)
+    counts = ", ".join(f"{verdict}: {count}" for verdict, count in claims["verdict"].value_counts().items())
+    method = (
+        "Each rule sets limits for one or more quantities. A claim holds if all their 95% intervals "
+        "lie inside the limits, does not hold if one lies wholly outside, and is otherwise undecided. "
+        "The paper's figures were not available, so its side is what its text says."
+    )
+    table = Table("claims", claims, f"The paper's claims on these instances ({counts})")
+    return Section("Claims", [method, table])

@@ -1,0 +1,73 @@
+"""Works metrics out from stored traces. They are never stored themselves, so they cannot go stale."""
+
+import numbers
+import traceback
+from collections.abc import Iterator
+from dataclasses import fields
+
+import numpy as np
+
+from recycle._support.arrays import Floats
+from recycle.errors import InputError
+from recycle.problem import Decision, Instance, Period, Route, State, Trace
+from recycle.problem.simulation import revealed
+from recycle.sweep.engine.rows import Row
+from recycle.sweep.publish.trace_tables import Chunk
+from recycle.sweep.study.metric import Metric
+
+
+def measure(metrics: tuple[Metric, ...], row: Row, chunk: Chunk) -> dict[str, Floats]:
+    if not metrics:
+        return {}
+    instance = row.configuration.job.instance()
+    values = {metric.name: np.empty(len(chunk["replication"])) for metric in metrics}
+    for place, trace in enumerate(_traces(chunk, instance)):
+        where = f"replication {chunk['replication'][place]} of {row.part.label(row.cell, row.configuration)}"
+        for metric in metrics:
+            values[metric.name][place] = _value(metric, trace, instance, where)
+    return values
+
+
+def _value(metric: Metric, trace: Trace, instance: Instance, where: str) -> float:
+    saved = "The replications are stored, so running it again simulates nothing"
+    try:
+        value = metric.function(trace, instance)
+    except Exception as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        raise InputError(
+            f"metrics: {metric.name} failed on {where}: {type(error).__name__}: {error} "
+            f"({frame.filename}:{frame.lineno}). {saved}"
+        ) from error
+    if not isinstance(value, numbers.Real | np.bool_) or abs(float(value)) == np.inf:
+        raise InputError(
+            f"metrics: {metric.name} must give a finite number, but gave {value!r} on {where}. {saved}"
+        )
+    return float(value)
+
+
+def _traces(chunk: Chunk, instance: Instance) -> Iterator[Trace]:
+    """The traces that the simulator made, bit for bit."""
+    recorded = [each.name for each in fields(Period) if each.name in chunk and each.name != "loss"]
+    shape = -1, instance.periods, instance.size
+    stock, amount, loss, route, stop = (
+        chunk[name].reshape(shape) for name in ("stock", "amount", "loss", "route", "stop")
+    )
+    for r in range(len(stock)):
+        numbers_by_name = {name: chunk[name][r].tolist() for name in (*recorded, "net_inventory")}
+        periods = [
+            Period(
+                State(t + 1, numbers_by_name["net_inventory"][t], stock[r, t]),
+                Decision(amount[r, t], _routes(route[r, t], stop[r, t])),
+                revealed(loss[r, t], amount[r, t]),
+                **{name: numbers_by_name[name][t] for name in recorded},
+            )
+            for t in range(instance.periods)
+        ]
+        yield Trace(tuple(periods))
+
+
+def _routes(route: Floats, stop: Floats) -> tuple[Route, ...]:
+    routes: dict[float, list[int]] = {}
+    for supplier in sorted(np.flatnonzero(route).tolist(), key=lambda m: (route[m], stop[m])):
+        routes.setdefault(route[supplier], []).append(supplier)
+    return tuple(map(tuple, routes.values()))

@@ -1,0 +1,174 @@
+"""Writes a study's tables and manifest from the store."""
+
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from recycle._support.arrays import Floats
+from recycle.analysis.across_networks import across_networks
+from recycle.analysis.column_names import BOUNDS
+from recycle.analysis.comparisons import compare, cost_columns, storable, summarise
+from recycle.analysis.sensitivity import sensitivity
+from recycle.analysis.sites_table import sites_table
+from recycle.analysis.table_warnings import doubts
+from recycle.problem.quantities import PAPERS_QUANTITIES, QUANTITIES, Quantity
+from recycle.sweep.engine.records import SUPPLIER_COLUMNS, total_column
+from recycle.sweep.engine.rows import Outcome, Row
+from recycle.sweep.publish.describe import describe
+from recycle.sweep.publish.metric_values import measure
+from recycle.sweep.publish.trace_tables import TraceWriter, chunks
+from recycle.sweep.study.study import Study
+
+Columns = dict[str, Floats]
+"""Numbers of one configuration, each with an entry per replication."""
+
+_TUNING_COLUMNS = (
+    "part",
+    "config_id",
+    "candidate_id",
+    "replications",
+    "mean_cost",
+    "ci_low",
+    "ci_high",
+    "best",
+)
+
+
+def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
+    """It returns the warnings that only the tables give."""
+    rows = _by_id(outcome.rows)
+    finished = {config_id: row for config_id, row in rows.items() if not row.failure(outcome.failures)}
+    used = {quantity for row in rows.values() for quantity in row.configuration.job.quantities}
+    quantities = [quantity for quantity in QUANTITIES if quantity in used]
+
+    with closing(TraceWriter(folder, quantities, suppliers=study.config.supplier_traces)) as traces:
+        columns = {each: _read(study, outcome, row, quantities, traces) for each, row in finished.items()}
+    timings = _timings(outcome, finished, columns)
+    _add_bounds(outcome, finished, columns)
+    names = [*(each.name for each in quantities if each.is_cost), "total_cost"]
+    replications = _replications(columns, [*names, *(metric.name for metric in study.metrics)])
+
+    extra = [quantity.name for quantity in quantities if quantity not in PAPERS_QUANTITIES]
+    manifest = describe(study, outcome, rows, extra)
+    comparisons = compare(manifest, replications)
+    tables = traces.averages() | {
+        "replications": replications,
+        "summary": summarise(manifest, replications),
+        "comparisons": comparisons,
+        "tuning": _tuning(outcome),
+        "sites": _sites(list(rows.values())),
+        "sensitivity": sensitivity(manifest, replications),
+        "across_networks": across_networks(manifest, comparisons),
+    }
+    for name, table in tables.items():
+        if table is not None:
+            path = folder / f"{name}.parquet"
+            table.to_parquet(path, index=False, compression="zstd", write_page_checksum=True)
+    timings.to_csv(folder / "timings.csv", index=False)
+    warnings = doubts(manifest, replications, comparisons, tables["sensitivity"])
+    replace(manifest, warnings=manifest.warnings + warnings).write(folder)
+    return warnings
+
+
+def _by_id(rows: list[Row]) -> dict[str, Row]:
+    """A configuration that several parts share gets the most replications that any of them has."""
+    found: dict[str, Row] = {}
+    for row in rows:
+        config_id = row.configuration.config_id
+        if config_id not in found or row.replications > found[config_id].replications:
+            found[config_id] = row
+    return found
+
+
+def _read(
+    study: Study, outcome: Outcome, row: Row, quantities: list[Quantity], traces: TraceWriter
+) -> Columns:
+    """Pass a configuration's stored replications on to the long tables, and keep a few numbers of each."""
+    job = row.configuration.job
+    wanted = row.evaluation(study.stores_suppliers)
+    totals = {each.name: total_column(each) for each in job.quantities if each.is_cost} | {
+        "seconds": "seconds"
+    }
+    stored = ["replication", *totals.values(), *(each.name for each in job.quantities)]
+    if wanted.suppliers:
+        stored += SUPPLIER_COLUMNS
+
+    pieces = []
+    with traces.configuration(row.configuration.config_id, job) as add:
+        for chunk in chunks(outcome.store.read(wanted, stored), wanted):
+            add(chunk)
+            piece = {name: chunk[column] for name, column in totals.items()}
+            pieces.append(piece | measure(study.metrics, row, chunk))
+    columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+    total = np.zeros(row.replications)
+    for cost in (each.name for each in quantities if each.is_cost):
+        total = total + columns.setdefault(cost, np.zeros(row.replications))
+    return columns | {"total_cost": total}
+
+
+def _add_bounds(outcome: Outcome, finished: dict[str, Row], columns: dict[str, Columns]) -> None:
+    bounds: dict[str, Columns] = {}
+    wanted = [bound for row in outcome.rows if (bound := row.bound()) and not row.failure(outcome.failures)]
+    for batch in sorted(wanted, key=lambda batch: -len(batch.replications)):
+        if batch.job.key not in bounds and batch.job.key not in outcome.failures:
+            bounds[batch.job.key] = dict(zip(BOUNDS, outcome.store.values(batch, *BOUNDS), strict=True))
+    for config_id, row in finished.items() if bounds else ():
+        for name in BOUNDS:
+            # Another part may run this instance with more replications, or without the bound.
+            known = bounds.get(row.configuration.job.bound.key, {}).get(name, np.empty(0))[: row.replications]
+            columns[config_id][name] = np.append(known, np.full(row.replications - len(known), np.nan))
+
+
+def _replications(columns: dict[str, Columns], names: list[str]) -> pd.DataFrame:
+    if not columns:
+        return pd.DataFrame(columns=["config_id", "replication", *names])
+    names = names + [name for name in BOUNDS if name in next(iter(columns.values()))]
+    counts = [len(each["total_cost"]) for each in columns.values()]
+    table: dict[str, Any] = {
+        "config_id": pd.Series(list(columns)).repeat(counts).array,
+        "replication": np.concatenate([np.arange(count) for count in counts]),
+    }
+    return pd.DataFrame(
+        table | {name: np.concatenate([each[name] for each in columns.values()]) for name in names}
+    )
+
+
+def _sites(rows: list[Row]) -> pd.DataFrame:
+    networks = {row.configuration.job.network.digest: row.configuration.job.network for row in rows}
+    return pd.concat(map(sites_table, networks.values()))
+
+
+def _tuning(outcome: Outcome) -> pd.DataFrame:
+    races = [(row, row.race) for row in outcome.rows if row.race and not row.race.failed]
+    varied = (key for row, _ in races for key in (*row.part.swept, *row.cell.tuned))
+    keys = list(dict.fromkeys(["instance", "policy", *varied]))
+    lines = [
+        {"part": row.part.name, "config_id": row.configuration.config_id, "candidate_id": candidate.config_id}
+        | {key: candidate.values.get(key) for key in keys}
+        | {"replications": len(costs)}
+        | cost_columns(costs)
+        | {"best": candidate is row.configuration}
+        for row, race in races
+        for candidate, costs in race.costs.items()
+    ]
+    return storable(pd.DataFrame(lines)) if lines else pd.DataFrame(columns=_TUNING_COLUMNS)
+
+
+def _timings(outcome: Outcome, finished: dict[str, Row], columns: dict[str, Columns]) -> pd.DataFrame:
+    measured = {
+        (each, "evaluation"): (row.configuration, columns[each]["seconds"]) for each, row in finished.items()
+    }
+    for race in (row.race for row in outcome.rows if row.race and not row.race.failed):
+        for candidate, costs in race.costs.items():
+            (seconds,) = outcome.store.values(race.batch(candidate, len(costs)), "seconds")
+            measured[candidate.config_id, "tuning"] = candidate, seconds
+    lines = [
+        (config_id, stage, 1000 * seconds.mean() / configuration.job.parameters["periods"])
+        for (config_id, stage), (configuration, seconds) in measured.items()
+    ]
+    return pd.DataFrame(lines, columns=["config_id", "stage", "decision_ms"])
