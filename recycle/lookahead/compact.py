@@ -2,8 +2,11 @@
 
 It has the optimum of (19)-(30). One set of first-period variables replaces (24) and (25), and the
 suppliers' stocks k are eliminated: what has been taken may not exceed what has arrived.
+
+Solvers' tolerances are absolute, so the model has units of amount and money of its own.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +20,11 @@ from recycle.lookahead.problem import LookaheadProblem, Plan
 Indices = NDArray[np.int64]
 
 SOLVER_NOISE = 1e-9
-"""Amounts below this share of a vehicle come from a solver's tolerances."""
+"""Amounts below this share of the largest load come from a solver's tolerances."""
+WELL_SCALED = 0.1, 1e4
+"""Loads and costs of this size suit the solvers, and keep their unit."""
+MOST_LOAD = 100
+"""As a multiple of the most that a plan can use. A larger load would pass for no visit at all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +39,16 @@ class CompactModel:
     equality: Flags
     rhs: Floats
     amount_columns: Indices
+    """[scenario, period, supplier]."""
     visit_columns: Indices
+    unit: float
+    """The problem's amount that 1 stands for in ``x``."""
 
     def plan(self, solution: Floats) -> Plan:
         """Read a solution, removing what a solver's tolerances let through."""
         problem = self.problem
-        amounts = np.where(solution[self.visit_columns] > 0.5, solution[self.amount_columns], 0.0)
-        amounts[amounts < SOLVER_NOISE * problem.vehicle_capacity] = 0.0
+        amounts = np.where(solution[self.visit_columns] > 0.5, self.unit * solution[self.amount_columns], 0.0)
+        amounts[amounts < SOLVER_NOISE * _largest_load(problem)] = 0.0
         stock = np.tile(problem.stock, (len(amounts), 1))
         for t in range(amounts.shape[1]):
             stock += problem.arrivals[:, t]
@@ -63,21 +73,26 @@ def build(problem: LookaheadProblem) -> CompactModel:
     bought = inventory + scenarios * periods
     columns = int(bought.max()) + 1
 
-    arrived = problem.stock + problem.arrivals.cumsum(axis=1)
+    load = _largest_load(problem)
+    unit = _unit_for(load)
+    arrived = (problem.stock + problem.arrivals.cumsum(axis=1)) / unit
     upper = np.full(columns, np.inf)
-    upper[amount] = np.minimum(arrived, min(problem.vehicle_capacity, problem.processing_capacity))
+    upper[amount] = np.minimum(arrived, load / unit)
     upper[visit] = 1.0
     binary = np.zeros(columns, dtype=bool)
     binary[visit] = True
     cost = np.zeros(columns)
     cost[visit] = problem.visit_cost / scenarios
     cost[visit[0, 0]] = problem.visit_cost
-    cost[bought] = problem.backorder_cost / scenarios
+    cost[bought] = problem.backorder_cost * unit / scenarios
+    # The cheaper of a visit and of buying its load must stand out from the tolerances.
+    prices = problem.visit_cost.max(), problem.backorder_cost * load
+    cost /= _unit_for(min((price for price in prices if price > 0), default=0.0))
 
     rows = _Rows()
     needed = np.full((scenarios, periods), problem.demand)
     needed[:, 0] = -problem.net_inventory
-    balance = rows.add(needed)  # (20)
+    balance = rows.add(needed / unit)  # (20)
     rows.put(balance[:, :, None], amount, 1 - problem.loss)
     rows.put(balance, bought, 1.0)
     rows.put(balance, inventory, -1.0)
@@ -88,12 +103,36 @@ def build(problem: LookaheadProblem) -> CompactModel:
     link = rows.add(np.zeros(each.shape))  # (22)
     rows.put(link, each, 1.0)
     rows.put(link, each + nodes * suppliers, -upper[each])
-    rows.put(rows.add(np.full(nodes, problem.processing_capacity))[:, None], each, 1.0)  # (23)
+    rows.put(rows.add(np.full(nodes, problem.processing_capacity / unit))[:, None], each, 1.0)  # (23)
 
-    equality = np.arange(rows.count) < balance.size
-    matrix = rows.matrix(columns)
-    rhs = np.concatenate(rows.rhs)
-    return CompactModel(problem, cost, upper, binary, matrix, equality, rhs, amount, visit)
+    return CompactModel(
+        problem,
+        cost=cost,
+        upper=upper,
+        binary=binary,
+        matrix=rows.matrix(columns),
+        equality=np.arange(rows.count) < balance.size,
+        rhs=np.concatenate(rows.rhs),
+        amount_columns=amount,
+        visit_columns=visit,
+        unit=unit,
+    )
+
+
+def _largest_load(problem: LookaheadProblem) -> float:
+    """The most that one visit may take in the model, also where a capacity is huge to mean no limit."""
+    periods = problem.loss.shape[1]
+    need = max(problem.demand * (periods - 1) - problem.net_inventory, problem.demand)
+    useful = need / (1 - problem.loss[problem.loss < 1].max(initial=0.0))
+    return min(problem.vehicle_capacity, problem.processing_capacity, MOST_LOAD * useful)
+
+
+def _unit_for(size: float) -> float:
+    """1 if ``size`` is well scaled, and otherwise the power of ten in which it is 10 to 100."""
+    low, high = WELL_SCALED
+    if size == 0 or low <= size <= high:
+        return 1.0
+    return 10.0 ** (math.floor(math.log10(size)) - 1)
 
 
 class _Rows:

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -75,6 +76,35 @@ def test_the_compact_model_has_the_printed_models_optimum(seed):
     assert (plan.amounts.cumsum(axis=1) <= problem.stock + problem.arrivals.cumsum(axis=1) + 1e-12).all()
     assert plan.amounts.sum(axis=2).max() <= problem.processing_capacity + 1e-12
     assert 0 <= plan.amounts.min() <= plan.amounts.max() <= problem.vehicle_capacity
+
+
+def in_other_units(problem, amount, money):
+    amounts = ("net_inventory", "stock", "arrivals", "demand", "vehicle_capacity", "processing_capacity")
+    return replace(
+        problem,
+        **{name: amount * getattr(problem, name) for name in amounts},
+        visit_cost=money * problem.visit_cost,
+        backorder_cost=money / amount * problem.backorder_cost,
+    )
+
+
+@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+@pytest.mark.parametrize(("amount", "money"), [(1e6, 1), (1e8, 1), (1e-8, 1), (1, 1e-9), (1e9, 1e9)])
+def test_the_optimum_is_the_same_in_any_unit(solver, amount, money):
+    for seed in range(4):
+        problem = random_problem(seed, (2, 2, 3))
+        found = solve(in_other_units(problem, amount, money), solver, gap=0).objective
+        assert found / money == pytest.approx(solve(problem, solver, gap=0).objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+def test_huge_capacities_and_stocks_mean_no_limit(solver):
+    for seed in range(3):
+        huge, ample = (
+            random_problem(seed, (2, 2, 2), stock=[size, 3], vehicle_capacity=size, processing_capacity=size)
+            for size in (1e11, 100)
+        )
+        assert solve(huge, solver, gap=0).objective == pytest.approx(brute_force(ample), abs=1e-3)
 
 
 def test_the_uk_default_fits_gurobis_free_licence_only_in_compact_form():
