@@ -27,13 +27,14 @@ def draw_network(suppliers: int, seed: int) -> Network:
     # Rounded, so that a platform's last bit cannot change the network.
     places = np.vstack([DEPOT, DEPOT + np.column_stack([north, east])]).round(4)
     return Network(
-        # A supplier's luck follows its name, so no two networks may share one.
+        # A supplier's random numbers follow its name, so networks of different seeds may not share one.
         suppliers=tuple(f"{seed}-{number}" for number in range(1, suppliers + 1)),
         travel=(ROAD_MINUTES_PER_KM * great_circle_km(places[:, None], places)).round(1),
         supply_mean=_on_log_scale(volume, *SUPPLY_MEAN).round(2),
         supply_sd=_on_log_scale(volume, *SUPPLY_SD).round(3),
         loss_mean=(LOSS_MEAN[0] + loss * (LOSS_MEAN[1] - LOSS_MEAN[0])).round(3),
         coordinates=places,
+        random_seed=seed,
     )
 
 

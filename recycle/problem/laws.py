@@ -1,4 +1,4 @@
-"""Laws of one period's supply. Each turns uniform numbers into amounts, so that runs can share their luck."""
+"""Laws of one period's supply. Each inverts uniforms, so that runs can have common random numbers."""
 
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable

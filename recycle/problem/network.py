@@ -63,6 +63,8 @@ class Network:
     season_from: date | None = None
     """The first day of a period that takes the season's first factor. With it, a date finds its factor."""
     period_days: float | None = None
+    random_seed: int | None = None
+    """The seed of a random network. It gives the network a common factor of its own."""
 
     def __post_init__(self) -> None:
         if not self.suppliers or len(set(self.suppliers)) < len(self.suppliers):

@@ -13,17 +13,18 @@ from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.problem.instance import Instance
 from recycle.problem.laws import TruncatedNormal
+from recycle.problem.network import Network
 from recycle.problem.replay import ReplayedInstance
 
 Stage = Literal["evaluation", "tuning", "training"]
-"""Each stage has luck of its own. Sweeps score on the first, tune on the second, and never use the third."""
+"""Each has its own random numbers. Sweeps score on the first, tune on the second, and never use the third."""
 INITIAL_STOCK_COV = 0.1
 """The deviation of a first stock, as a share of its mean."""
 
 
 @dataclass(frozen=True, eq=False)
 class SamplePath:
-    """One replication's luck. Only the simulator and the lower bound see it."""
+    """One replication's random outcomes. Only the simulator and the lower bound see it."""
 
     initial_stock: Floats
     """[supplier], within the containers' capacities."""
@@ -40,7 +41,7 @@ def draw_path(
     stage: Stage = "evaluation",
     recorded_supply: Floats | None = None,
 ) -> SamplePath:
-    """Draw a replication's luck.
+    """Draw a replication's sample path.
 
     Args:
         instance: Whose laws to draw from.
@@ -67,12 +68,18 @@ def draw_path(
     if recorded_supply is None:
         shared = None
         if not instance.supply_process.is_independent:
-            shared = _generator(_entropy("shared", seed, stage, replication)).random(instance.periods)
+            shared = _shared_stream(instance.network, seed, stage, replication).random(instance.periods)
         periods = np.arange(1, instance.periods + 1)
         arrivals = instance.supply_process.sample(uniforms[1::2], periods, shared)
     else:
         arrivals = recorded_supply[: instance.periods]
     return SamplePath(_initial_stock(instance, uniforms[0]), arrivals, sample_loss(instance, uniforms[2::2]))
+
+
+def _shared_stream(network: Network, seed: int, stage: Stage, replication: int) -> np.random.Generator:
+    """For what the sites have in common. Intervals across random networks need each to have its own."""
+    own = () if network.random_seed is None else (network.random_seed,)
+    return _generator(_entropy("shared", seed, stage, replication, *own))
 
 
 def _initial_stock(instance: Instance, uniforms: Floats) -> Floats:

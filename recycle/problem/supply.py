@@ -33,7 +33,7 @@ class Supply:
 
     @property
     def is_independent(self) -> bool:
-        """Whether the sites share no luck."""
+        """Whether one site's supply says nothing of another's."""
         return self.common_factor == 0
 
     @cached_property

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from recycle.errors import InputError
+from recycle.instances import load_instance
 from recycle.policies.scenarios import sample_lookahead
 from recycle.problem import Instance, Network, State, draw_path, sample_supply
 
@@ -88,6 +89,23 @@ def test_with_a_common_factor_a_draw_depends_on_neither_the_horizon_nor_the_othe
     alone = Network(("B",), np.ones((2, 2)), [2], [3], [0.1])
     short = draw_path(Instance(alone, common_factor=0.5, periods=5), 0, 0).arrivals
     assert np.array_equal(short[:, 0], realised(Instance(NETWORK, common_factor=0.5))[:5, 1])
+
+
+@pytest.mark.parametrize("stage", ["evaluation", "tuning"])
+def test_random_networks_have_independent_common_factors(stage):
+    def totals(network_seed, **keys):
+        instance = load_instance("random", network_seed=network_seed, periods=2000, **keys)
+        return draw_path(instance, 0, 0, stage).arrivals.sum(axis=1)
+
+    between = np.corrcoef([totals(network_seed, common_factor=0.7) for network_seed in (0, 3, 4)])
+    assert between == pytest.approx(np.eye(3), abs=0.08)
+    # On one network, neighbouring values of a key still meet the same random numbers.
+    assert np.corrcoef(totals(3, common_factor=0.7), totals(3, common_factor=0.6))[0, 1] > 0.95
+
+
+def test_the_papers_families_keep_their_common_factor():
+    arrivals = draw_path(load_instance("uk", common_factor=0.5, periods=2), 0, 0).arrivals
+    assert arrivals.sum(axis=1) == pytest.approx([3342.951033, 3113.610411])  # As release a1db48b drew them.
 
 
 class AllOrNothing:
