@@ -104,9 +104,7 @@ class Source(Parameters):
 
 
 SOURCE_KEYS = tuple(field.name for field in fields(Source))
-INSTANCE_KEYS = tuple(
-    field.name for field in fields(Instance) if field.name not in ("network", "_derived_capacity")
-)
+INSTANCE_KEYS = tuple(field.name for field in fields(Instance) if field.name not in ("network", "_derived"))
 
 
 def split_settings(settings: dict[str, Any]) -> tuple[Source, dict[str, Any]]:

@@ -7,6 +7,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from recycle._support.arrays import Floats
+from recycle._support.derived_fields import DerivedFields
 from recycle.errors import InputError
 from recycle.parameters import NonNegative, Parameters
 
@@ -15,7 +16,7 @@ LARGEST = 1e300
 
 
 @dataclass(frozen=True, eq=False)
-class LookaheadProblem(Parameters):
+class LookaheadProblem(DerivedFields, Parameters):
     """The two-stage program (19)-(30). Its first period subtracts no demand and receives no supply."""
 
     net_inventory: float
@@ -33,11 +34,12 @@ class LookaheadProblem(Parameters):
     backorder_cost: NonNegative
 
     def __post_init__(self) -> None:
+        self._reset_derived(left_out=math.inf)
         for name in ("net_inventory", "demand", "vehicle_capacity", "processing_capacity", "backorder_cost"):
             object.__setattr__(self, name, float(getattr(self, name)))
         if self.processing_capacity == math.inf:
             # Solvers need a finite number, and no period can collect more than this one.
-            object.__setattr__(self, "processing_capacity", self.vehicle_capacity * np.size(self.stock))
+            self._derive("processing_capacity", self.vehicle_capacity * np.size(self.stock))
         super().__post_init__()
         shape = np.shape(self.loss)
         if len(shape) != 3 or 0 in shape:

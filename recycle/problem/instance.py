@@ -1,28 +1,31 @@
 """A network together with the plant's and the fleet's parameters."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from recycle._support.arrays import Flags, Floats, frozen
+from recycle._support.derived_fields import DerivedFields
+from recycle._support.words import counted
 from recycle.errors import InputError
 from recycle.parameters import NonNegative, Parameters, Positive, Range, Share
-from recycle.problem.doubts import doubts
-from recycle.problem.laws import SupplyLaw, TruncatedNormal
+from recycle.problem.laws import Normal, SupplyLaw, TruncatedNormal
 from recycle.problem.network import Network, SeasonStart, SupplyName, season_factors
 from recycle.problem.supply import Supply, choose_supply
 
 TOLERANCE = 1e-9
 """The relative slack that every limit allows for rounding."""
+MEAN_MISMATCH = 0.1
+"""The relative difference between a law's mean and ``supply_mean`` that is worth a warning."""
 
 
 @dataclass(frozen=True, eq=False)
-class Instance(Parameters):
+class Instance(DerivedFields, Parameters):
     """All that a planner knows in advance (section 3.3.1). It holds nothing of the realised future."""
 
     network: Network
@@ -74,34 +77,25 @@ class Instance(Parameters):
     """How far a supplier's mean loss may lie from that, as a deviation."""
     prior_loss_spread: Annotated[float, Range(0.001, 1)] = 0.05
     """The deviation that is expected between one supplier's loads."""
-    _derived_capacity: Any = field(default=None, repr=False, kw_only=True)
-    """The very object in ``processing_capacity``, if that was derived. So ``replace`` derives it again."""
 
     def __post_init__(self) -> None:
+        self._reset_derived(left_out=None)
         if self.demand is None:
-            self._set("demand", self._default_demand())
-        derived = self.processing_capacity is None or self.processing_capacity is self._derived_capacity
-        unlimited = not derived and self.processing_capacity == math.inf
-        if derived or unlimited:
-            self._set("processing_capacity", 1.0)  # A stand-in, while beta and demand are checked.
+            self._derive("demand", self._default_demand())
+        capacity = self.processing_capacity
+        if capacity is None or capacity == math.inf:
+            self._set("processing_capacity", 1.0)  # A stand-in, since the checks allow only finite numbers.
         super().__post_init__()
-        if unlimited or (derived and self.demand == 0):
+        if capacity is None:
+            self._derive("processing_capacity", self.beta * self.demand if self.demand else math.inf)
+        elif capacity == math.inf:
             self._set("processing_capacity", math.inf)
-        elif derived:
-            self._set("processing_capacity", self.beta * self.demand)
-        self._set("_derived_capacity", self.processing_capacity if derived else None)
         if self.season is not None:
             self._set("season", tuple(season_factors(self.season).tolist()))
         self.supply_process  # noqa: B018  Built now, so that bad keys are refused now.
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        # Pickle makes two objects of one number.
-        if self._derived_capacity is not None:
-            self._set("_derived_capacity", self.processing_capacity)
 
     def _default_demand(self) -> float:
         if self.network.demand is not None:
@@ -228,4 +222,51 @@ class Instance(Parameters):
 
     def warnings(self) -> list[str]:
         """What the user should hear before relying on results."""
-        return [*self.network.notes, *doubts(self)]
+        return [*self.network.notes, *_warnings(self)]
+
+
+def _warnings(instance: Instance) -> Iterator[str]:
+    """Of settings that are allowed, but may not do what the user expects."""
+    for m in np.flatnonzero(~instance.reachable):
+        yield (
+            f"supplier {instance.network.suppliers[m]} is left out: its round trip takes "
+            f"{instance.round_trip[m]:.1f} minutes, and instance.max_route_minutes is "
+            f"{instance.max_route_minutes:g}"
+        )
+    yield from _container_warnings(instance)
+    yield from _supply_warnings(instance)
+    if instance.known_losses and not instance.learn_losses:
+        yield "instance.learn_losses has no effect unless instance.known_losses is false"
+
+
+def _container_warnings(instance: Instance) -> Iterator[str]:
+    network = instance.network
+    if not instance.has_containers:
+        advice = "no site has a capacity; set instance.container_periods, or add a column capacity"
+        if instance.demand == 0:
+            yield f"there is no demand, and nothing can overflow: {advice}"
+        elif instance.site_overflow_cost.any():
+            yield f"the overflow cost has no effect: {advice}"
+        return
+    if not instance.site_overflow_cost.any():
+        yield "containers overflow at no cost; set instance.overflow_cost"
+    for key, column in ("overflow_cost", network.overflow_cost), ("container_periods", network.capacity):
+        if getattr(instance, key) and column is not None and not np.isnan(column).any():
+            yield f"instance.{key} has no effect, since every site has a value of its own"
+
+
+def _supply_warnings(instance: Instance) -> Iterator[str]:
+    process = instance.supply_process
+    has_season = instance.season is not None or instance.network.season is not None
+    if not has_season and (instance.season_start is not None or instance.season_strength not in (0, 1)):
+        yield "instance.season_start and instance.season_strength have no effect, since there is no season"
+    if isinstance(process.law, Normal):
+        return
+    stated = instance.network.supply_mean
+    differs = np.abs(process.mean - stated) > MEAN_MISMATCH * stated
+    if differs.any():
+        m = int(differs.argmax())
+        yield (
+            f"the law of supply does not follow supply_mean at {counted(int(differs.sum()), 'site')}: "
+            f"it gives {instance.network.suppliers[m]} a mean of {process.mean[m]:.4g}, not {stated[m]:.4g}"
+        )

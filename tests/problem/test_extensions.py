@@ -32,6 +32,15 @@ def test_two_periods_with_overflow_and_holding():
     assert trace.total_cost == 1.5 * 50 + 521 + 16.5
 
 
+def test_the_plant_pays_for_holding_only_what_it_has():
+    instance = Instance(PLAIN, periods=2, demand=4, holding_cost=3, backorder_cost=10)
+    path = SamplePath(np.array([0.0, 9, 0]), np.zeros((2, 3)), np.zeros((2, 3)))
+    plan = {1: Decision([0, 1, 0], [(1,)]), 2: Decision([0, 6, 0], [(1,)])}
+    short, stocked = simulate(instance, lambda state: plan[state.period], path).periods
+    assert (short.backorder_cost, short.holding_cost) == (10 * 3, 0)
+    assert (stocked.backorder_cost, stocked.holding_cost) == (0, 3 * 2)
+
+
 def test_a_site_without_a_capacity_gets_periods_of_its_supply_and_first_stocks_are_cut():
     instance = Instance(FULL, container_periods=1.25, initial_stock=50)
     assert draw_path(instance, 0, 0).initial_stock.tolist() == instance.capacity.tolist() == [6, 2.5, 3]
