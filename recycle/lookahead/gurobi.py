@@ -13,7 +13,10 @@ from recycle.lookahead.interruptible import solve_interruptibly
 from recycle.lookahead.problem import LookaheadProblem, Plan
 from recycle.parameters import Parameters, Positive, Share
 
-_LICENCE_ERRORS = (gurobipy.GRB.Error.NO_LICENSE, gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED)
+_LICENCE_ERRORS = {
+    gurobipy.GRB.Error.NO_LICENSE: "no valid licence was found",
+    gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED: "the model is too large for this size-limited licence",
+}
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,10 @@ class GurobiSolver(Parameters):
         model = build(problem)
         gap = self.gap if problem.loss.shape[1] > 1 else 0.0
         status, solution = _optimise(model, gap, self.work_limit)
+        if solution is None and status == gurobipy.GRB.WORK_LIMIT:
+            raise RuntimeError(f"Gurobi found no plan within solver.work_limit={self.work_limit:g}; raise it")
         if solution is None or status not in (gurobipy.GRB.OPTIMAL, gurobipy.GRB.WORK_LIMIT):
-            raise RuntimeError(f"Gurobi found no plan: status {status}")
+            raise RuntimeError(f"Gurobi found no plan: status {_name_of(status, gurobipy.GRB.Status)}")
         return model.plan(solution)
 
     def check(self, problem: LookaheadProblem) -> None:
@@ -60,10 +65,19 @@ def _optimise(model: CompactModel, gap: float, work_limit: float) -> tuple[int, 
             solve_interruptibly(mip.optimize, mip.terminate)
             return mip.Status, x.X if mip.SolCount else None
     except gurobipy.GurobiError as error:
+        # An error from the thread that solves has a number, but no text.
+        name = _name_of(error.errno, gurobipy.GRB.Error)
+        reason = error.message or _LICENCE_ERRORS.get(error.errno, name)
         if environment is not None and error.errno not in _LICENCE_ERRORS:
-            raise
+            raise RuntimeError(f"Gurobi failed with error {error.errno}: {reason}") from None
         rows, columns = model.matrix.shape
         raise InputError(
             f"solver=gurobi has no licence for this model of {columns:,} columns and {rows:,} rows. "
-            f"Use solver=native or solver=highs, which need none. Gurobi says: {error.message}"
+            f"Use solver=native or solver=highs, which need none. Gurobi says: {reason}"
         ) from None
+
+
+def _name_of(number: int, constants: Any) -> str:
+    """Such as OUT_OF_MEMORY, the name under which Gurobi's manual explains a status or an error."""
+    names = (name for name in dir(constants) if name.isupper() and getattr(constants, name) == number)
+    return next(names, str(number))

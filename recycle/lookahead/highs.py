@@ -34,6 +34,8 @@ class HighsSolver(Parameters):
         status = highs.getModelStatus()
         solution = highs.getSolution()
         finished = status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit)
+        if status == highspy.HighsModelStatus.kSolutionLimit and not solution.value_valid:
+            raise RuntimeError(f"HiGHS found no plan within solver.max_nodes={self.max_nodes}; raise it")
         if not (finished and solution.value_valid):
             raise RuntimeError(f"HiGHS found no plan: {highs.modelStatusToString(status)}")
         return model.plan(np.array(solution.col_value))

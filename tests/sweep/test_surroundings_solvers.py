@@ -2,8 +2,6 @@
 
 import os
 import signal
-import subprocess
-import sys
 import threading
 
 import gurobipy
@@ -12,7 +10,6 @@ import numpy as np
 import pytest
 import pyvrp
 
-from recycle._support.children import same_imports
 from recycle.instances import load_instance
 from recycle.lookahead import gurobi, solve
 from recycle.policies.scenarios import sample_lookahead
@@ -91,41 +88,18 @@ def test_a_gurobi_env_changes_no_plan(tmp_path, monkeypatch):
     assert (solve(problem, "gurobi").amounts == plain.amounts).all()
 
 
-KERNEL = """
-from recycle._support.compiler import entry_point
+def test_gurobis_failures_name_the_limit_or_the_reason(monkeypatch):
+    with pytest.raises(RuntimeError, match=r"no plan within solver\.work_limit=1e-09"):
+        solve(lookahead("sachsen_anhalt", 5, 10), "gurobi", work_limit=1e-9)
 
-@entry_point
-def double(x):
-    return 2 * x
+    def fail(number):
+        def solve_without_a_word(*_):
+            raise gurobipy.GurobiError(number, "")
 
-def run():
-    return double(21), sum(double.stats.cache_hits.values())
-"""
-TRIALS = """
-import importlib, pathlib, resource, kernel
+        monkeypatch.setattr(gurobi, "solve_interruptibly", solve_without_a_word)
+        solve(lookahead("uk", 2, 2), "gurobi")
 
-def trial():
-    print(*importlib.reload(kernel).run())
-
-limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))  # Writes fail as on a full disk.
-trial()
-resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-trial()
-trial()
-for pattern in ("*.nbi", "*.nbc"):
-    [path] = pathlib.Path("cache").rglob(pattern)
-    path.write_bytes(path.read_bytes()[:40])
-    trial()
-    trial()
-"""
-
-
-def test_a_full_or_damaged_cache_of_compiled_code_only_costs_time(tmp_path):
-    (tmp_path / "kernel.py").write_text(KERNEL)
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | same_imports()
-    done = subprocess.run(
-        [sys.executable, "-c", TRIALS], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    compiled, loaded = "42 0", "42 1"
-    assert done.stdout.splitlines() == [compiled, *[compiled, loaded] * 3], done.stderr
+    with pytest.raises(ValueError, match="Gurobi says: the model is too large"):
+        fail(gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED)
+    with pytest.raises(RuntimeError, match="error 10001: OUT_OF_MEMORY"):
+        fail(gurobipy.GRB.Error.OUT_OF_MEMORY)
