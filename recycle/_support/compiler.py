@@ -1,66 +1,110 @@
 """Numba's settings, and a disk cache that cannot go stale."""
 
 import hashlib
+import shutil
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
 from recycle._support.own_code import fingerprints
+from recycle.errors import InputError
 
 signed: Any = np.int64
 """A cast that gives every index one type. Numba would compile a kernel again for each kind of integer."""
 
-# Callers allocate every array, so reference counts would only cost time, to run and to compile.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only compiled code calls."""
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
+    """Compile a function that only compiled code calls.
+
+    Inlining lets Numba drop the reference counts of its arrays, which cost up to half of a search's time.
+    """
+    return _compile(function, forceinline=True)
 
 
 def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that Python calls, and cache it with its kernels if some folder takes them.
+    """Compile a function that only Python calls, and cache it with its kernels if some folder takes them.
 
-    Numba names cache files after the function and watches only its file. With a digest of all that the
-    file imports and of the processor in the name, an edited kernel is noticed, and workers that race to
-    write one file all write the same code.
+    A full disk or a damaged file only costs the time to compile.
     """
-    function.__qualname__ += "_" + _digest(function.__module__)
-    compiled: Any = numba.njit(**_OPTIONS)(function)
-    # Numba raises this if no folder can be written to.
-    with suppress(RuntimeError):
-        compiled._cache = _OptionalCache(function)
-    return compiled
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
+    compiled, folder = _with_cache(function)
 
-
-class _OptionalCache(FunctionCache):
-    """A full disk or a damaged file only costs the time to compile."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled, folder
         try:
-            # Numba's own method first imports all that it needs to compile, which takes half a second.
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
+            return compiled(*arguments)
+        except Exception as error:
+            if folder is None or not _is_from_cache(error, compiled, arguments):
+                raise
+        shutil.rmtree(folder, ignore_errors=True)
+        compiled, folder = _compile(function), None
+        return compiled(*arguments)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
+    return call
+
+
+def _compile(function: Callable[..., Any], **options: bool) -> Any:
+    return numba.njit(error_model="numpy", **options)(function)
+
+
+def _with_cache(function: Callable[..., Any]) -> tuple[Any, Path | None]:
+    """The compiled function, and the folder of its cache if it has one.
+
+    Numba watches only the function's own file. In a folder named after all that the file imports, and after
+    the processor, an edited kernel is noticed, and workers that race to write one file write the same code.
+    """
+    setting = numba.config.CACHE_DIR
+    try:
+        usual = _compile(function, cache=True).stats.cache_path
+        folder = Path(usual, f"{function.__name__}-{_digest(function.__module__)}")
+        numba.config.CACHE_DIR = str(folder)
+        compiled = _compile(function, cache=True)
+        # Numba falls back on its usual folder, where an edit would go unnoticed.
+        if Path(compiled.stats.cache_path).is_relative_to(folder):
+            return compiled, folder
+    except RuntimeError:
+        pass  # No folder can be written to.
+    finally:
+        numba.config.CACHE_DIR = setting
+    return _compile(function), None
 
 
 @cache
 def _digest(module: str) -> str:
     made_with = llvmlite.binding.get_host_cpu_name(), numba.__version__, fingerprints([module])
     return hashlib.sha256(repr(made_with).encode()).hexdigest()[:16]
+
+
+def _is_from_cache(error: Exception, compiled: Any, arguments: tuple[Any, ...]) -> bool:
+    """Whether the call failed before the function ran, so that it is safe to call it again."""
+    if isinstance(error, numba.NumbaError):
+        return False
+    return isinstance(error, OSError) or tuple(map(numba.typeof, arguments)) not in compiled.signatures
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """In plain Python, NumPy's records have no attributes, and their unsigned fields would wrap around."""
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if _holds_records(arguments):
+            raise InputError(
+                f"NUMBA_DISABLE_JIT is set, but {function.__module__} runs only as compiled code. "
+                "Unset the variable, and call your own function's .py_func to debug it"
+            )
+        return function(*arguments)
+
+    return call
+
+
+def _holds_records(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return any(map(_holds_records, value))
+    return isinstance(value, np.ndarray | np.void) and value.dtype.names is not None

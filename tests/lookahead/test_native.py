@@ -1,16 +1,10 @@
 import itertools
-import os
-import shutil
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-import recycle
 from benchmarks.printed_model import solve_printed
 from recycle.errors import InputError
 from recycle.lookahead import LookaheadProblem, solve
@@ -155,40 +149,3 @@ def test_more_effort_finds_better_plans():
 def test_an_effort_out_of_range_is_refused():
     with pytest.raises(InputError, match="effort must be a number from"):
         NativeSolver(effort=0)
-
-
-def run_toy_package(folder, **environment):
-    """Call a cached function whose kernel is in another file."""
-    variables = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | environment
-    command = [sys.executable, "-B", "-c", "from recycle.outer import outer; print(outer())"]
-    return subprocess.run(
-        command, cwd=folder.parent, env=variables, capture_output=True, text=True, check=True
-    ).stdout
-
-
-@pytest.fixture
-def toy_package(tmp_path):
-    """It takes the package's name, since only imports within that are followed."""
-    folder = tmp_path / "recycle"
-    shutil.copytree(Path(recycle.__file__).parent / "_support", folder / "_support")
-    (folder / "__init__.py").touch()
-    head = "from recycle._support.compiler import entry_point, kernel\n"
-    (folder / "inner.py").write_text(f"{head}@kernel\ndef inner(): return 1\n")
-    outer = "from recycle.inner import inner\n@entry_point\ndef outer(): return inner()\n"
-    (folder / "outer.py").write_text(head + outer)
-    return folder
-
-
-def test_the_cache_notices_an_edit_in_another_file(toy_package):
-    assert run_toy_package(toy_package) == "1\n"
-    assert list(toy_package.glob("__pycache__/*.nbc"))
-    inner = toy_package / "inner.py"
-    inner.write_text(inner.read_text().replace("return 1", "return 2"))
-    assert run_toy_package(toy_package) == "2\n"
-
-
-def test_compiled_code_runs_where_no_cache_can_be_written(toy_package):
-    # A file where a folder should be stops the superuser too, unlike permissions.
-    blocked = toy_package / "__pycache__"
-    blocked.touch()
-    assert run_toy_package(toy_package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "1\n"

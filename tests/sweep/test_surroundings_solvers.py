@@ -12,6 +12,7 @@ import pyvrp
 
 from recycle.instances import load_instance
 from recycle.lookahead import gurobi, solve
+from recycle.policies import Stm, run_replication
 from recycle.policies.scenarios import sample_lookahead
 from recycle.problem import State
 from recycle.routing.pyvrp import PyvrpRouter
@@ -90,7 +91,7 @@ def test_a_gurobi_env_changes_no_plan(tmp_path, monkeypatch):
 
 def test_gurobis_failures_name_the_limit_or_the_reason(monkeypatch):
     with pytest.raises(RuntimeError, match=r"no plan within solver\.work_limit=1e-09"):
-        solve(lookahead("sachsen_anhalt", 5, 10), "gurobi", work_limit=1e-9)
+        run_replication(load_instance("sachsen_anhalt"), Stm(), solver=gurobi.GurobiSolver(work_limit=1e-9))
 
     def fail(number):
         def solve_without_a_word(*_):
