@@ -67,6 +67,9 @@ TEMPLATES = {
     "set": "it = {'a', ('b', @)}",
     "array": "import numpy\nit = numpy.array([@.0])",
     "array's shape": "import numpy\nit = numpy.zeros(2).reshape(@, -1)",
+    "array of records": "import numpy\nit = numpy.array([(0, @)], 'i1, f8')",
+    "record": "import numpy\nit = numpy.array([(0, @)], 'i1, f8')[0]",
+    "beside what cannot be read": "it = [(x for x in 'ab'), @]",
     "array of objects": "import numpy\nit = numpy.array([[@], 0], object)",
     "generator": "import numpy\nit = numpy.random.default_rng(@)",
     "pattern": "import re\nit = re.compile('@')",
@@ -90,7 +93,6 @@ def filled(template, number):
 def test_whatever_the_code_reaches_is_in_its_fingerprint(name):
     one, again, two = (read(filled(TEMPLATES[name], number)) for number in (1, 1, 2))
     assert one.digest == again.digest != two.digest
-    assert one.obstacles == []
 
 
 @pytest.mark.parametrize(
@@ -117,27 +119,19 @@ def test_a_fingerprint_is_the_same_in_every_process():
     assert len({subprocess.check_output([sys.executable, "-c", code]) for _ in range(2)}) == 1
 
 
-@pytest.mark.parametrize(
-    ("source", "cause"),
-    [
-        ("def it(): return eval('x')", "it picks code at run time, with eval"),
-        (
-            "import importlib\ndef it(): importlib.import_module('x')",
-            "it picks code at run time, with import_module",
-        ),
-        ("import sys\ndef it(): return sys.modules['x']", "it picks code at run time, with sys.modules"),
-        ("it = (x for x in 'ab')", "it uses a generator, whose state cannot be read"),
-        ("it = []\nfor _ in range(5000): it = [it]", "it holds data that are nested too deeply to be read"),
-    ],
-)
-def test_what_cannot_be_read_gives_a_new_identity_each_time(source, cause):
-    code = UserCode(define(source), "study")
-    assert code.obstacle == cause
-    assert code.identity() != UserCode(define(source), "study").identity()
+def test_the_padding_between_the_fields_of_an_array_does_not_count():
+    layout = np.dtype([("leaf", "i1"), ("threshold", "f8")], align=True)
+    digests = set()
+    for rubbish in (b"\0", b"\7"):
+        nodes = np.frombuffer(bytearray(rubbish * 32), layout)
+        nodes["leaf"], nodes["threshold"] = 1, 0.5
+        digests.add(Fingerprint("__main__").add((nodes, nodes[0], nodes.view(np.recarray))).digest)
+    assert len(digests) == 1
 
 
-def test_a_method_called_eval_is_no_obstacle():
-    assert read("def it(model): return model.eval(model.modules)").obstacles == []
+def test_data_too_deep_to_be_read_match_nothing():
+    source = "it = []\nfor _ in range(5000): it = [it]"
+    assert read(source).digest != read(source).digest
 
 
 def test_it_notes_the_libraries_and_the_parts_of_the_package_that_are_used():
@@ -194,14 +188,6 @@ def test_a_package_of_the_users_is_read_even_where_pip_put_it(monkeypatch):
 
     assert Fingerprint("mine").add(vrplib.read_solution).user_modules == set()
     assert "vrplib.read.read_solution" in Fingerprint("vrplib.read").add(vrplib.read_solution).user_modules
-
-
-def test_a_data_file_is_found_beside_the_module_and_a_log_is_ignored(user, monkeypatch):
-    monkeypatch.syspath_prepend(user.path)
-    user.write("reader.py", "def it(): return 'Weights.NPY', 'calls.log', 'missing.csv'")
-    for name in ("Weights.NPY", "calls.log"):
-        user.write(name, "1")
-    assert Fingerprint("reader").add(__import__("reader").it).data_files() == [user.path / "Weights.NPY"]
 
 
 def on_a_worker(code):

@@ -101,40 +101,6 @@ def test_a_job_depends_on_its_own_policy_solver_and_router_alone():
     assert "recycle.bound.search" in job_of("policy=volume").bound.package_code.modules
 
 
-@pytest.mark.parametrize("is_certified", [True, False])
-@pytest.mark.parametrize(
-    ("overrides", "is_old"),
-    [
-        ("policy=sts router=pyvrp", True),
-        ("policy=volume instance.supply=gamma", False),
-        ("policy=threshold instance.container_periods=3", False),
-    ],
-)
-def test_only_certified_code_on_the_first_releases_model_has_that_releases_key(
-    overrides, is_old, is_certified
-):
-    job = job_of(*overrides.split())
-    vars(job)["package_code"] = dataclasses.replace(job.package_code, is_certified=is_certified)
-    vars(job).pop("identity")
-    assert ("code" not in job.identity) == (is_old and is_certified)
-    assert "code" in job.bound.identity
-
-
-def test_a_network_with_newer_data_does_not_have_the_first_releases_key():
-    job = job_of("policy=volume")
-    newer = dataclasses.replace(job, network=dataclasses.replace(job.network, common_factor=0.5))
-    vars(newer)["package_code"] = dataclasses.replace(job.package_code, is_certified=True)
-    assert "code" in newer.identity
-
-
-def test_one_module_that_differs_voids_the_certificate(package, monkeypatch):
-    modules = package({"m.py": "import recycle.n", "n.py": "X = 1"}, "recycle.m")
-    monkeypatch.setattr(package_code, "_certified", lambda: modules | {"recycle.other": "0"})
-    assert package_code.package_code(frozenset({"recycle.m"})).is_certified
-    package({"n.py": "X = 2"})
-    assert not package_code.package_code(frozenset({"recycle.m"})).is_certified
-
-
 def test_a_node_says_how_it_differs():
     modules, versions = node.requirements(job_of("policy=sts", "solver=highs"))
     assert node.shortcoming((modules, versions)) is None

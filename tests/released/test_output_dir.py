@@ -26,8 +26,8 @@ def unpack(root):
 
 def test_its_store_and_its_runs_are_reused(sweep, tmp_path, capsys):
     before = mlflow_runs(unpack(tmp_path))
-    sweep(*STUDY, "mlflow=true", load=None)
-    assert "Nothing had to be simulated" in capsys.readouterr().err, "run python -m tests.released.certify"
+    sweep(*STUDY, "mlflow=true", "reuse=verified", load=None)
+    assert "Nothing had to be simulated" in capsys.readouterr().err
     assert len(before) == 15
     assert mlflow_runs(tmp_path) == before
 

@@ -74,27 +74,11 @@ def test_a_constant_that_is_set_from_outside_counts(mine, user):
     assert mine(fresh=False) == (3, cost_with(1.5))
 
 
-@pytest.mark.parametrize("file", ["surplus.json", "{path}/surplus.json"])
-def test_a_data_file_that_the_policy_names_counts(mine, user, monkeypatch, file):
-    monkeypatch.chdir(user.path)
-    write_policy(
-        user,
-        f"float(Path('{file.format(path=user.path.as_posix())}').read_text())",
-        more="\n    from pathlib import Path\n",
-    )
-    for surplus, computed in ((0.5, 3), (0.5, 0), (1.5, 3)):
-        user.write("surplus.json", str(surplus))
-        assert mine() == (computed, cost_with(surplus))
-
-
-def test_recompute_replaces_what_no_key_can_see(mine, user, monkeypatch):
-    write_policy(user, "float(os.environ['SURPLUS'])", more="\n    import os\n")
-    monkeypatch.setenv("SURPLUS", "0.5")
+def test_recompute_replaces_all_that_is_stored(mine, user):
+    write_policy(user, 0.5)
     mine("replications=5")
-    monkeypatch.setenv("SURPLUS", "1.5")
-    assert mine("recompute=true") == (3, cost_with(1.5))
-    # None of the five old ones is left to be mixed in.
-    assert mine("replications=5") == (2, cost_with(1.5))
+    assert mine("recompute=true") == (3, cost_with(0.5))
+    assert mine("replications=5") == (2, cost_with(0.5))
 
 
 def test_a_refused_or_dry_recompute_discards_nothing(mine, user, refusal, sweep, capsys):
@@ -104,16 +88,6 @@ def test_a_refused_or_dry_recompute_discards_nothing(mine, user, refusal, sweep,
     sweep(user.flag, "policy=mine", "recompute=true", "dry_run=true")
     assert "3 replications to compute" in capsys.readouterr().out
     assert mine()[0] == 0
-
-
-def test_code_that_cannot_be_identified_is_never_reused(mine, user, sweep):
-    write_policy(user, "globals()['SURPLUS']", more="\n    SURPLUS = 0.5\n")
-    assert mine() == mine() == (3, cost_with(0.5))
-    (warning,) = sweep(user.flag, "policy=mine").manifest.warnings
-    assert (
-        warning
-        == "the results of Mine are never reused, since Mine.decide picks code at run time, with globals"
-    )
 
 
 def test_coordinates_count_for_a_users_policy(mine, user):

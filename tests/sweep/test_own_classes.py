@@ -196,37 +196,6 @@ def test_a_router_a_solver_and_a_law_run_only_on_the_users_network(python_sweep)
     assert wanted != expected(Stm, instance=load_instance(periods=4), router=SplitRouter())
 
 
-COUNTER = [0]
-
-
-class Counting:
-    uses_solver = False
-
-    def decide(self, state, context):
-        COUNTER[0] += 1
-        return Rule("volume", np.random.rand()).decide(state, context)
-
-
-def test_state_that_outlives_a_replication_is_warned_of(python_sweep, capsys):
-    warnings = python_sweep({"policy": Counting()}).manifest.warnings
-    assert [warning.split(",")[0] for warning in warnings] == [
-        "Counting changes a global",
-        "Counting draws from numpy.random itself",
-    ]
-    assert "warning: Counting changes a global" in capsys.readouterr().err
-    assert python_sweep({"policy": Rotating()}).manifest.warnings == []
-
-
-class Unseeded(Buffered):
-    def __init__(self):
-        super().__init__(np.random.default_rng().random())
-
-
-def test_a_constructor_that_draws_without_a_seed_is_warned_of(python_sweep):
-    (warning,) = python_sweep({"policy": Unseeded}).manifest.warnings
-    assert warning.startswith("Unseeded comes out differently each time that it is built")
-
-
 def test_an_object_that_cannot_be_copied_is_refused(python_sweep):
     with pytest.raises(InputError, match="cannot be built anew for each replication"):
         python_sweep({"policy": Buffered(weights=threading.Lock())})

@@ -10,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from recycle._support.stopwatch import Stopwatch
 from recycle.problem import Instance
 from recycle.problem.sampling import Stage
-from recycle.sweep.engine.leaks import watching
 from recycle.sweep.engine.records import record
 from recycle.sweep.engine.warm import warm_up
+from recycle.sweep.identity.opened_files import FileUse, recording
 from recycle.sweep.identity.user_code import CodeMismatch
 from recycle.sweep.study.job import Job
 
@@ -26,13 +27,15 @@ class Batch:
     replications: range
     suppliers: bool
     """Whether to keep the per-supplier traces."""
+    is_replay: bool = False
+    """A replay is compared with the store, and not added to it."""
 
 
 @dataclass(frozen=True)
 class Done:
     parquet: bytes
     seconds: float
-    warnings: tuple[str, ...] = ()
+    files: FileUse
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def compute(batch: Batch, before_decision: Callable[[], None] = lambda: None) ->
     number = batch.replications.start
     try:
         warm_up(job)
-        with watching(job.user_code) as warnings:
+        with recording([function for code in job.user_code for function in code.functions()]) as files:
             started = time.perf_counter()
             instance = job.instance()
             for number in batch.replications:
@@ -85,7 +88,7 @@ def compute(batch: Batch, before_decision: Callable[[], None] = lambda: None) ->
     except Exception as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         return Failed(number, f"{type(error).__name__}: {error}", f"{frame.filename}:{frame.lineno}")
-    return Done(_encode(rows), seconds, tuple(warnings))
+    return Done(encode(_as_table(rows)), seconds, files)
 
 
 def _row(
@@ -96,17 +99,20 @@ def _row(
         from recycle.bound import bounds
 
         before_decision()
-        started = time.thread_time()
-        found = bounds(instance, job.path(instance, number, batch.stage))
-        return found | {"seconds": time.thread_time() - started}
+        with (solving := Stopwatch()):
+            found = bounds(instance, job.path(instance, number, batch.stage))
+        return found | {"seconds": solving.seconds}
     policy, replication = job.start(instance, number, batch.stage)
     return record(instance, policy, replication, suppliers=batch.suppliers, before_decision=before_decision)
 
 
-def _encode(rows: list[dict[str, Any]]) -> bytes:
-    columns = {name: _column(np.array([row[name] for row in rows])) for name in rows[0]}
+def _as_table(rows: list[dict[str, Any]]) -> pa.Table:
+    return pa.table({name: _column(np.array([row[name] for row in rows])) for name in rows[0]})
+
+
+def encode(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(columns), sink, compression="zstd", use_dictionary=False, write_statistics=False)
+    pq.write_table(table, sink, compression="zstd", use_dictionary=False, write_statistics=False)
     return sink.getvalue().to_pybytes()
 
 

@@ -11,7 +11,8 @@ from recycle._support.cores import usable_cores
 from recycle._support.words import counted
 from recycle.analysis.overview import MOST_ROWS
 from recycle.sweep.engine.batch import Batch
-from recycle.sweep.engine.preflight import check_code, check_runnable
+from recycle.sweep.engine.preflight import check_code, check_runnable, every_job
+from recycle.sweep.engine.reuse import Reuse
 from recycle.sweep.engine.rows import Row
 from recycle.sweep.engine.scheduler import missing
 from recycle.sweep.engine.store import Store
@@ -36,6 +37,9 @@ def dry_run(study: Study) -> str:
     store = Store(config.root, warn, repair=False)
     if config.recompute:
         store = Store(config.root / "_nothing", warn, repair=False)
+    jobs = every_job(study)
+    everything = [Batch(job, "evaluation", range(config.replications), suppliers=False) for job in jobs]
+    Reuse(store, config, jobs).choose(everything, play=None)
 
     lines = []
     wanted: list[Batch] = []
@@ -65,6 +69,8 @@ def dry_run(study: Study) -> str:
         f"({_duration(seconds)} on one), plus start-up and the report.\n"
         f"Disk: about {size / 1e6:,.1f} MB in {config.root}."
     )
+    if config.reuse == "verified" or (config.verify and any(job.user_code for job in jobs)):
+        text += "\nA dry run replays nothing. The sweep's replays may change what it reuses."
     if any(part.config.max_replications for part in study.parts):
         text += "\nThat is the first round. max_replications may add more."
     return text

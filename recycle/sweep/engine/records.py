@@ -1,11 +1,11 @@
 """Plays one replication into the record that the store keeps of it."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from recycle._support.stopwatch import Stopwatch
 from recycle.policies.policy import Policy
 from recycle.policies.replication import Replication
 from recycle.problem import Instance, SamplePath, Trace
@@ -30,18 +30,16 @@ def record(
     suppliers: bool,
     before_decision: Callable[[], None],
 ) -> dict[str, Any]:
-    seconds = 0.0
+    deciding = Stopwatch()
     while not replication.done:
         before_decision()
         context = replication.context()
-        # Processor time, which other jobs on the machine hardly change.
-        started = time.thread_time()
-        decision = policy.decide(replication.state, context)
-        seconds += time.thread_time() - started
+        with deciding:
+            decision = policy.decide(replication.state, context)
         replication.step(decision)
 
     trace = replication.trace
-    found: dict[str, Any] = {"seconds": seconds}
+    found: dict[str, Any] = {"seconds": deciding.seconds}
     for quantity in quantities_of(instance):
         kind = np.int32 if quantity.unit == "count" else np.float64
         found[quantity.name] = np.array([getattr(period, quantity.name) for period in trace.periods], kind)

@@ -12,6 +12,7 @@ from recycle.sweep.engine.batch import Batch
 from recycle.sweep.engine.notices import announce_failure, warnings_about
 from recycle.sweep.engine.precision import refine
 from recycle.sweep.engine.preflight import check_code, check_runnable, every_job
+from recycle.sweep.engine.reuse import Reuse
 from recycle.sweep.engine.rows import Outcome, Row, wanted
 from recycle.sweep.engine.scheduler import Scheduler, missing
 from recycle.sweep.engine.store import Store
@@ -24,36 +25,46 @@ from recycle.sweep.study.sweep_config import Shard
 def run(study: Study, on_start: Callable[[], None], on_row: Callable[[int, Row, Store], None]) -> Outcome:
     """``on_start`` is called if anything has to be simulated, and ``on_row`` with each row that it ends."""
     with _scheduler(study, on_start) as scheduler:
-        races = _races(study)
-        tune(list(races.values()), scheduler)
-        rows = _rows(study, races)
-        places: dict[str, list[int]] = {}
-        for place, row in enumerate(rows):
-            places.setdefault(row.configuration.job.key, []).append(place)
-
-        def on_job(key: str) -> None:
-            for place in places.get(key, ()):
-                on_row(place, rows[place], scheduler.store)
-
-        scheduler.fill("simulating", wanted(rows, study.stores_suppliers), on_job)
-        return _outcome(scheduler, refine(rows, scheduler, study.stores_suppliers))
+        return _outcome(scheduler, partial(_all_stages, study, scheduler, on_row))
 
 
 def run_shard(study: Study) -> Outcome:
     """Compute one share. Tuned cells are evaluated only once all shards have stored their tuning."""
-    share = partial(_share, study.config.shard)
     with _scheduler(study, lambda: None) as scheduler:
-        races = _races(study)
-        # A race needs all shards' results between its rounds, so shards enumerate.
-        needs = {cell: race.wanted(race.tuning.replications) for cell, race in races.items()}
-        scheduler.fill("tuning", [share(batch) for batches in needs.values() for batch in batches])
-        ready = {cell: race for cell, race in races.items() if not missing(scheduler.store, needs[cell])}
-        tune(list(ready.values()), scheduler)
-        rows = _rows(study, ready)
-        scheduler.fill("simulating", map(share, wanted(rows, study.stores_suppliers)))
-        if waiting := len(races) - len(ready):
-            say(f"Other shards must tune first for {counted(waiting, 'row')}; run this shard again later.")
-        return _outcome(scheduler, rows)
+        return _outcome(scheduler, partial(_stages_of_shard, study, scheduler))
+
+
+def _all_stages(study: Study, scheduler: Scheduler, on_row: Callable[[int, Row, Store], None]) -> list[Row]:
+    races = _races(study)
+    tune(list(races.values()), scheduler)
+    rows = _rows(study, races)
+    places: dict[str, list[int]] = {}
+    for place, row in enumerate(rows):
+        places.setdefault(row.configuration.job.key, []).append(place)
+
+    def on_job(key: str) -> None:
+        for place in places.get(key, ()):
+            on_row(place, rows[place], scheduler.store)
+
+    scheduler.fill("simulating", wanted(rows, study.stores_suppliers), on_job)
+    return refine(rows, scheduler, study.stores_suppliers)
+
+
+def _stages_of_shard(study: Study, scheduler: Scheduler) -> list[Row]:
+    share = partial(_share, study.config.shard)
+    races = _races(study)
+    # A race needs all shards' results between its rounds, so shards enumerate.
+    needs = {cell: race.wanted(race.tuning.replications) for cell, race in races.items()}
+    tuning = [batch for batches in needs.values() for batch in batches]
+    scheduler.choose_series(tuning)
+    scheduler.fill("tuning", map(share, tuning))
+    ready = {cell: race for cell, race in races.items() if not missing(scheduler.store, needs[cell])}
+    tune(list(ready.values()), scheduler)
+    rows = _rows(study, ready)
+    scheduler.fill("simulating", map(share, wanted(rows, study.stores_suppliers)))
+    if waiting := len(races) - len(ready):
+        say(f"Other shards must tune first for {counted(waiting, 'row')}; run this shard again later.")
+    return rows
 
 
 def _races(study: Study) -> dict[Cell, Race]:
@@ -70,8 +81,11 @@ def _rows(study: Study, races: dict[Cell, Race]) -> list[Row]:
     return rows
 
 
-def _outcome(scheduler: Scheduler, rows: list[Row]) -> Outcome:
-    warnings = [*scheduler.warnings, *warnings_about(rows)]
+def _outcome(scheduler: Scheduler, stages: Callable[[], list[Row]]) -> Outcome:
+    rows = stages()
+    if scheduler.start_over():
+        rows = stages()
+    warnings = [*scheduler.reuse.warnings(), *warnings_about(rows)]
     return Outcome(scheduler.store, rows, scheduler.failures, scheduler.computed, warnings)
 
 
@@ -87,14 +101,17 @@ def _share(shard: Shard, whole: Batch) -> Batch:
 def _scheduler(study: Study, on_start: Callable[[], None]) -> Iterator[Scheduler]:
     check_code(study)
     store = Store(study.config.root, warn)
-
-    def before_work() -> None:
-        check_runnable(study)
-        on_start()
-
-    with closing(Workers(study, before_work)) as workers:
+    jobs = every_job(study)
+    with closing(Workers(study, partial(check_runnable, study))) as workers:
         if study.config.recompute:
             # Only once the sweep is known to run, so that a refusal loses nothing.
             workers.open()
-            store.discard(job.key for job in every_job(study))
-        yield Scheduler(store, workers, partial(announce_failure, study), study.config.retries)
+            store.discard(jobs)
+        yield Scheduler(
+            store,
+            Reuse(store, study.config, jobs),
+            workers,
+            on_start=on_start,
+            on_failure=partial(announce_failure, study),
+            retries=study.config.retries,
+        )

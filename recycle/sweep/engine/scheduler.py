@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import replace
+from functools import cache, partial
 
 from recycle._support.console import Progress, warn
 from recycle.errors import InputError
@@ -11,36 +12,69 @@ from recycle.sweep.engine.backlog import BATCH_SECONDS, Backlog, Pace
 from recycle.sweep.engine.batch import Batch, Done, Failed, Lost, Postponed, Refused, Result
 from recycle.sweep.engine.interrupts import deferred
 from recycle.sweep.engine.pool import Pool
+from recycle.sweep.engine.reuse import Reuse
 from recycle.sweep.engine.store import Store
 from recycle.sweep.engine.workers import TRIAL_BATCH_SECONDS, Workers
 
 
 class Scheduler:
     def __init__(
-        self, store: Store, workers: Workers, on_failure: Callable[[Batch, Failed], None], retries: int
+        self,
+        store: Store,
+        reuse: Reuse,
+        workers: Workers,
+        *,
+        on_start: Callable[[], None],
+        on_failure: Callable[[Batch, Failed], None],
+        retries: int,
     ) -> None:
+        """``on_start`` is called before the first replication that is no replay."""
         self.store = store
+        self.reuse = reuse
         self.failures: dict[str, Failed] = {}
         """By job key."""
         self.computed = 0
-        self.warnings: dict[str, None] = {}
         self._workers = workers
+        self._on_start = cache(on_start)
         self._on_failure = on_failure
         self._retries = retries
         self._pace = Pace()
         self._losses: Counter[tuple[str, str, int]] = Counter()
+        self._replays: dict[Batch, Done] = {}
 
     def fill(
         self, title: str, wanted: Iterable[Batch], on_job: Callable[[str], None] = lambda key: None
     ) -> None:
         """Compute what the store lacks. ``on_job`` gets the key of each job that this completes."""
-        spans = missing(self.store, (each for each in wanted if each.job.key not in self.failures))
-        if not spans:
-            return
-        self._workers.prepare([span.job for span in spans])
-        backlog = Backlog(spans, self._pace)
-        with closing(Progress(title, sum(len(span.replications) for span in spans))) as progress:
-            self._drain(backlog, progress, on_job)
+        batches = [each for each in wanted if each.replications and each.job.key not in self.failures]
+        self.choose_series(batches)
+        if spans := missing(self.store, (each for each in batches if each.job.key not in self.failures)):
+            self._workers.open()
+            self._on_start()
+            self.reuse.check_repeats(self._run(title, self.reuse.with_repeats(spans), on_job))
+
+    def choose_series(self, wanted: list[Batch]) -> None:
+        """Check what the store has of these batches. It must come before they are looked up there."""
+        self.reuse.choose(wanted, partial(self._run, "replaying"))
+
+    def start_over(self) -> bool:
+        """Say whether the study must be gone through once more, since some job's results would be a mix."""
+        keys = self.reuse.start_over()
+        for key in keys:
+            self.failures.pop(key, None)
+        return bool(keys)
+
+    def _run(
+        self, title: str, spans: list[Batch], on_job: Callable[[str], None] = lambda key: None
+    ) -> dict[Batch, Done]:
+        """Return the results of the replays among the spans. The others go into the store."""
+        self._replays = {}
+        if spans:
+            self._workers.prepare([span.job for span in spans])
+            backlog = Backlog(spans, self._pace)
+            with closing(Progress(title, sum(len(span.replications) for span in spans))) as progress:
+                self._drain(backlog, progress, on_job)
+        return self._replays
 
     def _drain(self, backlog: Backlog, progress: Progress, on_job: Callable[[str], None]) -> None:
         def settle(batch: Batch, pool: Pool) -> None:
@@ -91,10 +125,15 @@ class Scheduler:
         return True
 
     def _save(self, batch: Batch, result: Done) -> None:
-        self.store.write(batch, result.parquet)
         self._pace.record(batch, result.seconds)
-        self.computed += len(batch.replications)
-        self.warnings |= dict.fromkeys(result.warnings)
+        if batch.is_replay:
+            self._replays[batch] = result
+        elif self.reuse.admit(batch, result):
+            self.store.write(batch, result.parquet)
+            self.computed += len(batch.replications)
+        else:
+            # The job rests until start_over.
+            self.failures.setdefault(batch.job.key, Failed(batch.replications.start, "a file has changed"))
 
     def _retry(self, batch: Batch, lost: Lost, backlog: Backlog) -> bool:
         # Counted per replication, since a batch may be cut differently the next time.

@@ -5,10 +5,6 @@ import importlib.util
 from collections.abc import Iterator
 from types import CodeType
 
-# With these a function can reach code that no reading of it shows.
-_DYNAMIC_BUILTINS = {"eval", "exec", "globals", "__import__"}
-_DYNAMIC_ATTRIBUTES = {"import_module", "exec_module", "run_path", "run_module"}
-
 
 def with_nested(code: CodeType) -> Iterator[CodeType]:
     """The code, and that of the functions and comprehensions within it."""
@@ -26,16 +22,6 @@ def global_names(code: CodeType) -> list[str]:
         if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
     }
     return sorted(names)
-
-
-def dynamic_call(code: CodeType) -> str | None:
-    """The name of a call that picks code at run time, if there is one."""
-    found = _DYNAMIC_BUILTINS.intersection(global_names(code))
-    for each in with_nested(code):
-        found |= _DYNAMIC_ATTRIBUTES.intersection(each.co_names)
-        if {"sys", "modules"} <= set(each.co_names):
-            found.add("sys.modules")
-    return min(found, default=None)
 
 
 def imports(code: CodeType, package: str | None) -> Iterator[tuple[str, tuple[str, ...]]]:

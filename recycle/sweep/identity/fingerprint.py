@@ -2,7 +2,8 @@
 
 It reads the loaded code and not its file. So it works for scripts and notebooks, is not misled by a file that
 was edited after its import, and leaves out whatever else a module holds. Of this package and of installed
-libraries it only notes which parts are used.
+libraries it only notes which parts are used. It need not see everything, since stored results are also
+replayed before they are reused.
 """
 
 import copy
@@ -16,6 +17,7 @@ import os
 import sys
 import threading
 import types
+import uuid
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -33,11 +35,6 @@ _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__", "__static_attributes__"),
     *("__slotnames__", "__dataclass_fields__", "__dataclass_params__", "__orig_bases__", "_abc_impl"),
 }
-# Text that names an existing file of these kinds is taken for a file that the code reads.
-_DATA_SUFFIXES = (
-    *(".npy", ".npz", ".pt", ".pth", ".onnx", ".safetensors", ".h5", ".pkl", ".pickle", ".joblib"),
-    *(".json", ".yaml", ".yml", ".toml", ".csv", ".parquet", ".xlsx"),
-)
 
 
 class Fingerprint:
@@ -47,15 +44,14 @@ class Fingerprint:
         self._hash = hashlib.sha256()
         # The objects are held so that no other can take over an id.
         self._seen: dict[int, tuple[int, object]] = {}
-        self._file_names: set[str] = set()
         self.own_modules: set[str] = set()
         """The modules of this package that the code uses."""
         self.libraries: set[str] = set()
         self.user_modules: set[str] = set()
         self.late_modules: set[str] = set()
         """The user's modules that a function imports only when it is called."""
-        self.obstacles: list[str] = []
-        """Why the hash may miss something that decides the numbers."""
+        self.functions: list[types.CodeType] = []
+        """The code of the user's functions."""
 
     @property
     def digest(self) -> str:
@@ -67,18 +63,12 @@ class Fingerprint:
         vars(other).update({name: value.copy() for name, value in vars(self).items() if name != "_home"})
         return other
 
-    def data_files(self) -> list[Path]:
-        """The files that the code names, in the working directory or beside its modules."""
-        sources = [getattr(sys.modules.get(name), "__file__", None) for name in sorted(self.user_modules)]
-        folders = [Path(), *(Path(source).parent for source in sources if source)]
-        paths = (folder / os.path.expanduser(name) for name in sorted(self._file_names) for folder in folders)  # noqa: PTH111
-        return list(dict.fromkeys(path.resolve() for path in paths if os.path.isfile(path)))  # noqa: PTH113
-
     def add(self, value: object) -> "Fingerprint":
         try:
             self._add(value)
         except RecursionError:
-            self.obstacles.append("it holds data that are nested too deeply to be read")
+            # The rest has not been read, so this hash must match no other.
+            self._write(uuid.uuid4())
         return self
 
     def _write(self, *words: object) -> None:
@@ -90,8 +80,6 @@ class Fingerprint:
             self._write(value)
         elif kind is str or isinstance(value, PurePath):
             self._write(kind.__name__, str(value))
-            if str(value).lower().endswith(_DATA_SUFFIXES):
-                self._file_names.add(str(value))
         elif kind is tuple:
             self._add_all("tuple", value)
         elif isinstance(value, set | frozenset):
@@ -110,6 +98,9 @@ class Fingerprint:
             self._add_all("list", value)
         elif kind in (dict, types.MappingProxyType):
             self._add_all("dict", list(value.items()))
+        elif isinstance(value, np.ndarray | np.void) and value.dtype.names:
+            # Field by field, since the padding between them holds whatever was in memory before.
+            self._add_all("records", [(name, np.asarray(value[name])) for name in value.dtype.names])
         elif kind is np.ndarray and not value.dtype.hasobject:
             self._write("array", str(value.dtype), value.shape)
             self._hash.update(value.tobytes())
@@ -193,14 +184,13 @@ class Fingerprint:
             # The functions of single dispatch are registered from outside.
             self._add(getattr(function, "registry", None))
             return
+        self.functions += bytecode.with_nested(code)
         self._add((code, function.__defaults__, function.__kwdefaults__, vars(function)))
         for name in bytecode.global_names(code):
             if name in function.__globals__ and name != "__file__":
                 self._add((name, function.__globals__[name]))
         for imported, names in bytecode.imports(code, function.__globals__.get("__package__")):
             self._add_import(imported, names)
-        if call := bytecode.dynamic_call(code):
-            self.obstacles.append(f"{code.co_qualname} picks code at run time, with {call}")
 
     def _add_import(self, module: str, names: tuple[str, ...]) -> None:
         if own_code.is_own(module):
@@ -227,7 +217,7 @@ class Fingerprint:
                 # The fourth and fifth parts are iterators over a container's items.
                 reduced = (*reduced[:3], *(list(items or ()) for items in reduced[3:5]))
         except Exception:
-            self.obstacles.append(f"it uses a {type(value).__name__}, whose state cannot be read")
+            self._add(type(value))  # Its state cannot be read.
             return
         module = getattr(value, "__module__", None)
         if isinstance(reduced, str) and isinstance(module, str) and self._is_users(module):

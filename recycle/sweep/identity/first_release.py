@@ -12,10 +12,6 @@ INSTANCE_KEYS = (
     *("beta", "loss_cov", "periods", "vehicle_capacity", "backorder_cost", "cost_per_minute"),
     *("service_minutes", "max_route_minutes", "demand", "initial_stock"),
 )
-NETWORK_FIELDS = (
-    *("suppliers", "travel", "supply_mean", "supply_sd", "loss_mean", "loss_sd", "initial_stock"),
-    *("demand", "coordinates", "depot", "unit", "notes"),
-)
 PARAMETERS = {
     "recycle.policies.Stm": ("gamma", "horizon", "scenarios"),
     "recycle.policies.StmQ": ("gamma", "horizon", "scenarios"),

@@ -8,7 +8,6 @@ import sys
 import types
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 from recycle._support import own_code
 from recycle._support.as_imported import has_changed
@@ -17,8 +16,6 @@ from recycle.errors import InputError
 from recycle.sweep.identity import libraries
 from recycle.sweep.identity.fingerprint import Fingerprint
 
-CERTIFIED = Path(__file__).with_name("certified.json")
-"""The fingerprints of code that was shown to give the first release's numbers. See docs/design.md."""
 # Every job runs on these. Nodes must agree on them, but an upgrade does not empty the store.
 _FOUNDATIONS = {"numpy", "scipy", "numba", "llvmlite"}
 
@@ -31,7 +28,6 @@ class PackageCode:
     versions: dict[str, str]
     """Of the libraries that those modules import."""
     digest: str
-    is_certified: bool
 
 
 @cache
@@ -47,7 +43,7 @@ def package_code(roots: frozenset[str]) -> PackageCode:
             outside[name] = _outside_digest(name)
     keyed_versions = {name: each for name, each in versions.items() if name not in _FOUNDATIONS}
     digest = hashlib.sha256(json.dumps([modules, keyed_versions, outside]).encode()).hexdigest()[:24]
-    return PackageCode(roots, modules, versions, digest, modules.items() <= _certified().items())
+    return PackageCode(roots, modules, versions, digest)
 
 
 def check_unchanged(modules: dict[str, str]) -> None:
@@ -63,11 +59,6 @@ def check_unchanged(modules: dict[str, str]) -> None:
                 f"{name}.{member} was replaced in this process, so no worker and no stored result would "
                 "match it; edit its file, or write a class of your own"
             )
-
-
-@cache
-def _certified() -> dict[str, str]:
-    return json.loads(CERTIFIED.read_text(encoding="utf-8"))
 
 
 def _foreign_imports(modules: dict[str, str]) -> set[str]:

@@ -1,21 +1,28 @@
 """A user's class, function or object, fingerprinted once and then carried to the workers."""
 
 import functools
-import hashlib
 import importlib
 import io
 import sys
 import types
 import uuid
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
 
-from recycle.sweep.identity import libraries
+from recycle.sweep.identity import libraries, opened_files
 from recycle.sweep.identity.fingerprint import Fingerprint
 
-_loaded: dict[str, Any] = {}
+
+@dataclass(frozen=True)
+class _Loaded:
+    value: Any
+    functions: list[types.CodeType]
+
+
+_loaded: dict[str, _Loaded] = {}
 """On a worker, what it has loaded for the current study, by ``UserCode.token``."""
 
 
@@ -24,61 +31,69 @@ class CodeMismatch(Exception):
 
 
 class UserCode:
-    def __init__(self, value: Any, study: str) -> None:
-        """``study`` is the same for all the code that was read at one time."""
+    def __init__(self, value: Any, study: str, home: str | None = None) -> None:
+        """``study`` is the same for all the code that was read at one time.
+
+        ``home`` is the user's module, if the value is only an argument and may well be a library's object.
+        """
         is_named = isinstance(value, type | types.FunctionType)
         named = value if is_named else type(value)
         self.module: str = named.__module__
         self.name: str = named.__qualname__
+        self._home = home or self.module
         self._value = value
         self._study = study
         self._is_importable = is_named and self.module != "__main__" and "<" not in self.name
-        self._parcel: bytes | None = None
+        self._pickled: bytes | None = None
         self._paths: list[str] = []
 
-        self.fingerprint = Fingerprint(self.module).add(value)
+        self.fingerprint = Fingerprint(self._home).add(value)
         self._digest = self.fingerprint.digest
-        self.obstacle = next(iter(self.fingerprint.obstacles), None)
-        """Why its results cannot be reused, if so."""
+        opened_files.watch(self.fingerprint.functions)
         self.token = f"{study}-{uuid.uuid4().hex}"
         """Names this very object."""
 
     def identity(self, *more: object) -> str:
-        """A hash of the code, the data files that it names, its libraries' versions and these objects."""
-        if self.obstacle:
-            return self.token
+        """A hash of the code, its libraries' versions and these objects."""
         fingerprint = self.fingerprint.fork().add(more)
-        files = [hashlib.sha256(path.read_bytes()).hexdigest() for path in fingerprint.data_files()]
         versions = [(name, libraries.version(name)) for name in sorted(fingerprint.libraries)]
-        return fingerprint.add((files, versions)).digest
+        return fingerprint.add(versions).digest
 
     def get(self) -> Any:
         """The object itself. On a worker it is loaded at the first call."""
+        return self._in_this_process().value
+
+    def functions(self) -> list[types.CodeType]:
+        """The user's functions that it can reach, as this process has them."""
+        return self._in_this_process().functions
+
+    def pack(self) -> None:
+        """Take the copy that workers get. Call it before the code runs here and can change its own state."""
+        if self._pickled is not None:
+            return
+        self._paths = [path for path in sys.path if not libraries.is_library_folder(path)]
+        try:
+            self._pickled = _by_value(self._value, self.fingerprint)
+        except Exception as error:
+            if not self._is_importable:
+                raise CodeMismatch(f"{self.name} cannot be sent to workers ({error})") from None
+            self._pickled = b""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_value": None, "fingerprint": None}
+
+    def _in_this_process(self) -> _Loaded:
         if self._value is not None:
-            return self._value
+            return _Loaded(self._value, self.fingerprint.functions)
         if self.token not in _loaded:
             # A Ray that the caller started keeps its workers from one study to the next.
             if not all(token.startswith(self._study) for token in _loaded):
                 _loaded.clear()
             _loaded[self.token] = self._load()
+            opened_files.watch(_loaded[self.token].functions)
         return _loaded[self.token]
 
-    def pack(self) -> None:
-        """Take the copy that workers get. Call it before the code runs here and can change its own state."""
-        if self._parcel is not None:
-            return
-        self._paths = [path for path in sys.path if not libraries.is_library_folder(path)]
-        try:
-            self._parcel = _by_value(self._value, self.fingerprint)
-        except Exception as error:
-            if not self._is_importable:
-                raise CodeMismatch(f"{self.name} cannot be sent to workers ({error})") from None
-            self._parcel = b""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_value": None, "fingerprint": None}
-
-    def _load(self) -> Any:
+    def _load(self) -> _Loaded:
         """The worker's own import if that is the same code, and else the driver's copy."""
         sys.path.extend(path for path in self._paths if path not in sys.path)
         if self._is_importable:
@@ -86,14 +101,15 @@ class UserCode:
                 imported = functools.reduce(
                     getattr, self.name.split("."), importlib.import_module(self.module)
                 )
-                if Fingerprint(self.module).add(imported).digest == self._digest:
-                    return imported
+                fingerprint = Fingerprint(self._home).add(imported)
+                if fingerprint.digest == self._digest:
+                    return _Loaded(imported, fingerprint.functions)
         try:
-            value, late_modules = cloudpickle.loads(self._parcel)
+            value, late_modules = cloudpickle.loads(self._pickled)
         except Exception as error:
             raise CodeMismatch(f"it lacks the {self.module}.{self.name} of this sweep ({error!r})") from None
         sys.modules.update(late_modules)
-        return value
+        return _Loaded(value, Fingerprint(self._home).add(value).functions)
 
 
 def _by_value(value: Any, fingerprint: Fingerprint) -> bytes:

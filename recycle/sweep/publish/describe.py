@@ -19,7 +19,7 @@ def describe(study: Study, outcome: Outcome, rows: dict[str, Row], quantities: l
         entries[config_id] = Entry(
             values=shown_values(configuration, study.parts),
             command=configuration.command(),
-            store_key=configuration.job.key,
+            store_key=outcome.store.name(configuration.job),
             network=configuration.job.network.digest,
             unit=configuration.unit,
             reconstruction=configuration.reconstruction,

@@ -17,6 +17,7 @@ from recycle.instances import Source
 from recycle.parameters import ParameterError, is_whole_number
 from recycle.problem import Instance
 from recycle.sweep.identity import first_release, libraries
+from recycle.sweep.identity.file_hashes import named_paths
 from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.identity.user_code import UserCode
 from recycle.sweep.study.request import Option
@@ -43,9 +44,11 @@ class Component:
     own_modules: frozenset[str]
     """The modules of the package that it uses directly."""
     library_names: frozenset[str]
-    is_from_first_release: bool
+    named_paths: tuple[str, ...]
+    """The files and folders that the parameters of a user's code name."""
+    description_in_first_release: dict[str, Any]
+    """By which its results are found in a store of that release."""
     uses_solver: bool
-    warnings: tuple[str, ...]
 
     @property
     def user_code(self) -> list[UserCode]:
@@ -87,25 +90,19 @@ class Describer:
 
         shown = {key: _as_shown(value, getattr(built, key, value)) for key, value in written.items()}
         parameters = _beyond_defaults(cls, shown)
-        released = first_release.PARAMETERS.get(target)
-        parameters |= {key: getattr(built, key) for key in released or ()}
-        description = {"target": target, "parameters": json.loads(json.dumps(parameters, default=repr))}
+        parameters |= {key: getattr(built, key) for key in first_release.PARAMETERS.get(target, ())}
+        description = _description(target, parameters)
         if target in first_release.LIBRARIES:
             description["library"] = libraries.version(first_release.LIBRARIES[target])
 
         code = [each for each in (maker, *arguments.values()) if isinstance(each, UserCode)]
-        # The built object counts too, since its constructor may have read a file or the environment.
+        # The built object counts too, unless it differs each time, as with a time stamp or a temporary name.
         identities = [each.identity(written, built) for each in code]
-        warnings = [
-            f"the results of {each.name} are never reused, since {each.obstacle}"
-            for each in code
-            if each.obstacle
+        if code and code[0].identity(written, _build(maker, arguments)) != identities[0]:
+            identities = [each.identity(written) for each in code]
+        given = [
+            self._objects.get(each, each) if isinstance(each, str) else each for each in written.values()
         ]
-        if code and not warnings and code[0].identity(written, _build(maker, arguments)) != identities[0]:
-            warnings.append(
-                f"{option.name} comes out differently each time that it is built, as with a generator that "
-                "has no seed. Its results are never reused, and its numbers may not repeat"
-            )
         readings = [each.fingerprint.fork().add(built) for each in code]
         own_modules = {module for reading in readings for module in reading.own_modules}
         if is_own:
@@ -120,9 +117,11 @@ class Describer:
             user_identity="-".join(identities) or None,
             own_modules=frozenset(own_modules),
             library_names=frozenset(name for reading in readings for name in reading.libraries),
-            is_from_first_release=not code and released is not None and parameters.keys() == set(released),
+            named_paths=tuple(named_paths(given)) if code else (),
+            description_in_first_release=(
+                _as_in_first_release(target, written, built) if code else description
+            ),
             uses_solver=getattr(built, "uses_solver", True),
-            warnings=tuple(warnings),
         )
 
     def _source(self, group: str, option: Option, config: dict[str, Any]) -> tuple[Any, str]:
@@ -148,7 +147,7 @@ class Describer:
             if value != value:
                 raise InputError(f"{group}.{key} must not be NaN")
             is_object = isinstance(value, str) and value in self._objects
-            arguments[key] = self._user_code(self._objects[value]) if is_object else value
+            arguments[key] = self._user_code(self._objects[value], cls.__module__) if is_object else value
         return arguments
 
     def _check_rebuilds(self, group: str, option: Option) -> None:
@@ -163,9 +162,9 @@ class Describer:
             f"cannot be varied; give the class {cls.__name__} in place of an object"
         )
 
-    def _user_code(self, value: Any) -> UserCode:
+    def _user_code(self, value: Any, home: str | None = None) -> UserCode:
         if id(value) not in self._code:
-            self._code[id(value)] = UserCode(value, self._study)
+            self._code[id(value)] = UserCode(value, self._study, home)
         return self._code[id(value)]
 
 
@@ -229,6 +228,18 @@ def _beyond_defaults(cls: Any, values: dict[str, Any]) -> dict[str, Any]:
         for key, value in values.items()
         if key not in accepted or repr(accepted[key].default) != repr(value)
     }
+
+
+def _description(target: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    return {"target": target, "parameters": json.loads(json.dumps(parameters, default=repr))}
+
+
+def _as_in_first_release(target: str, written: dict[str, Any], built: Any) -> dict[str, Any]:
+    """That release also listed the parameters of a user's class that were at their default."""
+    fields = dataclasses.fields(built) if dataclasses.is_dataclass(built) else ()
+    held = {each.name: getattr(built, each.name, None) for each in fields if each.init}
+    plain = {key: value for key, value in held.items() if isinstance(value, int | float | str)}
+    return _description(target, written | plain)
 
 
 def _state(value: Any) -> str:

@@ -106,7 +106,6 @@ class Configurator:
         values |= {key: lookup(point, key) for key in inner if lookup(point, key) is not ABSENT}
 
         warnings = [f"{values['instance']}: {warning}" for warning in instance.warnings]
-        warnings += [warning for component in job.components.values() for warning in component.warnings]
         set_keys = [key for key in dict.fromkeys([*changes, *interpolated]) if key.partition(".")[0] in used]
         return Configuration(
             job,

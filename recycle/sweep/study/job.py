@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -89,9 +89,13 @@ class Job:
         slots = {"supply": self.supply, "policy": self.policy, "solver": self.solver, "router": self.router}
         return {slot: component for slot, component in slots.items() if component}
 
-    @property
+    @cached_property
     def user_code(self) -> list[UserCode]:
         return [code for component in self.components.values() for code in component.user_code]
+
+    @property
+    def named_paths(self) -> list[str]:
+        return [path for component in self.components.values() for path in component.named_paths]
 
     @cached_property
     def package_code(self) -> PackageCode:
@@ -117,33 +121,28 @@ class Job:
     @cached_property
     def identity(self) -> dict[str, Any]:
         """All that decides the numbers."""
-        if self._is_from_first_release() and self.package_code.is_certified:
-            return self.description
         code = {"package": self.package_code.digest, "network": self.network_in_full}
         code |= {slot: each.user_identity for slot, each in self.components.items() if each.user_identity}
         return self.description | {"code": code}
 
     @cached_property
     def key(self) -> str:
-        return digest(self.identity, 24)
+        """Names its results in the store. It begins alike for any code, so that older ones can be found."""
+        return f"{self.request_key}-{digest(self.identity['code'], 12)}"
+
+    @cached_property
+    def request_key(self) -> str:
+        return request_key_of_identity(self.description)
+
+    @property
+    def request_key_in_first_release(self) -> str:
+        components = {slot: each.description_in_first_release for slot, each in self.components.items()}
+        return request_key_of_identity(self.description | components)
 
     @cached_property
     def kind(self) -> tuple[str, ...]:
         """Jobs of one kind take a similar time per replication."""
         return (str(len(self.network.suppliers)), *(each.target for each in self.components.values()))
-
-    def _is_from_first_release(self) -> bool:
-        later_data = [each for each in fields(Network) if each.name not in first_release.NETWORK_FIELDS]
-        return (
-            self.policy is not None
-            and all(component.is_from_first_release for component in self.components.values())
-            and self.parameters.keys() == set(first_release.INSTANCE_KEYS)
-            and all(
-                getattr(self.network, each.name) is each.default
-                for each in later_data
-                if each.name != "period_days"
-            )
-        )
 
 
 @cache
@@ -154,6 +153,16 @@ def _bound_modules() -> list[str]:
 class _NoSolver:
     def solve(self, problem: LookaheadProblem) -> Plan:
         raise RuntimeError("this policy sets uses_solver = False, so it has no context.solver")
+
+
+def request_key_of_identity(identity: dict[str, Any]) -> str:
+    """A hash of what was asked for, from an identity that any release wrote."""
+    request = {name: value for name, value in identity.items() if name != "code"}
+    for name, value in request.items():
+        if isinstance(value, dict) and "target" in value:
+            # The first release put a hash of the user's code here.
+            request[name] = {key: each for key, each in value.items() if key != "source"}
+    return digest(request, 20)
 
 
 def digest(content: Any, length: int) -> str:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from recycle.parameters import ParameterError, Parameters, Range
 from recycle.problem.sampling import Stage
@@ -88,6 +88,8 @@ class SweepConfig(Parameters):
     mlflow_experiment: str | None = None
 
     recompute: bool = False
+    verify: bool = True
+    reuse: Literal["same_code", "verified"] = "same_code"
     workers: Annotated[int, Range(0, 100_000)] | None = None
     address: str | None = None
     retries: Annotated[int, Range(0, 100)] = 3

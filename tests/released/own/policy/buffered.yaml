@@ -1,0 +1,2 @@
+_target_: buffered.Buffered
+surplus: 0.5

@@ -1,0 +1,58 @@
+"""decision_ms holds a decision's work wherever it is done. Each test sets a floor, which load cannot break."""
+
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from recycle.lookahead.highs import HighsSolver
+from recycle.policies import Rule
+
+SECONDS = 0.05
+
+
+def work():
+    started = time.thread_time()
+    while time.thread_time() - started < SECONDS:
+        pass
+
+
+def in_a_thread():
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(work).result()
+
+
+def in_a_process():
+    subprocess.run([sys.executable, "-S", "-c", f"import time; time.sleep({SECONDS})"], check=True)
+
+
+@pytest.mark.parametrize("where", [work, in_a_thread, in_a_process])
+def test_work_counts_wherever_it_is_done(python_sweep, where):
+    class Busy:
+        uses_solver = False
+
+        def decide(self, state, context):
+            where()
+            return Rule("volume").decide(state, context)
+
+    started = time.perf_counter()
+    results = python_sweep({"policy": Busy(), "replications": 1, "instance.periods": 2, "verify": False})
+    assert SECONDS <= results.timings["decision_ms"].item() / 1000 <= (time.perf_counter() - started) / 2
+
+
+def test_the_time_of_highs_counts(python_sweep, capsys):
+    class Timed:
+        def solve(self, problem):
+            started = time.process_time()
+            plan = HighsSolver().solve(problem)
+            print("solved in", time.process_time() - started)
+            return plan
+
+    config = {"policy": "stm", "solver": Timed(), "replications": 1, "instance.periods": 2, "verify": False}
+    results = python_sweep(config)
+    solving = sum(
+        float(line.split()[-1]) for line in capsys.readouterr().out.splitlines() if "solved" in line
+    )
+    assert 2 * results.timings["decision_ms"].item() / 1000 >= solving / 2 > 0
