@@ -52,6 +52,8 @@ class Fingerprint:
         """The user's modules that a function imports only when it is called."""
         self.functions: list[types.CodeType] = []
         """The code of the user's functions."""
+        self.unread: list[object] = []
+        """The objects whose state cannot be read, such as a connection. Only their class counts."""
 
     @property
     def digest(self) -> str:
@@ -217,7 +219,8 @@ class Fingerprint:
                 # The fourth and fifth parts are iterators over a container's items.
                 reduced = (*reduced[:3], *(list(items or ()) for items in reduced[3:5]))
         except Exception:
-            self._add(type(value))  # Its state cannot be read.
+            self.unread.append(value)
+            self._add(type(value))
             return
         module = getattr(value, "__module__", None)
         if isinstance(reduced, str) and isinstance(module, str) and self._is_users(module):
