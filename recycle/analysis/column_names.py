@@ -23,17 +23,8 @@ COMPARISON_COLUMNS = (
 )
 RESERVED = frozenset(
     {
-        *(
-            "config_id",
-            "part",
-            "instance",
-            "policy",
-            "solver",
-            "router",
-            "seed",
-            "replication",
-            "replications",
-        ),
+        *("config_id", "part", "instance", "policy", "solver", "router", "seed"),
+        *("replication", "replications"),
         *("total_cost", "error", "precise", "seconds", "decision_ms", "tuned"),
         *MEAN_COST,
         *COMPARISON_COLUMNS,

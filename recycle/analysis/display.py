@@ -1,10 +1,12 @@
 """Results as text, the same in the terminal, the report and MLflow."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
+from recycle._support.words import counted
 from recycle.analysis.manifest import PartEntry
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.problem import Instance
@@ -42,6 +44,13 @@ def label(values: Any, keys: list[str]) -> str:
     )
 
 
+def span(counts: Iterable[int], noun: str) -> str:
+    """Such as ``30 replications`` or ``20 to 80 replications``."""
+    found = sorted(map(int, counts))
+    most = counted(found[-1], noun)
+    return most if found[0] == found[-1] else f"{found[0]:,} to {most}"
+
+
 def money(value: float, sign: str = "") -> str:
     return "–" if math.isnan(value) else f"{value:{sign},.{0 if abs(value) >= 10 or value == 0 else 1}f}"
 
@@ -69,7 +78,7 @@ def part_rows(results: SweepFolder, part: PartEntry) -> pd.DataFrame:
 def supplier_features(results: SweepFolder, config_id: str) -> pd.DataFrame:
     """By supplier, the three things that the paper sets its visits against. Loss is in percent."""
     network = results.network(config_id)
-    values = results.manifest.configurations[config_id].values
+    values = results.manifest.values_of(config_id)
     instance = Instance(
         network, service_minutes=values["instance.service_minutes"], demand=values["instance.demand"]
     )

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from recycle.analysis.rivals import is_setting_key
 from recycle.errors import InputError
 
 FORMAT = 2
@@ -14,23 +15,23 @@ FILE = "sweep.json"
 _SINCE_FORMAT_2 = ("metrics", "quantities", "derived", "sampled", "refined")
 
 
-def is_setting_key(key: str) -> bool:
-    """Whether a key changes the problem. Configurations compete only where all such keys agree."""
-    return key == "seed" or key.partition(".")[0] == "instance"
-
-
 @dataclass(frozen=True)
 class Entry:
     """A configuration."""
 
     values: dict[str, Any]
+    """By dotted key."""
     command: str
     """Runs it alone."""
     store_key: str
     network: str
+    """Its network's hash, as in the table ``sites``."""
     unit: str
+    """Of amounts."""
     reconstruction: bool
+    """Whether its network is one of the two that were rebuilt from the paper's text."""
     replications: int
+    """The most that any part asked of it, or 0 if it failed."""
     error: str | None
 
 
@@ -41,15 +42,20 @@ class PartEntry:
     name: str
     description: str
     swept: list[str]
+    """The keys that tell its configurations apart."""
     config_ids: list[str]
     tuned: dict[str, list[str]]
     """The tuned keys of each configuration that has any."""
     replications: int
     """The least that any configuration has."""
     baseline: dict[str, Any]
+    """The values of the rival that the others of a setting are compared with."""
     reference: dict[str, Any]
+    """The values of the setting that relative costs refer to, and that examples are taken from."""
     precision: float
+    """The wanted half-width of an interval, as a share of the cost."""
     figures: list[str]
+    """The optional figures that were asked for."""
     derived: list[str] = field(default_factory=list)
     """The keys that follow swept ones by interpolation."""
     sampled: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -91,6 +97,9 @@ class Manifest:
         """The config keys that the tables have a column for."""
         varied = (key for part in self.parts for key in (*part.swept, *part.tuned_keys, *part.derived))
         return list(dict.fromkeys(["instance", "policy", *varied]))
+
+    def values_of(self, config_id: str) -> dict[str, Any]:
+        return self.configurations[config_id].values
 
     def write(self, folder: Path) -> None:
         stored = _fields(self)

@@ -12,10 +12,12 @@ from recycle.analysis.display import (
     part_rows,
     percent,
     short,
+    span,
     text,
     with_interval,
 )
 from recycle.analysis.manifest import PartEntry
+from recycle.analysis.rankings import cheapest_ids
 from recycle.analysis.sweep_folder import SweepFolder
 
 MOST_ROWS = 60
@@ -28,7 +30,7 @@ def overview(results: SweepFolder) -> str:
         rows = part_rows(results, part)
         if rows.empty:
             continue
-        title = f"{part.name}: total cost over {_span(rows['replications'])}"
+        title = f"{part.name}: total cost over {span(rows['replications'], 'replication')}"
         if len(rows) <= MOST_ROWS:
             blocks.append(
                 _block(title, _with_metrics(cost_table(rows, part), rows, results.manifest.metrics))
@@ -40,11 +42,6 @@ def overview(results: SweepFolder) -> str:
         if part.sampled and len(effects := results.table("sensitivity", part=part.name)):
             blocks.append(_effects(effects, part))
     return "\n\n".join([*blocks, LEGEND]) if blocks else "No configuration finished."
-
-
-def _span(counts: pd.Series) -> str:
-    most = counted(int(counts.max()), "replication")
-    return most if counts.min() == counts.max() else f"{counts.min():,} to {most}"
 
 
 def _block(title: str, cells: pd.DataFrame, most: int = MOST_ROWS) -> str:
@@ -70,13 +67,14 @@ def _digest(title: str, rows: pd.DataFrame, part: PartEntry) -> str:
     if settings == 1:
         cheapest = rows.sort_values("mean_cost", kind="stable").reset_index(drop=True)
         return _block(f"{title}; the cheapest are", cost_table(cheapest, part), FEW_ROWS)
+    winners = cheapest_ids(rows.to_dict("records"))
     lines = []
     for policy, own in rows.groupby("policy", sort=False):
         cheapest = own.loc[own["mean_cost"].idxmin()]
         lines.append(
             {
                 "policy": policy,
-                "best in settings": f"{int(own['best'].sum()):,}",
+                "best in settings": f"{_settings_won(own, winners):,}",
                 "lowest": money(own["mean_cost"].min()),
                 "median": money(own["mean_cost"].median()),
                 "highest": money(own["mean_cost"].max()),
@@ -84,6 +82,11 @@ def _digest(title: str, rows: pd.DataFrame, part: PartEntry) -> str:
             }
         )
     return _block(title, pd.DataFrame(lines))
+
+
+def _settings_won(rows: pd.DataFrame, winners: set[str]) -> int:
+    """A setting counts once, also if several of these rows share its lowest cost."""
+    return rows["baseline_id"][rows["config_id"].isin(winners)].nunique()
 
 
 def _keys(table: pd.DataFrame, part: PartEntry, left_out: list[str]) -> pd.DataFrame:

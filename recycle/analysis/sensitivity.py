@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recycle.analysis.comparisons import Sample, by_configuration, grouped, storable
+from recycle.analysis.comparisons import storable
 from recycle.analysis.manifest import Manifest, PartEntry
+from recycle.analysis.rivals import alike_in
 from recycle.analysis.sampled_range import SampledRange
+from recycle.analysis.samples import Sample, samples_of
 
 
 def sensitivity(manifest: Manifest, replications: pd.DataFrame) -> pd.DataFrame | None:
@@ -15,7 +17,7 @@ def sensitivity(manifest: Manifest, replications: pd.DataFrame) -> pd.DataFrame 
     parts = [part for part in manifest.parts if part.sampled]
     if not parts:
         return None
-    samples = by_configuration(replications)
+    samples = samples_of(replications)
     rows = [row for part in parts for row in _part(manifest, part, samples)]
     columns = None if rows else ["part", "instance", "policy", "key", "total_effect", "low", "high", "r2"]
     return storable(pd.DataFrame(rows, columns=columns))
@@ -27,15 +29,16 @@ def _part(manifest: Manifest, part: PartEntry, samples: dict[str, Sample]) -> li
 
     fixed = [key for key in dict.fromkeys(["instance", "policy", *part.swept]) if key not in part.sampled]
     rows = []
-    for config_ids in grouped(manifest, [each for each in part.config_ids if each in samples], fixed):
-        values = [manifest.configurations[each].values for each in config_ids]
+    finished = [each for each in part.config_ids if each in samples]
+    for config_ids in alike_in(finished, fixed, manifest.values_of):
+        values = [manifest.values_of(each) for each in config_ids]
         # A policy is not varied in the parameters that it lacks.
         ranges = {key: SampledRange(**written) for key, written in part.sampled.items() if key in values[0]}
         if not ranges:
             continue
         points = np.array([[each[key] for key in ranges] for each in values], dtype=float)
         count = min(part.replications_of(each) for each in config_ids)
-        costs = np.array([samples[each]["total_cost"][:count] for each in config_ids])
+        costs = np.array([samples[each].costs[:count] for each in config_ids])
         effects = total_effects(list(ranges.values()), points, costs)
         group = {"part": part.name} | {key: values[0].get(key) for key in fixed}
         for key, effect in zip(ranges, effects.intervals, strict=True):

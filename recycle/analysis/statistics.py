@@ -13,9 +13,9 @@ ALPHA = 0.05
 ROUNDING = 1e-9
 """Equal costs that were added in another order differ by up to this share."""
 FEWEST_TO_STOP = 20
-"""With fewer replications a spread is too often small by luck, which would flatter the interval."""
+"""With fewer replications a spread is too often small by chance, which would flatter the interval."""
 GROWTH = 1.5, 4.0
-"""The least and the most by which a round multiplies the replications. Few rounds leave little to luck."""
+"""The least and the most by which a round multiplies the replications. Few rounds leave little to chance."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,10 @@ class Needed:
     for_difference: float
 
     def is_met_by(self, count: int) -> bool:
-        # Without a baseline there is no difference to wait for.
-        return self.for_mean <= count and not self.for_difference > count
+        if math.isnan(self.for_difference):
+            # Without a baseline there is no difference to wait for.
+            return self.for_mean <= count
+        return self.for_mean <= count and self.for_difference <= count
 
 
 def half_width(deviation: ArrayLike, count: int) -> Floats:
@@ -93,6 +95,11 @@ def tied_with_best(costs: ArrayLike) -> Flags:
         is_out = clearly_worse(row, best, level) or clearly_worse(row, table[means < mean], level).any()
         tied.append(not is_out or mean_interval(row - best).includes_zero)
     return np.array(tied)
+
+
+def are_equal(cost: float, other: float) -> bool:
+    """Whether two mean costs differ by no more than rounding."""
+    return math.isclose(cost, other, rel_tol=ROUNDING)
 
 
 def clearly_worse(costs: Floats, others: Floats, alpha: float) -> Flags:

@@ -13,25 +13,25 @@ import pyarrow.parquet as pq
 from filelock import FileLock
 
 from recycle.analysis.comparisons import compare
-from recycle.analysis.manifest import FILE, Manifest
+from recycle.analysis.manifest import FILE, Manifest, PartEntry
+from recycle.analysis.samples import Sample, samples_of
 from recycle.analysis.sites_table import to_network
 from recycle.errors import InputError
 from recycle.problem import Network
 
 LOCK = ".lock"
 TABLES = (
-    *(
-        "summary",
-        "replications",
-        "periods",
-        "suppliers",
-        "comparisons",
-        "tuning",
-        "traces",
-        "visits",
-        "sites",
-    ),
-    *("sensitivity", "across_networks"),
+    "summary",
+    "replications",
+    "periods",
+    "suppliers",
+    "comparisons",
+    "tuning",
+    "traces",
+    "visits",
+    "sites",
+    "sensitivity",
+    "across_networks",
 )
 _WHY_ABSENT = {
     "suppliers": "it ran with supplier_traces=false",
@@ -89,6 +89,15 @@ class SweepFolder:
         """Processor time per decision. It depends on the machine, so it stands apart from the tables."""
         with self._reading(path := self._place / "timings.csv"):
             return pd.read_csv(path, dtype={"config_id": str})
+
+    @cached_property
+    def samples(self) -> dict[str, Sample]:
+        """By ``config_id``, the values that estimates come from."""
+        return samples_of(self.replications)
+
+    def sample(self, part: PartEntry, config_id: str) -> Sample:
+        """As far as this part asked for it. Another part may have more of the same configuration."""
+        return self.samples[config_id].first(part.replications_of(config_id))
 
     def hold(self) -> None:
         """Read the small tables now, so that they outlast a later sweep of the same name."""

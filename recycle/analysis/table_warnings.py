@@ -8,7 +8,7 @@ from recycle.analysis.manifest import Manifest
 POOR_FIT = 0.8
 
 
-def doubts(
+def table_warnings(
     manifest: Manifest,
     replications: pd.DataFrame,
     comparisons: pd.DataFrame,

@@ -19,7 +19,7 @@ from recycle.analysis.statistics import ALPHA, Interval
 
 HIGHEST_DEGREE = 12
 CANDIDATES = 10, 30, 100, 400
-"""How many of the simplest terms to choose from. With few points, a wide choice only fits their luck."""
+"""How many of the simplest terms to choose from. With few points, a wide choice only fits their noise."""
 MOST_TERMS = 80
 POINTS_PER_TERM = 3
 FEWEST_POINTS = 8

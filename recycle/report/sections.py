@@ -18,8 +18,9 @@ from recycle.report.claims import check_claims
 from recycle.report.drawing.style import styled
 from recycle.report.items import Heading, Item, Section, Table
 from recycle.report.tables.configurations import configuration_tables
+from recycle.report.tables.random_networks import across_table
 from recycle.report.tables.winners import winners_table
-from recycle.report.views.network_view import AcrossNetworks, across_table, compared_views
+from recycle.report.views.network_view import AcrossNetworks, compared_views
 from recycle.report.views.part_view import MOST_INSTANCES, View
 
 _MOST_NOTES = 9
@@ -96,8 +97,7 @@ def _remarks(view: View) -> Iterator[str]:
     if not view.can_be_listed:
         yield (
             f"With {counted(len(view.rows), 'configuration')}, some figures show averages or examples, "
-            "as their "
-            "captions say. The tables have every configuration."
+            "as their captions say. The tables have every configuration."
         )
 
 
@@ -112,11 +112,11 @@ def _detail_items(view: View, mapped: set[str]) -> Iterator[Item]:
         if "suppliers" in view.part.figures:
             charts += visit_charts(view)
         # One map of each instance is enough for a study of many parts.
-        if not set(view.leads) <= mapped:
-            mapped.update(view.leads)
+        if not set(view.examples) <= mapped:
+            mapped.update(view.examples)
             charts += map_charts(view)
     yield Heading("Period by period")
-    if len(view.rows) > sum(map(len, view.leads.values())):
+    if len(view.rows) > sum(map(len, view.examples.values())):
         instances = view.rows["instance"].nunique()
         scope = (
             f"the first {MOST_INSTANCES} of {instances:,} instances"

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from recycle.analysis.comparisons import by_configuration, compare, summarise
+from recycle.analysis.comparisons import compare, summarise
 from recycle.analysis.display import cost_table
 from recycle.analysis.manifest import Entry, Manifest, PartEntry
+from recycle.analysis.samples import samples_of
 
 BASE = np.array([100.0, 120, 90, 110, 80])
 COSTS = {
@@ -154,7 +155,7 @@ def test_a_bound_that_some_replications_lack_is_not_averaged():
 
 
 def test_rows_keep_the_order_of_the_sweep():
-    assert list(by_configuration(study()[1])) == ["base", "cheap", "close", "elsewhere"]
+    assert list(samples_of(study()[1])) == ["base", "cheap", "close", "elsewhere"]
 
 
 def test_a_sweep_in_which_all_failed_has_its_columns():

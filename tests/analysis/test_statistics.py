@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from recycle.analysis.jackknife import interval, leave_one_out
 from recycle.analysis.statistics import (
     Interval,
     clearly_worse,
@@ -10,7 +11,7 @@ from recycle.analysis.statistics import (
     replications_needed,
     tied_with_best,
 )
-from recycle.report.claims.evidence import Limit, interval, leave_one_out, verdict
+from recycle.report.claims.evidence import Limit, verdict
 
 
 def covers_at_95_percent(intervals, truth):

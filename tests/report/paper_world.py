@@ -1,6 +1,6 @@
 """Made-up results of the paper experiment in which every claim holds, with round numbers.
 
-All costs of a replication share one factor of luck, so every ratio of costs is exact.
+All costs of a replication share one random factor, so every ratio of costs is exact.
 """
 
 from types import SimpleNamespace
@@ -8,10 +8,12 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from recycle.analysis.manifest import PartEntry
+from recycle.analysis.samples import Sample
 from recycle.problem import Network
 
 SA, UK = "sachsen_anhalt", "uk"
-LUCK = np.array([0.75, 1, 1.25])
+NOISE = np.array([0.75, 1, 1.25])
 DEMAND = 20
 MAIN = {"stm": 100, "sts": 110, "myopic": 125}
 SWEPT = {
@@ -124,7 +126,8 @@ NETWORK = Network(
 class World:
     """Stands in for ``Results``. A cost may be a number, a list by replication, or None if it failed.
 
-    ``first_visits`` changes the visits of the first replication alone.
+    ``first_visits`` changes the visits of the first replication alone. ``refined`` has the replications of
+    the configurations that got more.
     """
 
     def __init__(
@@ -136,6 +139,7 @@ class World:
         replications=3,
         supplier_traces=True,
         first_visits=None,
+        refined=None,
     ):
         self._costs = {key: cost for key, cost in (COSTS | (costs or {})).items() if only in (None, key[0])}
         self._periods = PERIODS | (periods or {})
@@ -143,22 +147,34 @@ class World:
         self._first_visits = first_visits or {}
         self._keys = {repr(key): key for key in self._costs}
         parts = [
-            SimpleNamespace(
-                name=name,
-                replications=replications,
+            PartEntry(
+                name,
+                description="",
+                swept=[],
                 config_ids=[each for each, key in self._keys.items() if key[0] == name],
+                tuned={},
+                replications=replications,
+                baseline={},
+                reference={},
+                precision=0.01,
+                figures=[],
+                refined={repr(key): count for key, count in (refined or {}).items()},
             )
             for name in dict.fromkeys(key[0] for key in self._costs)
         ]
-        entries = {each: SimpleNamespace(values=_values(*key)) for each, key in self._keys.items()}
-        self.manifest = SimpleNamespace(parts=parts, configurations=entries, supplier_traces=supplier_traces)
-        rows = [
-            (repr(key), total)
+        values = {each: _values(*key) for each, key in self._keys.items()}
+        for each, key in self._keys.items():
+            values[each]["instance.periods"] = self._horizon(key)
+        self.manifest = SimpleNamespace(parts=parts, values_of=values.get, supplier_traces=supplier_traces)
+        self.samples = {
+            repr(key): Sample({"total_cost": np.array(cost) if isinstance(cost, list) else cost * NOISE})
             for key, cost in self._costs.items()
             if cost is not None
-            for total in (cost if isinstance(cost, list) else cost * LUCK)
-        ]
-        self.replications = pd.DataFrame(rows, columns=["config_id", "total_cost"])
+        }
+
+    def _horizon(self, key):
+        columns = self._periods.get(key, self._visits[key[1]])
+        return len(next(iter(columns.values())))
 
     def table(self, name, config_id):
         key = self._keys[config_id]
@@ -168,11 +184,11 @@ class World:
             assert name == "suppliers"
             columns = {"route": _routes(self._visits[key[1]])}
         length = len(next(iter(columns.values())))
-        # A fourth replication, which another part asked for, must not count.
-        table = {column: [*values * 3, *[7] * length] for column, values in columns.items()}
+        # Two more replications, which another part asked for, must not count.
+        table = {column: [*values * 3, *[7] * 2 * length] for column, values in columns.items()}
         if name == "suppliers":
             table["route"][:length] = _routes(self._visits[key[1]] | self._first_visits)
-        return pd.DataFrame(table | {"replication": np.repeat(range(4), length)})
+        return pd.DataFrame(table | {"replication": np.repeat(range(5), length)})
 
     def network(self, config_id):
         assert config_id in self._keys

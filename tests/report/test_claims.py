@@ -4,9 +4,10 @@ from statistics import correlation
 
 import pytest
 
-from recycle.report.claims import check_claims
-from recycle.report.claims.evidence import Evidence, Limit, leave_one_out, verdict
-from recycle.report.claims.paper_claims import CLAIMS, weakest
+from recycle.analysis.jackknife import leave_one_out
+from recycle.report.claims import check_claims, limits_of
+from recycle.report.claims.evidence import Limit, verdict, weakest
+from recycle.report.claims.paper_claims import CLAIMS
 from tests.report.paper_world import COSTS, MAIN, MINUTES, PERIODS, SA, UK, VISITS, VOLUMES, World
 
 HOLDS, FAILS, OPEN = "holds", "does not hold", "undecided"
@@ -16,7 +17,7 @@ RULES = ("quality", "volume", "distance")
 
 def judged(words, world):
     (claim,) = [claim for claim in CLAIMS if words in claim.paper]
-    return verdict(list(claim.tests(Evidence(world))))
+    return verdict(limits_of(claim, world))
 
 
 def strength(family, feature):
@@ -206,3 +207,17 @@ def test_visits_that_differ_between_replications_give_intervals():
     assert ours[8] == "middle less outside +30.56 ± 11.95 points"
     # The last period has 4 of 80 visits. Without one replication, it has 2 of 50 or, twice, 3 of 55.
     assert ours[9] == f"last period -60.0 ± {4.30265 * 2 / 3 * 800 * (3 / 55 - 2 / 50):.1f}%"
+
+
+def test_after_a_run_until_precise_a_limit_uses_all_replications_that_its_configurations_share():
+    costs = {
+        ("intra_period", SA, "myopic", None): [100, 100, 100, 150, 150],
+        ("intra_period", SA, "sts", None): [100] * 5,
+    }
+    claims = check_claims(World(costs, refined=dict.fromkeys(costs, 5)))
+    within_family = claims["ours"][0].split("; ")[0]
+    assert within_family.startswith("SA: myopic over sts +20.0 ±")
+    assert within_family.endswith("over 5 replications")
+    # The UK has three. In those, STS saves nothing in Sachsen-Anhalt and 20% in the UK.
+    assert claims["ours"][2].startswith("saving +10.0 ± 0.0%")
+    assert claims["ours"][2].endswith("over 3 replications")

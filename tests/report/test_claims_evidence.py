@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import stdtrit
 
-from recycle.report.claims.evidence import Limit, interval, leave_one_out, verdict
+from recycle.analysis.jackknife import interval, leave_one_out
+from recycle.report.claims.evidence import Limit, verdict
 
 # The mean is 10 and the deviation 1, so Student's interval is 10 ± 4.3027 / sqrt(3), or 7.516 to 12.484.
 AROUND_TEN = leave_one_out([9, 10, 11])

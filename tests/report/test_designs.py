@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from recycle.analysis.across_networks import across_networks
 from recycle.report.charts.listings import split
 from recycle.report.charts.per_period import share_charts
 from recycle.report.charts.sampled_keys import sensitivity_items
@@ -71,7 +70,6 @@ def test_rivals_stay_together_where_the_baseline_lacks_a_network(tmp_path):
     comparisons = results.comparisons
     # On the first network, sts refers to a baseline that failed.
     comparisons.loc[0, "baseline_id"] = "failed"
-    across_networks(results.manifest, comparisons).to_parquet(tmp_path / "across_networks.parquet")
     (view,) = compared_views(first_part(results))
     assert winners_table(view).cells[["cheapest", "runner-up"]].to_numpy().tolist() == [
         ["stm", "sts (+20.0%)"]

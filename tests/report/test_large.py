@@ -14,7 +14,7 @@ from recycle.report.output.html_page import write_page
 from recycle.report.sections import overview_items
 from recycle.report.views.part_view import View
 from tests.report.looking import faults
-from tests.report.made_up import LUCK, crossed, made_up
+from tests.report.made_up import NOISE, crossed, made_up
 
 BETA, COV, TRUCK = "instance.beta", "instance.loss_cov", "instance.vehicle_capacity"
 
@@ -64,8 +64,8 @@ def test_three_keys_give_main_effects_and_each_policys_share_of_the_wins(tmp_pat
     effects = named(items, Table)["effects-cost"].data.set_index(["key", "value", "policy"])
     assert effects.loc[(BETA, "2", "stm"), "mean_cost"] == pytest.approx(200)
     assert effects.loc[(COV, "0.5", "sts"), "mean_cost"] == pytest.approx(300)
-    # All configurations share their luck, so averaging them does not narrow the interval.
-    expected = stats.ttest_1samp(275 * LUCK, 0).confidence_interval()
+    # All configurations share their random numbers, so averaging them does not narrow the interval.
+    expected = stats.ttest_1samp(275 * NOISE, 0).confidence_interval()
     assert tuple(effects.loc[(TRUCK, "5", "sts"), ["ci_low", "ci_high"]]) == pytest.approx(expected)
     assert "mixed" not in items[0].caption
 

@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from recycle.analysis.column_names import with_limits
-from recycle.analysis.comparisons import columns_of
+from recycle.analysis.combined import relative_columns
 from recycle.analysis.display import short
-from recycle.analysis.statistics import relative_difference
 from recycle.report.charts.listings import dots, split
 from recycle.report.drawing.plots import MOST_PANELS, MOST_SERIES, curves, legend, spread_out
 from recycle.report.items import Chart
@@ -54,10 +52,10 @@ def cost_charts(view: View) -> Iterator[Chart]:
 
 def metric_charts(view: View) -> Iterator[Chart]:
     for measure in view.metrics:
-        rows = view.rows[view.rows[measure.source].notna()]
+        rows = view.rows[view.rows[measure.mean].notna()]
         caption = f"The metric {measure.title}. {view.intervals}"
         yield from _one_chart(view, rows, measure.stem, measure.axis, measure.columns, caption)
-        columns = with_limits(f"{measure.source}_difference")
+        columns = with_limits(f"{measure.mean}_difference")
         if view.has_rivals and has(rows, columns[0]):
             axis = f"{measure.title} minus that of {view.baseline}"
             caption = f"The metric {measure.title} against the baseline, paired. {view.intervals}"
@@ -118,7 +116,7 @@ def _against(
 
 def _to_reference(view: View, x: str) -> Iterator[Chart]:
     """As in the paper's figure 8: every cost relative to that of the baseline in one setting."""
-    costs = dict(zip(view.rows["config_id"], view.sample(COST), strict=True))
+    costs = dict(zip(view.rows["config_id"], view.sample(COST.mean), strict=True))
     reference = view.part.reference
     lines = []
     for _, group in groups(view.rows, [key for key in view.settings if key not in reference]):
@@ -129,12 +127,10 @@ def _to_reference(view: View, x: str) -> Iterator[Chart]:
             continue
         values = view.results.manifest.configurations[base].values
         name = name_of(values, [*view.contenders, *(key for key in reference if key in view.varying)])
-        for row in rows:
-            pair = np.array([costs[row["config_id"]], costs[base]])
-            pair = pair[:, ~np.isnan(pair).any(axis=0)]
-            lines.append(row | columns_of("relative", relative_difference(*pair)))
+        lines += [row | relative_columns(costs[row["config_id"]], costs[base]) for row in rows]
     if lines and len(percents := in_percent(pd.DataFrame(lines), RELATIVE)):
-        caption = f"Cost relative to {name}, all else equal, paired. Lower is better. {view.sample_intervals}"
+        caption = f"Cost relative to {name}, all else equal, paired. Lower is better. "
+        caption += view.shared_intervals(percents["shared"])
         if x == "instance.beta" and x in reference:
             caption += " This is the form of the paper's figure 8."
         yield _against(view, percents, x, "relative", f"Cost above {name} (%)", RELATIVE, caption)

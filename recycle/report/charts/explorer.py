@@ -21,7 +21,7 @@ def explorer(view: View) -> Explorer:
         measures.append(_measure(rows, f"Cost above {view.baseline} (%)", RELATIVE, 100))
         for measure in view.metrics:
             label = f"{measure.title} minus that of {view.baseline}"
-            measures.append(_measure(rows, label, with_limits(f"{measure.source}_difference")))
+            measures.append(_measure(rows, label, with_limits(f"{measure.mean}_difference")))
     measures += [_measure(rows, f"{cost.label} (EUR)", (cost.name,)) for cost in costs_in(rows)]
     for name, bound in (("gap", "lower bound"), ("dual_gap", "dual bound")):
         if has(rows, name):

@@ -10,11 +10,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from recycle.analysis.combined import averages
 from recycle.report.drawing.label_layout import wrapped
 from recycle.report.drawing.plots import errors, legend, tidy
 from recycle.report.drawing.style import new_figure
 from recycle.report.items import Chart
-from recycle.report.views.averages import averages
 from recycle.report.views.labels import name_of
 from recycle.report.views.measures import COST, Columns, costs_in, decimals_for
 from recycle.report.views.part_view import MOST_INSTANCES, View, distinct, groups, records
@@ -35,9 +35,16 @@ def split(view: View) -> Chart:
         caption += f" {view.intervals}"
     else:
         by = ["instance"] if view.rows["instance"].nunique() <= MOST_INSTANCES else []
-        rows = averages(view, COST, [*by, "policy"], also=[term.name for term in terms])
+        rows = averages(
+            view.rows,
+            view.sample(COST.mean),
+            by=[*by, "policy"],
+            columns=COST.columns,
+            terms={term.name: view.sample(term.name) for term in terms},
+        )
         figure, drawn = listing(rows, partial(name_of, keys=["policy"]), COST.axis, by)
-        caption += f" Each bar is the mean of that policy's configurations. {view.sample_intervals}"
+        caption += " Each bar is the mean of that policy's configurations."
+        caption += f" {view.shared_intervals(rows['shared'])}" if len(rows) else ""
 
     for axes, rows in drawn:
         places = np.arange(len(rows))
@@ -49,9 +56,9 @@ def split(view: View) -> Chart:
             start = np.where(costs < 0, left, right)
             axes.barh(
                 places,
-                costs,
-                0.68,
-                start,
+                width=costs,
+                height=0.68,
+                left=start,
                 color=colour,
                 hatch=hatch,
                 ec="black",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from recycle.analysis.combined import averages
 from recycle.analysis.display import text
 from recycle.report.drawing.plots import (
     draw_line,
@@ -23,7 +24,6 @@ from recycle.report.drawing.plots import (
 )
 from recycle.report.items import Chart, Table
 from recycle.report.tables.configurations import estimates
-from recycle.report.views.averages import averages
 from recycle.report.views.labels import can_be_unset, value_name
 from recycle.report.views.measures import COST, Measure
 from recycle.report.views.part_view import View, count_groups, groups
@@ -53,13 +53,14 @@ def effect_items(view: View) -> Iterator[Chart | Table]:
         logarithmic = measure is COST and spread_out(grid[0], drawn, measure.columns, relative=False)
         label_y(figure, f"{measure.axis}, log scale" if logarithmic else measure.axis)
         legend(figure, single=True)
-        yield Chart(view.stem("effects", measure.stem), figure, _caption(view, measure, bool(found)))
+        counts = [count for means in found.values() for count in means["shared"]]
+        yield Chart(view.stem("effects", measure.stem), figure, _caption(view, measure, counts))
         if found:
             yield _table(view, measure, found)
 
 
 def _draw_levels(axes: Axes, view: View, key: str, measure: Measure, look: dict[str, Any]) -> pd.DataFrame:
-    means = averages(view, measure, ["policy", key])
+    means = averages(view.rows, view.sample(measure.mean), by=["policy", key], columns=measure.columns)
     if key in view.numeric or not can_be_unset(key):
         # A policy that lacks the key has no line in its panel.
         means = means[means["policy"].isin(means["policy"][means[key].notna()])]
@@ -100,12 +101,13 @@ def scale_sampled(axes: Axes, name: str, span: dict[str, Any]) -> None:
         tidy(getattr(axes, f"{name}axis"), whole=span["integer"])
 
 
-def _caption(view: View, measure: Measure, has_levels: bool) -> str:
+def _caption(view: View, measure: Measure, counts: list[int]) -> str:
+    """``counts`` has the replications behind each interval that is drawn."""
     caption = f"{measure.title} against each key, averaged over the other keys."
     if view.sampled:
         caption += f" For a sampled key, a dot is a configuration, and lines join the means of {BANDS} bands."
-    if has_levels:
-        caption += f" {view.sample_intervals}"
+    if counts:
+        caption += f" {view.shared_intervals(counts)}"
     if not view.sampled and not is_crossed(view):
         caption += (
             " Not every combination of values has a result, so a key's effect is mixed with that of others."

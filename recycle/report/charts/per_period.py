@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from recycle.analysis.statistics import mean_interval
+from recycle.analysis.combined import first_period_differences
 from recycle.problem.quantities import QUANTITIES, Quantity
 from recycle.report.drawing.plots import (
     MOST_PANELS,
@@ -55,7 +54,7 @@ def share_charts(view: View) -> Iterator[Chart]:
     for quantity in QUANTITIES:
         if quantity.unit != "share" or quantity.name not in view.results.manifest.quantities:
             continue
-        for instance in view.leads:
+        for instance in view.examples:
             rows = view.rows[view.rows["instance"] == instance]
             ids = rows["config_id"].tolist()
             traces = view.results.table("traces", config_id=ids, quantity=quantity.name)
@@ -91,7 +90,7 @@ def _examples(view: View) -> dict[str, pd.DataFrame]:
     """By instance, the rivals of one setting or, without rivals, the settings."""
     return {
         instance: rivals if len(rivals) > 1 else view.rows[view.rows["instance"] == instance]
-        for instance, rivals in view.leads.items()
+        for instance, rivals in view.examples.items()
     }
 
 
@@ -135,7 +134,7 @@ def capacity_charts(view: View) -> Iterator[Chart]:
     if "instance.beta" not in view.varying or view.sampled:
         return
     others = [key for key in view.varying if key != "instance.beta"]
-    for instance, rivals in view.leads.items():
+    for instance, rivals in view.examples.items():
         lead = baseline_row(rivals)
         values = view.entry(lead).values
         # Beta decides nothing without a demand, or where the capacity is given.
@@ -164,22 +163,18 @@ def capacity_charts(view: View) -> Iterator[Chart]:
         yield Chart(view.stem("capacity_use", instance), figure, caption)
 
 
-def _first_period(view: View, row: Any) -> pd.DataFrame:
-    """Per replication, what period 1 cost and left."""
-    period = view.results.table("periods", config_id=row["config_id"], period=1).head(view.part.replications)
-    return period.assign(inventory=(period["net_inventory"] + period["usable"]).clip(lower=0))
-
-
 def first_period_charts(view: View) -> Iterator[Chart]:
     """The paper's figure A1, for the first policy that is not the baseline."""
     quantities = {"collected": "Collected", "inventory": "Inventory", "backorder": "Backorder"}
-    for instance, rivals in view.leads.items():
+    for instance, rivals in view.examples.items():
         base = baseline_row(rivals)
         for row in records(rivals[rivals["config_id"] != base["config_id"]].head(1)):
-            ours, theirs = _first_period(view, row), _first_period(view, base)
+            differences = first_period_differences(
+                view.results, view.part, row["config_id"], base["config_id"]
+            )
             figure, (costs, amounts) = panels(2, height=2.3, width_ratios=[1, 3])
             for axes, shown in ((costs, {"routing_cost": "Routing cost"}), (amounts, quantities)):
-                found = [mean_interval(ours[column] - theirs[column]) for column in shown]
+                found = [differences[column] for column in shown]
                 means, halves = [each.mean for each in found], [each.half_width for each in found]
                 bars = axes.bar(
                     list(shown.values()), means, 0.5, yerr=halves, color="#9ecae1", ec="black", lw=0.5
@@ -199,7 +194,6 @@ def first_period_charts(view: View) -> Iterator[Chart]:
             figure.suptitle(
                 f"{name_of(row, ['instance'])}: {names[0]} minus {names[1]} in period 1", fontsize=9.5
             )
-            caption = (
-                f"Both policies start from the same state. Differences are paired. {view.sample_intervals}"
-            )
+            caption = "Both policies start from the same state. Differences are paired. "
+            caption += view.intervals_over([row["replications"]])
             yield Chart(view.stem("first_period", instance), figure, caption)

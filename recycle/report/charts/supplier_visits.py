@@ -21,7 +21,7 @@ MOST_ROWS = 40
 
 def visit_charts(view: View) -> Iterator[Chart]:
     """The paper's figures 5 and 6."""
-    for instance, rivals in view.leads.items():
+    for instance, rivals in view.examples.items():
         row = baseline_row(rivals)
         visits = view.results.table("visits", config_id=row["config_id"])
         visits[["share", "ci_low", "ci_high"]] *= 100
@@ -35,7 +35,7 @@ def visit_charts(view: View) -> Iterator[Chart]:
             view.stem("visits", instance),
             _shares(view, row, overall),
             "How often each supplier is visited. The most visited are named, as far as there is room. "
-            f"{view.intervals}",
+            f"{view.intervals_over([view.entry(row).replications])}",
         )
 
         shown = overall.index[:MOST_ROWS]
@@ -92,7 +92,7 @@ def _calendar(shares: pd.DataFrame, title: str) -> Any:
 
 
 def map_charts(view: View) -> Iterator[Chart]:
-    for instance, rivals in view.leads.items():
+    for instance, rivals in view.examples.items():
         row = rivals[rivals["best"]].iloc[0]
         network = view.results.network(row["config_id"])
         if not has_map(network):

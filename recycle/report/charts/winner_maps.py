@@ -10,6 +10,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from recycle.analysis.rankings import Ranking, rankings
 from recycle.report.charts.cost_maps import MOST_FULL_ROWS, label_cells, map_panels, plane_of
 from recycle.report.charts.main_effects import bands_of, scale_sampled
 from recycle.report.drawing.plots import (
@@ -25,11 +26,12 @@ from recycle.report.drawing.plots import (
 )
 from recycle.report.drawing.style import COLOURS, number
 from recycle.report.items import Chart
-from recycle.report.tables.winners import Ranking, rankings
 from recycle.report.views.labels import name_of, value_name
-from recycle.report.views.part_view import View, count_groups, groups
+from recycle.report.views.part_view import View, count_groups, groups, records
 
 _MOST_COLUMNS_WITH_NUMBERS = 10
+_NO_WINNER = "Equal costs"
+"""Stands for the winner of a setting whose lowest cost several share."""
 _LIGHTEST, _DARKEST = 0.2, 0.65
 """The share of a winner's colour in a cell, at no lead and at the largest."""
 
@@ -51,7 +53,7 @@ def region_charts(view: View, important: list[str]) -> Iterator[Chart]:
 
 def _winners(view: View) -> pd.DataFrame:
     """A row per setting: the winner's row and name, its lead in percent, and whether a rival is tied."""
-    found = rankings(view)
+    found = rankings(records(view.rows))
     keys = [key for key in view.contenders if key not in view.sampled]
     if len({name_of(ranking.best, keys) for ranking in found}) > MOST_SERIES:
         keys = ["policy"]
@@ -60,6 +62,8 @@ def _winners(view: View) -> pd.DataFrame:
         name = name_of(ranking.best, keys)
         # The lead is over the best rival that the figure would show in another colour.
         rivals = Ranking(ranking.best, [row for row in ranking.others if name_of(row, keys) != name])
+        if len(rivals.cheapest) > 1:
+            name = _NO_WINNER
         lines.append(ranking.best | {"winner": name, "lead": 100 * rivals.lead, "close": bool(rivals.tied)})
     return pd.DataFrame(lines)
 
@@ -67,12 +71,14 @@ def _winners(view: View) -> pd.DataFrame:
 def _colours(view: View, winners: pd.DataFrame) -> dict[str, Any]:
     """A policy has the colour of its lines in other figures, if the colours suffice."""
     names = list(winners["winner"].unique())
+    grey = {_NO_WINNER: "0.5"} if _NO_WINNER in names else {}
+    names = [name for name in names if name not in grey]
     policies = styles([name for name, _ in groups(view.rows, ["policy"])])
     colours = {name: policies[name]["color"] for name in names if name in policies}
     if len(set(colours.values())) == len(names):
-        return {name: colours[name] for name in policies if name in colours}
+        return {name: colours[name] for name in policies if name in colours} | grey
     palette = [*COLOURS, *map(colormaps["tab20b"], range(0, 20, 2))]
-    return {name: palette[place % len(palette)] for place, name in enumerate(names)}
+    return {name: palette[place % len(palette)] for place, name in enumerate(names)} | grey
 
 
 def _tint(colour: Any, share: float) -> Any:
@@ -143,8 +149,7 @@ def _shares(view: View, winners: pd.DataFrame, keys: list[str]) -> Chart:
     legend(figure, single=True, handles=_patches(colours, _DARKEST))
     caption = (
         f"Where each policy is the cheapest: its share of the {len(winners):,} settings, by the "
-        "value of each "
-        "key. In the pale part of a bar, a rival cannot be told from it."
+        "value of each key. In the pale part of a bar, a rival cannot be told from it."
     )
     return Chart(view.stem("wins"), figure, caption)
 

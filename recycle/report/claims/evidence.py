@@ -1,8 +1,4 @@
-"""Quantities with jackknife intervals, and how they decide a claim.
-
-A quantity is an array. Entry 0 is its value on all replications, and entry r + 1 its value without
-replication r. Arithmetic on such arrays keeps replications paired, so any formula gets an interval.
-"""
+"""What a sweep shows of the paper's claims: quantities in the form of ``analysis.jackknife``, and limits."""
 
 import math
 from dataclasses import dataclass
@@ -13,30 +9,12 @@ import pandas as pd
 
 from recycle._support.arrays import Floats
 from recycle.analysis.display import supplier_features
-from recycle.analysis.statistics import Interval, half_width
+from recycle.analysis.jackknife import interval, leave_one_out
 from recycle.analysis.sweep_folder import SweepFolder
 
 
 class NotRun(Exception):
     """The sweep lacks a configuration that a rule needs."""
-
-
-def leave_one_out(values: Any) -> Floats:
-    """Turn values whose first axis is the replication into the quantity that is their mean."""
-    sample = np.asarray(values, dtype=float)
-    if len(sample) < 2:
-        raise NotRun("two replications")
-    return np.concatenate(
-        [sample.mean(axis=0, keepdims=True), (sample.sum(axis=0) - sample) / (len(sample) - 1)]
-    )
-
-
-def interval(quantity: Floats) -> Interval:
-    """For a mean, this is Student's interval."""
-    count = len(quantity) - 1
-    value = float(quantity[0])
-    half = float(half_width((count - 1) * quantity[1:].std(ddof=1), count))
-    return Interval(value, value - half, value + half)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +26,10 @@ class Limit:
     low: float = -math.inf
     high: float = math.inf
     unit: str = "%"
+
+    @property
+    def replications(self) -> int:
+        return len(self.quantity) - 1
 
     @property
     def met(self) -> bool | None:
@@ -67,6 +49,11 @@ class Limit:
         return f"{self.name} {value}{self.unit}{mark}"
 
 
+def weakest(limits: list[Limit]) -> Limit:
+    """The one that decides for all: a failed one, else an open one, else the closest to its lower limit."""
+    return min(limits, key=lambda limit: ({False: 0, None: 1, True: 2}[limit.met], limit.quantity[0]))
+
+
 def verdict(limits: list[Limit]) -> str:
     met = [limit.met for limit in limits]
     if False in met:
@@ -77,10 +64,12 @@ def verdict(limits: list[Limit]) -> str:
 class Evidence:
     """Looks quantities up in a sweep's results, by part, instance and policy."""
 
-    def __init__(self, results: SweepFolder) -> None:
+    def __init__(self, results: SweepFolder, replications: int) -> None:
         self.results = results
-        costs = results.replications.groupby("config_id")["total_cost"]
-        self._costs = {config_id: sample.to_numpy() for config_id, sample in costs}
+        self.replications = replications
+        """How many each quantity uses. That of a configuration with fewer is NaN."""
+        self.counts: set[int] = set()
+        """The numbers of replications that the configurations looked up so far have."""
         self._parts = {part.name: part for part in results.manifest.parts}
 
     def find(self, part: str, instance: str, policy: str, **parameters: float) -> str:
@@ -88,32 +77,38 @@ class Evidence:
         wanted = {f"instance.{key}": value for key, value in parameters.items()}
         values = {"instance": instance, "policy": policy, **wanted}
         for config_id in self._parts[part].config_ids if part in self._parts else []:
-            if config_id in self._costs and values.items() <= self.entry(config_id).items():
+            if config_id in self.results.samples and values.items() <= self.entry(config_id).items():
                 return config_id
         raise NotRun(f"{policy} on {instance} in {part}")
 
     def entry(self, config_id: str) -> dict[str, Any]:
-        return self.results.manifest.configurations[config_id].values
+        return self.results.manifest.values_of(config_id)
 
     def cost(self, part: str, instance: str, policy: str, **parameters: float) -> Floats:
-        sample = self._costs[self.find(part, instance, policy, **parameters)]
-        return leave_one_out(sample[: self._parts[part].replications])
+        config_id = self.find(part, instance, policy, **parameters)
+        return self._mean(part, config_id, self.results.samples[config_id].costs)
 
     def per_period(self, column: str, part: str, instance: str, policy: str, **parameters: float) -> Floats:
         """[quantity, period]."""
-        rows = self._rows("periods", part, self.find(part, instance, policy, **parameters))
-        return leave_one_out(rows[column].to_numpy().reshape(self._parts[part].replications, -1))
+        config_id = self.find(part, instance, policy, **parameters)
+        values = self.results.table("periods", config_id=config_id)[column].to_numpy()
+        return self._mean(part, config_id, values.reshape(-1, self.entry(config_id)["instance.periods"]))
 
     def visits(self, instance: str) -> tuple[Floats, pd.DataFrame]:
         """STM's share of visits, [quantity, period, supplier], and the suppliers' features."""
         config_id = self.find("suppliers", instance, "stm")
         if not self.results.manifest.supplier_traces:
             raise NotRun("supplier_traces=true")
-        visited = self._rows("suppliers", "suppliers", config_id)["route"].notna().to_numpy()
+        visited = self.results.table("suppliers", config_id=config_id)["route"].notna().to_numpy()
         features = supplier_features(self.results, config_id)
-        shape = self._parts["suppliers"].replications, -1, len(features)
-        return leave_one_out(visited.reshape(shape)), features
+        shape = -1, self.entry(config_id)["instance.periods"], len(features)
+        return self._mean("suppliers", config_id, visited.reshape(shape)), features
 
-    def _rows(self, table: str, part: str, config_id: str) -> pd.DataFrame:
-        rows = self.results.table(table, config_id=config_id)
-        return rows[rows["replication"] < self._parts[part].replications]
+    def _mean(self, part: str, config_id: str, values: Any) -> Floats:
+        available = self._parts[part].replications_of(config_id)
+        self.counts.add(available)
+        if available < 2:
+            raise NotRun("two replications")
+        if available < self.replications:
+            return np.full((self.replications + 1, *values.shape[1:]), np.nan)
+        return leave_one_out(values[: self.replications])

@@ -9,7 +9,8 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.report.claims.evidence import Evidence, Limit
 
-Limits = Iterator[Limit]
+Limits = Iterator[Limit | list[Limit]]
+"""What must hold. Of a list, the table shows only the weakest."""
 SA, UK = "sachsen_anhalt", "uk"
 FAMILIES = {SA: "SA", UK: "UK"}
 RULES = ("quality", "volume", "distance")
@@ -19,8 +20,11 @@ MAIN = ("stm", "sts", "myopic")
 @dataclass(frozen=True)
 class Claim:
     where: str
+    """The paper's figure or section."""
     paper: str
+    """What it says there."""
     rule: str
+    """In words, what ``tests`` asks."""
     tests: Callable[[Evidence], Limits]
 
 
@@ -36,11 +40,6 @@ def above(cost: Floats, other: Floats) -> Floats:
     return 100 * (cost / other - 1)
 
 
-def weakest(limits: list[Limit]) -> Limit:
-    """The one that decides for all: a failed one, else an open one, else the closest to its lower limit."""
-    return min(limits, key=lambda limit: ({False: 0, None: 1, True: 2}[limit.met], limit.quantity[0]))
-
-
 @claim(
     "Fig. 3",
     "STS is the best single-period policy, then Myopic, then the rules",
@@ -50,7 +49,7 @@ def _ranking(evidence: Evidence) -> Limits:
     for family, name in FAMILIES.items():
         cost = partial(evidence.cost, "intra_period", family)
         yield Limit(f"{name}: myopic over sts", above(cost("myopic"), cost("sts")), 0)
-        yield weakest([Limit(f"{rule} over myopic", above(cost(rule), cost("myopic")), 0) for rule in RULES])
+        yield [Limit(f"{rule} over myopic", above(cost(rule), cost("myopic")), 0) for rule in RULES]
 
 
 @claim("Fig. 3", "Distance does particularly badly in the UK", "There it costs more than both other rules")
@@ -78,9 +77,7 @@ def _stm_wins(evidence: Evidence) -> Limits:
     others = ["sts", "myopic", *(f"{policy}_m" for policy in ("sts", "myopic", *RULES))]
     for family, name in FAMILIES.items():
         cost = partial(evidence.cost, "multi_period", family)
-        yield weakest(
-            [Limit(f"{name}: nearest is {other}", above(cost(other), cost("stm")), 0) for other in others]
-        )
+        yield [Limit(f"{name}: nearest is {other}", above(cost(other), cost("stm")), 0) for other in others]
 
 
 @claim("Fig. 4", "STS and Myopic+M are close", "Within 5% in both families")
@@ -118,9 +115,7 @@ def _drivers(evidence: Evidence) -> Limits:
     visits, features = evidence.visits(SA)
     share = dict(zip(features.index, 100 * visits.mean(axis=1).T, strict=True))
     pairs = [(one, other) for one in "AD" for other in share if other not in ("A", "D")]
-    yield weakest(
-        [Limit(f"{one} less {other}", share[one] - share[other], 0, unit=" points") for one, other in pairs]
-    )
+    yield [Limit(f"{one} less {other}", share[one] - share[other], 0, unit=" points") for one, other in pairs]
 
 
 @claim(
@@ -192,9 +187,9 @@ def _beta(evidence: Evidence) -> Limits:
     def change(policy: str, beta: float) -> Floats:
         return above(evidence.cost("beta", SA, policy, beta=beta), evidence.cost("beta", SA, policy, beta=2))
 
-    yield weakest([Limit(f"{policy} at 1", change(policy, 1), 0) for policy in MAIN])
+    yield [Limit(f"{policy} at 1", change(policy, 1), 0) for policy in MAIN]
     yield Limit("stm at 1.5", change("stm", 1.5), 0)
-    yield weakest([Limit(f"{policy} at 3", change(policy, 3), -3) for policy in MAIN])
+    yield [Limit(f"{policy} at 3", change(policy, 3), -3) for policy in MAIN]
 
 
 @claim(
@@ -207,9 +202,7 @@ def _peaks(evidence: Evidence) -> Limits:
         return evidence.per_period("collected", "beta", SA, "stm", beta=beta).std(axis=1)
 
     pairs = [(high, low) for high in (2.5, 3) for low in (1, 1.5)]
-    yield weakest(
-        [Limit(f"beta {high} less {low}", swing(high) - swing(low), 0, unit=" t") for high, low in pairs]
-    )
+    yield [Limit(f"beta {high} less {low}", swing(high) - swing(low), 0, unit=" t") for high, low in pairs]
 
 
 @claim(
@@ -248,7 +241,7 @@ def _routing_cost(evidence: Evidence) -> Limits:
         limits += [
             Limit(f"nearest is {other} at {price}", above(cost(other), cost("stm")), 0) for other in MAIN[1:]
         ]
-    yield weakest(limits)
+    yield limits
 
 
 @claim(
@@ -263,7 +256,7 @@ def _stable(evidence: Evidence) -> Limits:
             price: above(cost(backorder_cost=price), cost(backorder_cost=1000))
             for price in (100, 250, 500, 2000)
         }
-        yield weakest([Limit(f"{policy} at {price}", change, -10, 10) for price, change in changes.items()])
+        yield [Limit(f"{policy} at {price}", change, -10, 10) for price, change in changes.items()]
 
 
 @claim("Fig. A4", "At 50 all policies buy instead of collecting", "Each buys over half of the demand")

@@ -38,7 +38,7 @@ def metrics_table(view: View) -> Table:
     data = rows[["config_id", *distinct("instance", "policy", *view.part.swept)]].copy()
     for measure in view.metrics:
         cells[f"mean {measure.title}"] = estimates(rows, measure.columns)
-        difference = with_limits(f"{measure.source}_difference")
+        difference = with_limits(f"{measure.mean}_difference")
         if view.has_rivals:
             versus = estimates(rows, difference, "+")
             cells[f"{measure.title} vs baseline"] = versus.mask(rows["config_id"] == rows["baseline_id"], "–")

@@ -19,18 +19,22 @@ class Measure:
     stem: str
     """What its files are called."""
     title: str
+    """What captions call it."""
     axis: str
+    """The label of its axis."""
     columns: Columns
     """In ``comparisons``."""
-    source: str
-    """The column of ``replications`` that it is the mean of."""
+
+    @property
+    def mean(self) -> str:
+        return self.columns[0]
 
 
 def metric(name: str) -> Measure:
-    return Measure(f"metric-{name}", name, f"Mean {name}", with_limits(name), name)
+    return Measure(f"metric-{name}", name, f"Mean {name}", with_limits(name))
 
 
-COST = Measure("cost", "Total cost", "Mean total cost (EUR)", MEAN_COST, "total_cost")
+COST = Measure("cost", "Total cost", "Mean total cost (EUR)", MEAN_COST)
 RELATIVE = with_limits("relative")
 
 

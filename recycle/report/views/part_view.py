@@ -1,6 +1,6 @@
 """One part of a sweep, as its figures need it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Floats
-from recycle._support.words import counted
 from recycle.analysis.across_networks import NETWORK
-from recycle.analysis.display import part_rows, text
+from recycle.analysis.display import part_rows, span, text
 from recycle.analysis.manifest import Entry, PartEntry
+from recycle.analysis.samples import stacked
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.report.views.labels import axis_name, can_be_unset, name_of
 from recycle.report.views.measures import COST, Measure, has, metric
@@ -110,23 +110,26 @@ class View:
     @property
     def intervals(self) -> str:
         """A caption's sentence on the intervals of ``rows``."""
-        if self.rows["replications"].max() == 1:
+        return self.intervals_over(self.rows["replications"])
+
+    def intervals_over(self, counts: Iterable[int]) -> str:
+        """A caption's sentence on intervals that rest on these numbers of replications."""
+        found = set(counts)
+        if found == {1}:
             return "One replication gives no interval."
-        return f"Intervals are 95%, over {self.replications}."
+        return f"Intervals are 95%, over {span(found, 'replication')}."
 
-    @property
-    def sample_intervals(self) -> str:
-        """A caption's sentence on intervals that are worked out from ``sample``."""
+    def shared_intervals(self, counts: Iterable[int]) -> str:
+        """The same, where each interval combines several rows of ``sample``."""
         if self.rows["replications"].nunique() == 1:
-            return self.intervals
-        return f"Intervals are 95%, over the {counted(self.part.replications, 'replication')} that all share."
+            return self.intervals_over(counts)
+        return (
+            f"Intervals are 95%, over the {span(counts, 'replication')} that each one's configurations share."
+        )
 
-    def sample(self, measure: Measure) -> Floats:
-        """[row, replication]. The columns are independent, and pair the rows."""
-        table = self.results.replications
-        table = table[table["replication"] < self.part.replications]
-        wide = table.pivot(index="config_id", columns="replication", values=measure.source)
-        return wide.reindex(self.rows["config_id"]).to_numpy(dtype=float)
+    def sample(self, mean: str) -> Floats:
+        """[row, replication]: the values behind a column of ``rows``, with NaN where a row has no more."""
+        return stacked([self.results.sample(self.part, each) for each in self.rows["config_id"]], mean)
 
     @cached_property
     def baseline(self) -> str:
@@ -137,7 +140,7 @@ class View:
         return name_of(bases[0], shared) if "policy" in shared else "the baseline"
 
     @cached_property
-    def leads(self) -> dict[str, pd.DataFrame]:
+    def examples(self) -> dict[str, pd.DataFrame]:
         """For the first few instances, the rivals in the reference setting, or else in the first."""
         chosen = {}
         entries = self.results.manifest.configurations
@@ -167,11 +170,6 @@ class View:
 
 def distinct(*words: str) -> list[str]:
     return list(dict.fromkeys(words))
-
-
-def span(counts: pd.Series, noun: str) -> str:
-    most = counted(int(counts.max()), noun)
-    return most if counts.nunique() == 1 else f"{int(counts.min()):,} to {most}"
 
 
 def is_scale(rows: pd.DataFrame, key: str) -> bool:

@@ -5,7 +5,7 @@ from collections import Counter
 from recycle._support.console import say
 from recycle._support.words import counted
 from recycle.sweep.engine.batch import Batch, Failed
-from recycle.sweep.engine.rows import Row, baseline_among, rivals_by_setting
+from recycle.sweep.engine.rows import Row, baseline_of, settings_of
 from recycle.sweep.study.study import Study
 
 
@@ -49,7 +49,7 @@ def _edges(rows: list[Row]) -> list[str]:
 
 def _missing_baselines(rows: list[Row]) -> list[str]:
     lacking = Counter(
-        rivals[0].part for rivals in rivals_by_setting(rows) if len(rivals) > 1 and not baseline_among(rivals)
+        rivals[0].part for rivals in settings_of(rows) if len(rivals) > 1 and not baseline_of(rivals)
     )
     return [
         f"baseline: {part.name} has no {part.baseline} in {counted(count, 'setting')}, "

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from recycle.analysis.statistics import next_sample_size
-from recycle.sweep.engine.rows import Row, baseline_among, rivals_by_setting, wanted
+from recycle.sweep.engine.rows import Row, baseline_of, settings_of, wanted
 from recycle.sweep.engine.scheduler import Scheduler
 
 
@@ -14,7 +14,7 @@ def refine(rows: list[Row], scheduler: Scheduler, suppliers: bool) -> list[Row]:
     So the result depends neither on the workers nor on earlier sweeps.
     """
     counts = {row: row.replications for row in rows}
-    open_settings = rivals_by_setting([row for row in rows if row.part.config.max_replications])
+    open_settings = settings_of([row for row in rows if row.part.config.max_replications])
     while open_settings:
         growing = []
         for rivals in open_settings:
@@ -37,7 +37,7 @@ def _next_count(rivals: list[Row], count: int, scheduler: Scheduler) -> int:
     }
     if not costs:
         return count
-    baseline = costs.get(baseline_among(rivals) or rivals[0])
+    baseline = costs.get(baseline_of(rivals) or rivals[0])
     return min(
         next_sample_size(list(costs.values()), baseline, config.precision), config.max_replications or 0
     )

@@ -1,8 +1,10 @@
 """What a study's stages leave behind: a row for each cell, and what failed."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from recycle._support.groups import group_by
+from recycle.analysis.rivals import baseline_among, rivals_by_setting
 from recycle.sweep.engine.batch import Batch, Failed
 from recycle.sweep.engine.store import Store
 from recycle.sweep.engine.tuning import Race
@@ -51,13 +53,15 @@ def wanted(rows: list[Row], suppliers: bool) -> list[Batch]:
     return [row.evaluation(suppliers) for row in sound] + [bound for row in sound if (bound := row.bound())]
 
 
-def rivals_by_setting(rows: list[Row]) -> list[list[Row]]:
-    def setting(row: Row) -> list[object]:
-        return [row.part.name, *map(row.configuration.values.get, row.part.setting_keys)]
+def settings_of(rows: list[Row]) -> list[list[Row]]:
+    """The rivals of each setting of each part."""
+    parts = group_by(rows, lambda row: row.part.name)
+    return [rivals for own in parts for rivals in rivals_by_setting(own, own[0].part.swept, _values)]
 
-    return group_by(rows, setting)
+
+def baseline_of(rivals: list[Row]) -> Row | None:
+    return baseline_among(rivals, rivals[0].part.baseline, _values)
 
 
-def baseline_among(rivals: list[Row]) -> Row | None:
-    wanted_values = rivals[0].part.baseline.items()
-    return next((row for row in rivals if wanted_values <= row.configuration.values.items()), None)
+def _values(row: Row) -> dict[str, Any]:
+    return row.configuration.values

@@ -14,7 +14,7 @@ from recycle.analysis.column_names import BOUNDS
 from recycle.analysis.comparisons import compare, cost_columns, storable, summarise
 from recycle.analysis.sensitivity import sensitivity
 from recycle.analysis.sites_table import sites_table
-from recycle.analysis.table_warnings import doubts
+from recycle.analysis.table_warnings import table_warnings
 from recycle.problem.quantities import PAPERS_QUANTITIES, QUANTITIES, Quantity
 from recycle.sweep.engine.records import SUPPLIER_COLUMNS, total_column
 from recycle.sweep.engine.rows import Outcome, Row
@@ -69,7 +69,7 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
             path = folder / f"{name}.parquet"
             table.to_parquet(path, index=False, compression="zstd", write_page_checksum=True)
     timings.to_csv(folder / "timings.csv", index=False)
-    warnings = doubts(manifest, replications, comparisons, tables["sensitivity"])
+    warnings = table_warnings(manifest, replications, comparisons, tables["sensitivity"])
     replace(manifest, warnings=manifest.warnings + warnings).write(folder)
     return warnings
 

@@ -1,9 +1,9 @@
 """Makes sure that the tables' columns tell a part's rows apart, and that rivals face the same problem."""
 
 from collections.abc import Iterable
+from typing import Any
 
-from recycle._support.groups import group_by
-from recycle.analysis.manifest import is_setting_key
+from recycle.analysis.rivals import alike_in, is_setting_key, rivals_by_setting
 from recycle.errors import InputError
 from recycle.sweep.study.configuration import Configuration
 from recycle.sweep.study.study import Cell, Part
@@ -12,12 +12,11 @@ from recycle.sweep.study.study import Cell, Part
 def keys_that_tell_apart(cells: list[Cell], swept: list[str]) -> list[str]:
     """The keys that differ although the swept ones agree, as between two objects of one class."""
     configurations = [cell.candidates[0] for cell in cells]
-    setting_keys = [key for key in swept if is_setting_key(key)]
     found: list[str] = []
-    for rivals in _groups(configurations, setting_keys):
+    for rivals in rivals_by_setting(configurations, swept, _values):
         found += [key for key in _differing(rivals) if is_setting_key(key)]
     tuned = {key for cell in cells for key in cell.tuned}
-    for twins in _groups(configurations, ["instance", "policy", *swept, *found]):
+    for twins in alike_in(configurations, ["instance", "policy", *swept, *found], _values):
         found += [key for key in _differing(twins) if key not in tuned]
     return list(dict.fromkeys(found))
 
@@ -47,9 +46,8 @@ def check_ids(parts: Iterable[Part]) -> None:
             )
 
 
-def _groups(configurations: list[Configuration], keys: list[str]) -> Iterable[list[Configuration]]:
-    groups = group_by(configurations, lambda each: [each.values.get(key) for key in keys])
-    return (group for group in groups if len(group) > 1)
+def _values(configuration: Configuration) -> dict[str, Any]:
+    return configuration.values
 
 
 def _differing(configurations: list[Configuration]) -> list[str]:

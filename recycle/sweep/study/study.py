@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from recycle.analysis.manifest import is_setting_key
+from recycle.analysis.rivals import is_setting_key
 from recycle.analysis.sampled_range import SampledRange
 from recycle.sweep.study.configuration import Configuration
 from recycle.sweep.study.metric import Metric

@@ -1,0 +1,58 @@
+"""The values that estimates come from: one for each replication of a configuration.
+
+Every mean, interval, difference, tie, figure and claim of a folder takes its costs from ``Sample.costs``.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from recycle._support.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A configuration's independent values. Entry r has the same random numbers in every configuration."""
+
+    columns: dict[str, Floats]
+    """Its columns of the table ``replications``."""
+
+    @property
+    def costs(self) -> Floats:
+        """The values whose mean estimates the expected cost."""
+        return self.columns["total_cost"]
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def behind(self, mean: str) -> Floats:
+        """The values whose mean is this column of ``summary``, such as ``mean_cost`` or a metric."""
+        return self.costs if mean == "mean_cost" else self.columns[mean]
+
+    def first(self, count: int) -> "Sample":
+        return Sample({name: values[:count] for name, values in self.columns.items()})
+
+
+def samples_of(replications: pd.DataFrame) -> dict[str, Sample]:
+    """By ``config_id``. A configuration that failed has none."""
+    names = replications.columns.drop(["config_id", "replication"])
+    columns = {name: replications[name].to_numpy() for name in names}
+    return {
+        str(config_id): Sample({name: values[rows] for name, values in columns.items()})
+        for config_id, rows in replications.groupby("config_id", sort=False).indices.items()
+    }
+
+
+def stacked(samples: Sequence[Sample], mean: str) -> Floats:
+    """[configuration, replication]: the values behind a mean, with NaN where a sample has ended."""
+    table = np.full((len(samples), max(map(len, samples))), np.nan)
+    for row, sample in zip(table, samples, strict=True):
+        row[: len(sample)] = sample.behind(mean)
+    return table
+
+
+def is_shared(table: Floats) -> Flags:
+    """Which columns of [configuration, replication] all rows have. Only those can be paired."""
+    return ~np.isnan(table).any(axis=0)
