@@ -22,7 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 _KEY_TESTS = [
     "tests/sweep/test_keys.py",
     "tests/sweep/test_own_classes.py",
-    "tests/released/test_released.py",
+    "tests/released/test_stores.py",
 ]
 _STATISTICS_TESTS = ["tests/analysis/test_statistics.py", "tests/analysis/test_analysis.py"]
 AREAS = {
@@ -32,6 +32,10 @@ AREAS = {
         "recycle/sweep/study/job.py": [*_KEY_TESTS, "tests/identity/test_package_code.py"],
         "recycle/sweep/study/component.py": ["tests/sweep/test_own_classes.py", "tests/sweep/test_keys.py"],
         "recycle/sweep/study/instance_cache.py": ["tests/identity/test_package_code.py", *_KEY_TESTS],
+    },
+    "reuse": {
+        f"recycle/sweep/engine/{name}.py": ["tests/sweep/test_reuse.py", "tests/released/test_stores.py"]
+        for name in ("reuse", "replay", "inputs")
     },
     "statistics": {"recycle/analysis/statistics.py": [*_STATISTICS_TESTS, "tests/analysis/test_stopping.py"]},
     "comparisons": {"recycle/analysis/comparisons.py": ["tests/analysis/test_analysis.py"]},

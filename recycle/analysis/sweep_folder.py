@@ -86,7 +86,7 @@ class SweepFolder:
 
     @cached_property
     def timings(self) -> pd.DataFrame:
-        """Processor time per decision. It depends on the machine, so it stands apart from the tables."""
+        """Time per decision. It depends on the machine, so it stands apart from the tables."""
         with self._reading(path := self._place / "timings.csv"):
             return pd.read_csv(path, dtype={"config_id": str})
 

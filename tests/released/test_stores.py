@@ -38,10 +38,10 @@ def release(request, tmp_path):
 def test_by_default_it_is_computed_again_with_one_line_that_says_why(release, sweep, capsys):
     assert has_released_numbers(sweep(*study_of(release)), release)
     lines = [line for line in capsys.readouterr().err.splitlines() if "again" in line]
-    assert lines[0] == (
-        "Computing volume_m again: the results in the store are from other code of recycle. "
+    assert lines == [
+        "Computing results again: recycle's own code has changed. "
         "reuse=verified would adopt the stored results after a replay."
-    )
+    ]
 
 
 def test_verified_adopts_it_once_and_for_all_and_leaves_it_as_it_was(release, sweep, capsys, tmp_path):

@@ -1,4 +1,4 @@
-"""decision_ms holds a decision's work wherever it is done. Each test sets a floor, which load cannot break."""
+"""decision_ms holds a decision's work wherever it is done. No load breaks these bounds."""
 
 import subprocess
 import sys

@@ -17,6 +17,7 @@ import pytest
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
 from tests.commands import batches
+from tests.commands import run as run_command
 
 POLICY = """
 import functools, importlib, itertools, os, pickle, random, sqlite3, tempfile, time
@@ -456,6 +457,32 @@ def test_a_fitted_model_is_reused_and_a_retrained_one_is_not(python_sweep, capsy
         return "Nothing had to be simulated" not in capsys.readouterr().err
 
     assert [computes(0), computes(0), computes(1)] == [True, False, True]
+
+
+def test_two_policies_that_differ_only_in_what_cannot_be_read_share_no_results(python_sweep):
+    def policy(surplus):
+        database = sqlite3.connect(":memory:")
+        database.execute("create table t as select ?", [surplus])
+
+        class Mine:
+            def decide(self, state, context):
+                return Rule("volume", *database.execute("select * from t").fetchone()).decide(state, context)
+
+        return Mine()
+
+    results = python_sweep({"grid": {"policy": [policy(0.5), policy(1.5)]}, "instance.periods": 4})
+    assert results.replications["total_cost"].tolist() == costs_with(0.5) + costs_with(1.5)
+
+
+def test_files_count_and_replays_run_on_ray_too(me):
+    me.write("load()", helpers="load = functools.cache(lambda: number('a'))")
+    Path("a").write_text("0.5")
+    command = "recycle.sweep", me.user.flag, "policy=mine", "instance.periods=4", "replications=3"
+    output = run_command(*command, "workers=2", "report=false", "mlflow=false", "output_dir=..")
+    assert "warning" not in output
+    assert me.sweep().computed == 0
+    Path("a").write_text("1.5")
+    assert me.sweep("verify=false").costs == costs_with(1.5)
 
 
 def test_bad_values_are_refused(refusal):

@@ -113,7 +113,7 @@ def _against_time(view: View, rows: pd.DataFrame, keys: list[str], cell: list[st
         axes.grid(axis="y")
         tidy(axes.yaxis)
     legend(figure)
-    caption = f"Each candidate's cost against its processor time per decision. {note}"
+    caption = f"Each candidate's cost against its time per decision. {note}"
     return Chart(
         view.stem("decision_time"), figure, caption + cut_note(len(everything), _MOST_TIME_PANELS, "panels")
     )

@@ -21,6 +21,8 @@ from recycle.sweep.study.sweep_config import SweepConfig
 Play = Callable[[list[Batch]], dict[Batch, Done]]
 """Runs replays on the workers. One that fails has no entry, and fails its configuration."""
 
+_ADVICE = "reuse=verified would adopt the stored results after a replay"
+
 
 @dataclass
 class _InUse:
@@ -143,7 +145,8 @@ class Reuse:
 
         for job in jobs:
             chosen = next((series for series in candidates[job] if series not in unusable[job]), None)
-            self._in_use[job.key] = _InUse(job, Inputs(job, chosen and chosen.files()), chosen is not None)
+            inputs = Inputs(job, chosen.files() if chosen else None)
+            self._in_use[job.key] = _InUse(job, inputs, has_earlier_results=chosen is not None)
             if chosen is None and unusable[job]:
                 newest = next(each for each in self._store.of_same_code(job) if each in unusable[job])
                 if not self._is_second_try:
@@ -166,9 +169,11 @@ class Reuse:
                 candidates[job] = sound
             elif reason := _why_unusable(others[0]):
                 self._explain(job, reason)
+            elif change := _users_change(others[0], job):
+                self._explain(job, f"{change}. {_ADVICE}")
             else:
-                advice = "reuse=verified would adopt the stored results after a replay"
-                self._explain(job, f"{_what_changed(others[0], job)}. {advice}")
+                # It concerns every policy, so one line names none of them.
+                self._reasons[f"recycle's own code has changed. {_ADVICE}"] = {"results": None}
         if play and candidates:
             self._adopt(candidates, play)
 
@@ -223,10 +228,11 @@ def _why_replay_fails(series: Series, replay: Batch, result: Done) -> str | None
     return None
 
 
-def _what_changed(series: Series, job: Job) -> str:
+def _users_change(series: Series, job: Job) -> str | None:
+    """How the series' code differs from the job's. None if the package's own code does."""
     before, now = series.identity.get("code", {}), job.identity["code"]
     if before.get("package") != now["package"]:
-        return "the results in the store are from other code of recycle"
+        return None
     for slot, component in job.components.items():
         if before.get(slot) != now.get(slot):
             return f"the code of {component.name}, a library that it uses or data that it holds has changed"

@@ -67,6 +67,7 @@ class Describer:
         self._study = uuid.uuid4().hex
         self._code: dict[int, UserCode] = {}
         self._components: dict[str, Component] = {}
+        self._look_alikes: dict[str, list[UserCode]] = {}
 
     def describe(self, group: str, option: Option, config: dict[str, Any]) -> Component:
         """``config`` is the option's, with the changes and interpolations of one point."""
@@ -100,6 +101,7 @@ class Describer:
         identities = [each.identity(written, built) for each in code]
         if code and code[0].identity(written, _build(maker, arguments)) != identities[0]:
             identities = [each.identity(written) for each in code]
+        identities = [self._told_apart(*pair) for pair in zip(identities, code, strict=True)]
         given = [
             self._objects.get(each, each) if isinstance(each, str) else each for each in written.values()
         ]
@@ -123,6 +125,15 @@ class Describer:
             ),
             uses_solver=getattr(built, "uses_solver", True),
         )
+
+    def _told_apart(self, identity: str, code: UserCode) -> str:
+        """Objects that may differ only in what cannot be read are numbered, so that they share no results."""
+        if not code.fingerprint.unread:
+            return identity
+        alike = self._look_alikes.setdefault(identity, [])
+        if code not in alike:
+            alike.append(code)
+        return f"{identity}.{alike.index(code)}"
 
     def _source(self, group: str, option: Option, config: dict[str, Any]) -> tuple[Any, str]:
         if option.given is not None:
