@@ -75,7 +75,7 @@ def ablation(family: str, count: int) -> None:
         "a quarter of the search": StmPlus(effort=0.25),
         "direct trips only": without(share_trips=False),
         "later shortfalls at the backorder cost": without(markup=1e100),
-        "later balances taken as certain": without(blur=0.0),
+        "later balances taken as certain": without(sd_factor=0.0),
         "no charge for a last extra trip": without(last_trip=0.0),
     }.items():
         report(f"{label}, against all", run(instance, policy, count), plus)

@@ -1,6 +1,7 @@
 """Numba's settings, and a disk cache that cannot go stale."""
 
 import hashlib
+import inspect
 import shutil
 from collections.abc import Callable
 from functools import cache, wraps
@@ -36,16 +37,17 @@ def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
     compiled, folder = _with_cache(function)
 
     @wraps(function)
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: Any, **named: Any) -> Any:
         nonlocal compiled, folder
         try:
-            return compiled(*arguments)
+            return compiled(*arguments, **named)
         except Exception as error:
-            if folder is None or not _is_from_cache(error, compiled, arguments):
+            in_order = inspect.signature(function).bind(*arguments, **named).args
+            if folder is None or not _is_from_cache(error, compiled, in_order):
                 raise
         shutil.rmtree(folder, ignore_errors=True)
         compiled, folder = _compile(function), None
-        return compiled(*arguments)
+        return compiled(*arguments, **named)
 
     return call
 
@@ -93,13 +95,13 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     """In plain Python, NumPy's records have no attributes, and their unsigned fields would wrap around."""
 
     @wraps(function)
-    def call(*arguments: Any) -> Any:
-        if _holds_records(arguments):
+    def call(*arguments: Any, **named: Any) -> Any:
+        if _holds_records((*arguments, *named.values())):
             raise InputError(
                 f"NUMBA_DISABLE_JIT is set, but {function.__module__} runs only as compiled code. "
                 "Unset the variable, and call your own function's .py_func to debug it"
             )
-        return function(*arguments)
+        return function(*arguments, **named)
 
     return call
 

@@ -59,9 +59,18 @@ def violated_cuts(supply: Floats, period: Indices, supplier: Indices, load: Floa
     limit = np.full((size, FAMILIES), np.inf)
     order = np.argsort(supplier, kind="stable")
     starts = np.searchsorted(supplier[order], np.arange(size + 1))
-    visits = period[order], load[order], weight[order]
-    scratch = np.empty(periods), np.empty(periods + 1)
-    _separate(supply.T.copy(), ends, starts, *visits, allowance, limit, *scratch)
+    _separate(
+        supply=supply.T.copy(),
+        ends=ends,
+        starts=starts,
+        period=period[order],
+        load=load[order],
+        weight=weight[order],
+        best_allowance=allowance,
+        best_limit=limit,
+        allowance=np.empty(periods),
+        visits_before=np.empty(periods + 1),
+    )
     found = np.isfinite(limit)
     return Cuts(np.nonzero(found)[0], allowance[found], limit[found])
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.bound.routes import SLACK, least_driving
-from recycle.bound.stocks import uncollected
+from recycle.bound.uncollected import uncollected
 from recycle.problem import Instance, SamplePath
 
 LEAST_QUALITY = 1e-100

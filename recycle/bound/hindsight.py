@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from recycle._support.arrays import Floats
+from recycle.bound.branching import LARGE_WORK, branch
 from recycle.bound.floor import cost_floor
 from recycle.bound.master import Master
 from recycle.bound.model import build
 from recycle.bound.routes import SLACK, Routes, find_routes
 from recycle.bound.scaled import scale
-from recycle.bound.search import LARGE_WORK, branch
 from recycle.problem import Instance, SamplePath
 
 MOST_WORK = 4e9

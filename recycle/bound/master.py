@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from recycle._support.arrays import Floats
-from recycle.bound.columns import NO_COLUMNS, VISIT, Columns
 from recycle.bound.cuts import Cuts, first_cuts, violated_cuts
+from recycle.bound.loaded_routes import NO_COLUMNS, Columns, Visit
 from recycle.bound.model import Model
 from recycle.bound.pricing import BestRoutes, Prices, best_routes
 from recycle.bound.program import Program, Solution
@@ -147,7 +147,9 @@ class Master:
         kinds = ["short"] if model.problem.routes.short.complete else ["short", "long"]
         for kind in kinds:
             stops, cost, prices = _offers(model, kind, reduced)
-            best = best_routes(stops, cost, prices, model.problem.most_load, self._cuts, cut_price)
+            best = best_routes(
+                stops, cost, prices, most_load=model.problem.most_load, cuts=self._cuts, cut_price=cut_price
+            )
             # A supplier is visited once a period, so it leads at most one route.
             bound -= best.gain.sum()
             columns += _as_columns(best, stops, cost, kind)
@@ -159,10 +161,10 @@ class Master:
         made = self._columns.visits[weights > LEAST_WEIGHT]
         return violated_cuts(
             self.model.problem.supply,
-            made["period"],
-            made["supplier"],
-            made["load"],
-            weights[weights > LEAST_WEIGHT],
+            period=made["period"].astype(np.int64),
+            supplier=made["supplier"],
+            load=made["load"],
+            weight=weights[weights > LEAST_WEIGHT],
         )
 
     def _totals(self, solution: Solution) -> Floats:
@@ -221,7 +223,7 @@ def _as_columns(best: BestRoutes, stops: Indices, own_cost: Floats, kind: str) -
     period, first = np.unravel_index(ranked, best.gain.shape)
     route = best.route[period, first]
     column, place = np.nonzero(stops[route] >= 0)
-    visits = np.empty(len(column), VISIT)
+    visits = Visit.zeros(len(column))
     visits["column"] = column
     visits["period"] = period[column]
     visits["supplier"] = stops[route][column, place]

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from recycle._support.arrays import Floats
+from recycle.bound.constraints import Rows, all_rows
 from recycle.bound.routes import Indices
-from recycle.bound.rows import Rows, all_rows
 from recycle.bound.scaled import Scaled
 
 

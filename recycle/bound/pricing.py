@@ -37,8 +37,24 @@ class _Pieces(NamedTuple):
     length: Floats
     slope: Floats
     current: Indices
+    """[supplier, or place on a route]: the piece that is being worked on."""
     reached: Floats
+    """[supplier, or place on a route]: the load so far."""
     alone: Floats
+    """[supplier]: what it is worth with a vehicle to itself."""
+
+
+class _Charges(NamedTuple):
+    """The cuts that have a price."""
+
+    supplier: Indices
+    """[cut]."""
+    price: Floats
+    """[cut]."""
+    allowance: Floats
+    """[period, cut]."""
+    rising: Indices
+    """[period, rank]: the cuts by rising allowance."""
 
 
 def best_routes(
@@ -61,15 +77,19 @@ def best_routes(
 
     shape = size, np.bincount(priced.supplier, minlength=1).max() + 2
     pieces = _Pieces(
-        np.empty(shape), np.empty(shape), np.empty(size, np.int64), np.empty(size), np.empty(size)
+        length=np.empty(shape),
+        slope=np.empty(shape),
+        current=np.empty(size, np.int64),
+        reached=np.empty(size),
+        alone=np.empty(size),
     )
     best = BestRoutes(
-        np.zeros((periods, size)),
-        np.zeros((periods, size), np.int64),
-        np.zeros((periods, size, stops.shape[1])),
+        gain=np.zeros((periods, size)),
+        route=np.zeros((periods, size), np.int64),
+        loads=np.zeros((periods, size, stops.shape[1])),
     )
-    charges = priced.supplier, by_period, cut_price[cut_price > 0], rising
-    _price_all(stops, route_cost, prices, np.ascontiguousarray(most_load), *charges, pieces, best)
+    charges = _Charges(priced.supplier, price=cut_price[cut_price > 0], allowance=by_period, rising=rising)
+    _price_all(stops, route_cost, prices, np.ascontiguousarray(most_load), charges, pieces, best)
     return best
 
 
@@ -79,28 +99,17 @@ def _price_all(
     route_cost: Floats,
     prices: Prices,
     most_load: Floats,
-    supplier: Indices,
-    allowance: Floats,
-    price: Floats,
-    rising: Indices,
+    charges: _Charges,
     pieces: _Pieces,
     best: BestRoutes,
 ) -> None:
     for t in range(len(most_load)):
-        _cut_into_pieces(prices.load_value[t], most_load[t], supplier, allowance[t], price, rising[t], pieces)
+        _cut_into_pieces(t, prices.load_value[t], most_load[t], charges, pieces)
         _load_routes(t, stops, route_cost, prices, pieces, best)
 
 
 @kernel
-def _cut_into_pieces(
-    value: Floats,
-    most_load: Floats,
-    supplier: Indices,
-    allowance: Floats,
-    price: Floats,
-    rising: Indices,
-    pieces: _Pieces,
-) -> None:
+def _cut_into_pieces(t: int, value: Floats, most_load: Floats, charges: _Charges, pieces: _Pieces) -> None:
     """A load's value is concave: its slope falls by a cut's price at that cut's allowance.
 
     Writes each supplier's pieces, steepest first, followed by pieces of length and slope 0.
@@ -112,18 +121,17 @@ def _cut_into_pieces(
         current[m] = 0
         reached[m] = 0.0
         slope[m, 0] = value[m]
-    for cut in rising:
-        m = supplier[cut]
-        end = min(allowance[cut], most_load[m])
+    for cut in charges.rising[t]:
+        m = charges.supplier[cut]
+        end = min(charges.allowance[t, cut], most_load[m])
         if end > reached[m]:
             length[m, current[m]] = end - reached[m]
             reached[m] = end
             current[m] += 1
             slope[m, current[m]] = slope[m, current[m] - 1]
-        slope[m, current[m]] -= price[cut]
+        slope[m, current[m]] -= charges.price[cut]
     for m in range(len(value)):
         length[m, current[m]] = most_load[m] - reached[m]
-        # What the supplier is worth with a vehicle to itself.
         alone[m] = 0.0
         for piece in range(current[m] + 1):
             alone[m] += length[m, piece] * max(slope[m, piece], 0.0)

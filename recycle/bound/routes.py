@@ -77,7 +77,7 @@ def find_routes(instance: Instance) -> Routes:
     short = short_routes(instance.minutes[between] / unit, working_time)
     long = long_routes(instance.network.travel[between] / unit, service, working_time, short.most_stops + 1)
     two_direct_trips_each = 2 * float(instance.round_trip[suppliers].sum()) / unit
-    return Routes(unit, short, long, service, two_direct_trips_each)
+    return Routes(time_unit=unit, short=short, long=long, service=service, most_driving=two_direct_trips_each)
 
 
 def short_routes(minutes: Floats, working_time: float) -> ShortRoutes:

@@ -6,7 +6,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.bound.routes import SLACK, Indices, Routes
-from recycle.bound.stocks import Uncollected, uncollected
+from recycle.bound.uncollected import Uncollected, uncollected
 from recycle.problem import Instance, SamplePath
 
 LEAST_COST_UNIT = 1e-6
@@ -52,7 +52,7 @@ class Scaled:
     quality: Floats
     """[period, supplier]: the usable share."""
     penalty: Floats
-    """[period, supplier]: what a load pays for its luck. It is negative where the loss is above its mean."""
+    """[period, supplier]: what a load pays for a loss below its mean. It is negative for one above."""
     time_cost: float
     """Per ``routes.time_unit``."""
     purchase_cost: float
@@ -91,8 +91,8 @@ def scale(instance: Instance, path: SamplePath, routes: Routes, prices: Floats |
 
     penalty = np.zeros(quality.shape)
     if prices is not None:
-        luck = (instance.network.loss_mean - path.loss[:periods])[:, suppliers] * SLACK
-        penalty = prices[:, None] * luck * per_load
+        above_mean = (instance.network.loss_mean - path.loss[:periods])[:, suppliers] * SLACK
+        penalty = prices[:, None] * above_mean * per_load
     return Scaled(
         amount_unit=load,
         cost_unit=cost_unit,
@@ -107,7 +107,7 @@ def scale(instance: Instance, path: SamplePath, routes: Routes, prices: Floats |
         time_cost=trip_cost / cost_unit,
         purchase_cost=instance.backorder_cost * per_load,
         inventory_cost=instance.holding_cost * per_load,
-        paying=_paying_sites(instance, path, stocks, pays, load, per_load),
+        paying=_paying_sites(instance, path, stocks, pays=pays, load=load, per_load=per_load),
         fixed_cost=stocks.cost_out_of_reach / cost_unit,
     )
 

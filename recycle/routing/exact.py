@@ -25,15 +25,15 @@ def exact_routes(instance: Instance, amounts: Floats) -> tuple[Route, ...]:
     last = np.zeros(sets, np.int8)
     previous = np.zeros((sets, count), np.int8)
     _tours(
-        instance.minutes[sites[:, None], sites],
-        np.asarray(amounts[suppliers], dtype=np.float64),
-        instance.vehicle_capacity * (1 + TOLERANCE),
-        instance.max_route_minutes * (1 + TOLERANCE),
-        duration,
-        last,
-        previous,
-        np.empty((sets, count)),
-        np.empty(count, np.int64),
+        minutes=instance.minutes[sites[:, None], sites],
+        loads=np.asarray(amounts[suppliers], dtype=np.float64),
+        capacity=instance.vehicle_capacity * (1 + TOLERANCE),
+        working_time=instance.max_route_minutes * (1 + TOLERANCE),
+        duration=duration,
+        last=last,
+        previous=previous,
+        outward=np.empty((sets, count)),
+        members=np.empty(count, np.int64),
     )
     vehicles = _share_out(duration)
     if vehicles is None:

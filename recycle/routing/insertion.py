@@ -1,6 +1,7 @@
 """Routes for a limited fleet, built by inserting one stop at a time."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,14 @@ from recycle.problem.instance import TOLERANCE
 
 SMALLEST_PART = 0.1
 """No stop is made for a part of a load that is below this share of both the load and a vehicle."""
+
+
+class _Place(NamedTuple):
+    """Where a stop could go. The least of several takes the least time."""
+
+    detour: float
+    vehicle: int
+    position: int
 
 
 class Fleet:
@@ -37,8 +46,8 @@ class Fleet:
         if not places:
             return False
         if tightest:
-            places = [min(places, key=lambda place: room[place[1]])]
-        self._insert(supplier, amount, *min(places))
+            places = [min(places, key=lambda place: room[place.vehicle])]
+        self._insert(supplier, amount, min(places))
         return True
 
     def add_part(self, supplier: int, amount: float) -> bool:
@@ -49,12 +58,12 @@ class Fleet:
         places = self._places(supplier, worthwhile.tolist())
         if not places:
             return False
-        detour, vehicle, position = max(places, key=lambda place: room[place[1]])
-        self._insert(supplier, min(amount, room[vehicle]), detour, vehicle, position)
+        roomiest = max(places, key=lambda place: room[place.vehicle])
+        self._insert(supplier, min(amount, room[roomiest.vehicle]), roomiest)
         return True
 
-    def _places(self, supplier: int, vehicles: Iterable[int]) -> list[tuple[float, int, int]]:
-        """The least detour, the vehicle and the position, for each vehicle that has time for the stop."""
+    def _places(self, supplier: int, vehicles: Iterable[int]) -> list[_Place]:
+        """The quickest place on each vehicle that has time for the stop."""
         minutes = self._instance.minutes
         working_time = self._instance.max_route_minutes * (1 + TOLERANCE)
         places = []
@@ -65,15 +74,15 @@ class Fleet:
             detours = minutes[before, supplier + 1] + minutes[supplier + 1, after] - minutes[before, after]
             position = int(detours.argmin())
             if self._minutes[vehicle] + detours[position] <= working_time:
-                places.append((float(detours[position]), vehicle, position))
+                places.append(_Place(float(detours[position]), vehicle, position))
             if not self._stops[vehicle]:
                 break  # The vehicles after it are empty too.
         return places
 
-    def _insert(self, supplier: int, amount: float, detour: float, vehicle: int, position: int) -> None:
-        self._stops[vehicle].insert(position, supplier)
-        self._loads[vehicle] += amount
-        self._minutes[vehicle] += detour
+    def _insert(self, supplier: int, amount: float, place: _Place) -> None:
+        self._stops[place.vehicle].insert(place.position, supplier)
+        self._loads[place.vehicle] += amount
+        self._minutes[place.vehicle] += place.detour
         self.amounts[supplier] = amount
 
 

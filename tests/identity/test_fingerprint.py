@@ -150,7 +150,7 @@ def test_it_notes_the_libraries_and_the_parts_of_the_package_that_are_used():
     )
     assert found.libraries == {"yaml", "jinja2"}
     assert found.user_modules == {"__main__"}
-    used = {"recycle.policies.rules", "recycle.policies.stm", "recycle.routing.pyvrp", "recycle.bound.search"}
+    used = {"recycle.policies.rules", "recycle.policies.stm", "recycle.routing.pyvrp", "recycle.bound.cuts"}
     assert used <= found.own_modules
     assert "recycle.policies.single_period" not in found.own_modules
 

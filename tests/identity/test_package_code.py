@@ -98,7 +98,7 @@ def test_a_job_depends_on_its_own_policy_solver_and_router_alone():
     assert {"recycle.routing.split", "recycle.sweep.engine.records"} <= set(modules)
     unrelated = ("stm_plus", "rules", "highs", "pyvrp", "bound", "report", "study")
     assert [name for name in modules if set(name.split(".")) & set(unrelated)] == []
-    assert "recycle.bound.search" in job_of("policy=volume").bound.package_code.modules
+    assert "recycle.bound.cuts" in job_of("policy=volume").bound.package_code.modules
 
 
 def test_a_node_says_how_it_differs():

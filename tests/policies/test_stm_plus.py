@@ -9,12 +9,13 @@ from recycle.errors import InputError
 from recycle.instances import load_instance
 from recycle.policies import Context, Stm, run_replication
 from recycle.policies.stm_plus import StmPlus
-from recycle.policies.stm_plus.paper_model.annealing import anneal
+from recycle.policies.stm_plus.paper_model import anneal
 from recycle.policies.stm_plus.paper_model.outlook import Outlook
 from recycle.policies.stm_plus.shortfalls import shortfall
 from recycle.problem import Instance, Network, State
 from recycle.routing import SplitRouter
 from tests.builders import random_instance
+from tests.policies.test_stm_plus_trips import assert_sums_are_right
 
 
 def decide(instance, state, policy=None):
@@ -69,24 +70,15 @@ def test_the_shortfall_is_close_to_that_of_a_normal(surplus):
 
 def test_a_schedule_keeps_every_limit_and_its_books_in_every_period():
     instance = random_instance(np.random.default_rng(0), 15, True, beta=1.3, max_route_minutes=250)
-    members = np.flatnonzero(instance.reachable)
     state = State(1, -instance.demand, np.full(15, 4.0))
-    plan, ranked, neighbours = Outlook().schedule(instance, state, members, 8, seed=1)
-    anneal(plan, ranked, neighbours, 1.0)
+    plan, requests, ranked = Outlook().empty_schedule(instance, state, 8, seed=1)
+    anneal(plan, requests, ranked, 1.0)
 
-    amounts, minutes = plan.cells["amount"], 0.0
-    assert (amounts.cumsum(axis=0) <= plan.cells["supply"] + 1e-9).all()
-    assert amounts.sum(axis=1) == pytest.approx(plan.periods["load"])
-    assert amounts.sum(axis=1).max() <= instance.processing_capacity + 1e-9
-    for t, k in zip(*np.nonzero(plan.trips["first"]), strict=True):
-        stops, site = [], plan.trips["first"][t, k]
-        while site:
-            stops.append(site - 1)
-            site = plan.cells["after"][t, site - 1]
-        assert amounts[t, stops].sum() <= instance.vehicle_capacity + 1e-9
-        assert instance.route_minutes(members[stops]) <= instance.max_route_minutes + 1e-6
-        minutes += instance.route_minutes(members[stops])
-    assert minutes > 0 and minutes == pytest.approx(plan.totals["minutes"])
+    assert_sums_are_right(plan, instance)
+    assert (plan.stops["amount"].cumsum(axis=0) <= plan.stops["supply"] + 1e-9).all()
+    assert plan.periods["load"].max() <= instance.processing_capacity + 1e-9
+    assert plan.trips["load"].max() <= instance.vehicle_capacity + 1e-9
+    assert 0 < plan.trips["minutes"].max() <= instance.max_route_minutes + 1e-6
 
 
 def test_the_referee_accepts_its_decisions_on_awkward_networks():

@@ -7,12 +7,15 @@ from scipy import stats
 
 from recycle.policies import Threshold, run_replication
 from recycle.policies.stm_plus import StmPlus
-from recycle.policies.stm_plus.whole_model import has_many_trips
 from recycle.problem import Instance
 from recycle.routing.exact import exact_routes
 from recycle.routing.pyvrp import PyvrpRouter
 from tests.builders import random_instance, random_limits, random_network
 from tests.policies.test_stm_plus_whole_model import amounts_of, certain_instance
+
+
+def has_many_trips(instance):
+    return StmPlus().choices_for(instance)["search"].startswith("many_trips")
 
 
 def bins(seed, size, **keys):

@@ -57,7 +57,7 @@ def share_of_first_decisions_that_rollouts_change(**keys):
     return np.mean(changed)
 
 
-def test_only_doubt_about_the_mean_losses_calls_for_rollouts():
+def test_only_uncertainty_about_the_mean_losses_calls_for_rollouts():
     assert share_of_first_decisions_that_rollouts_change() > 0
     assert share_of_first_decisions_that_rollouts_change(prior_loss_sd=0.01, prior_loss_spread=0.15) == 0
 

@@ -7,12 +7,13 @@ from scipy import stats
 from recycle.instances import load_instance
 from recycle.policies import Stm, Threshold, run_replication
 from recycle.policies.stm_plus import StmPlus
-from recycle.policies.stm_plus.whole_model import trips_of
+from recycle.policies.stm_plus.trips import decision_in
 from recycle.policies.stm_plus.whole_model.annealing import anneal
-from recycle.policies.stm_plus.whole_model.empty_plan import empty_plan
+from recycle.policies.stm_plus.whole_model.start import starting_point
 from recycle.problem import Instance, Network, State
 from tests.builders import random_instance, random_limits, random_network
 from tests.policies.optimal_policy import decide, expected_cost, optimal_cost
+from tests.policies.test_stm_plus_trips import assert_sums_are_right
 
 
 def tiny_instance(seed, outcomes, periods):
@@ -95,28 +96,24 @@ def test_the_simulator_accepts_its_decisions_under_random_limits():
 def test_a_plan_keeps_its_books_and_its_limits_in_every_period():
     limits = {"max_routes": 3, "max_route_minutes": 300, "container_periods": 3, "overflow_cost": 200}
     instance = random_instance(np.random.default_rng(0), 15, True, vehicle_capacity=20, **limits)
-    members = np.flatnonzero(instance.reachable)
-    plan = empty_plan(instance, State(1, -instance.demand, instance.capacity / 2), members, 6, seed=1)
-    anneal(plan, 3000)
+    plan, space = starting_point(instance, State(1, -instance.demand, instance.capacity / 2), 6, seed=1)
+    anneal(plan, space, 3000)
 
-    for t, period in enumerate(plan.periods):
-        trips = trips_of(plan, t)
-        minutes = [instance.route_minutes(members[trip]) for trip in trips]
-        loads = np.array([plan.stops["amount"][t, trip].sum() for trip in trips])
-        assert 0 < len(trips) <= 3
-        assert max(minutes) <= 300 + 1e-6
-        assert period["minutes"] == pytest.approx(sum(minutes))
-        assert period["load"] == pytest.approx(loads.sum())
-        assert period["overload"] == pytest.approx(np.maximum(loads - 20, 0).sum(), abs=1e-6)
+    assert_sums_are_right(plan, instance)
+    assert all(0 < len(decision_in(plan, t, instance).routes) <= 3 for t in range(6))
+    assert plan.trips["minutes"].max() <= 300 + 1e-6
+    stops = plan.stops[:, : len(plan.sites)]
+    estimates = stops["visited"] @ plan.sites["visit_cost"] + stops["amount"] @ plan.sites["unit_cost"]
+    assert plan.periods["estimate"] == pytest.approx(estimates)
     assert plan.totals["site_costs"] == pytest.approx(plan.sites["cost"].sum())
 
 
 def test_the_overflow_that_it_expects_is_that_of_the_law_in_that_season():
     keys = {"supply": "gamma", "season": (0.5, 1.5), "container_periods": 3}
     instance = random_instance(np.random.default_rng(0), 1, max_route_minutes=1e4, **keys)
-    plan = empty_plan(instance, State(1, 0.0, np.zeros(1)), np.arange(1), 2, seed=0)
+    _, space = starting_point(instance, State(1, 0.0, np.zeros(1)), 2, seed=0)
     mean = instance.network.supply_mean[0]
-    for risk, factor in zip(plan.risks[0], (0.5, 1.5), strict=False):
+    for risk, factor in zip(space.risks[0], (0.5, 1.5), strict=False):
         law = stats.gamma(1 / 0.3**2, scale=factor * mean * 0.3**2)
         for k in (0, 8, 16):
             room = risk["low"] + k * risk["step"]

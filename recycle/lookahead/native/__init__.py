@@ -57,12 +57,22 @@ def _positive_costs(problem: LookaheadProblem) -> Floats:
 def _methods() -> tuple[Callable[..., tuple[Floats, bool]], Callable[..., Floats]]:
     """Both are compiled at the first solve, so that one solve fills the cache for every worker."""
     # Imported only now: a sweep whose results are all stored builds a solver, but needs no Numba.
+    from recycle.lookahead.native.branch_and_bound import branch_and_bound
     from recycle.lookahead.native.race import search_amounts
-    from recycle.lookahead.native.single_period import branch_and_bound
 
     one = np.ones(1)
     zero = np.zeros((1, 1, 1))
-    problem = LookaheadProblem(-1.0, one, zero, zero, one, 1.0, 1.0, 1.0, 2.0)
+    problem = LookaheadProblem(
+        net_inventory=-1.0,
+        stock=one,
+        arrivals=zero,
+        loss=zero,
+        visit_cost=one,
+        demand=1.0,
+        vehicle_capacity=1.0,
+        processing_capacity=1.0,
+        backorder_cost=2.0,
+    )
     branch_and_bound(problem, one, 1)
     search_amounts(problem, one, 1.0)
     return branch_and_bound, search_amounts

@@ -1,8 +1,8 @@
 """Loads and edits the plan of one scenario."""
 
-from recycle._support.compiled import Indices, Record, Records
+from recycle._support.compiled import Indices, Records
 from recycle._support.compiler import kernel, signed
-from recycle.lookahead.native.layout import LOWEST
+from recycle.lookahead.native.search_state import LOWEST, Search
 
 
 @kernel
@@ -21,7 +21,7 @@ def unload(cells: Records, suppliers: Records, plan: Indices) -> None:
 
 
 @kernel
-def load(search: Record, cells: Records, suppliers: Records, periods: Records, plan: Indices) -> float:
+def load(search: Search, cells: Records, suppliers: Records, periods: Records, plan: Indices) -> float:
     """Let every visit take all that fits, drop those that get nothing, and return the scenario's cost."""
     count = plan[0]
     for k in range(1, count + 1):

@@ -5,10 +5,10 @@ later, when it is larger. With a price on each period's yield and capacity, ever
 best schedule, and with many suppliers those schedules nearly meet the demand.
 """
 
-from recycle._support.compiled import Indices, Record, Records
+from recycle._support.compiled import Indices, Records
 from recycle._support.compiler import kernel, signed
-from recycle.lookahead.native.layout import LOWEST
 from recycle.lookahead.native.plans import insert, load, unload
+from recycle.lookahead.native.search_state import LOWEST, Search
 
 CROWD = 7
 """From this many visits per period on, prices describe a plan well."""
@@ -21,20 +21,20 @@ DECAY = 0.95
 
 
 @kernel
-def is_crowded(search: Record, periods: Records, plan: Indices) -> bool:
+def is_crowded(search: Search, periods: Records, plan: Indices) -> bool:
     """Whether the plan has enough visits for prices to describe it."""
     return plan[0] >= CROWD * len(periods) and search.demand > 0
 
 
 @kernel
-def schedule(search: Record, cells: Records, periods: Records, base: int, cost: float) -> int:
+def schedule(search: Search, cells: Records, periods: Records, base: int, cost: float) -> int:
     """Link one supplier's most profitable visits by ``previous``. Returns the last one's period, or -1."""
     first = signed(search.first)
     last = -1
     best = 0.0
     for t in range(first, len(periods)):
         cell = cells[base + t]
-        price = periods[t].price * cell.quality - periods[t].toll
+        price = periods[t].price * cell.quality - periods[t].room_price
         cell.profit = LOWEST
         for u in range(first - 1, t):
             profit = 0.0
@@ -56,7 +56,7 @@ def schedule(search: Record, cells: Records, periods: Records, base: int, cost: 
 
 
 @kernel
-def adjust_prices(search: Record, periods: Records, step: float) -> None:
+def adjust_prices(search: Search, periods: Records, step: float) -> None:
     """A subgradient step. Yield keeps, so its price may not rise over time, nor exceed the backorder cost."""
     length = len(periods)
     largest = search.demand / 2
@@ -66,7 +66,7 @@ def adjust_prices(search: Record, periods: Records, step: float) -> None:
     for t in range(search.first, length):
         period = periods[t]
         period.price += scale * period.deficit
-        period.toll = max(period.toll - scale * period.room, 0.0)
+        period.room_price = max(period.room_price - scale * period.room, 0.0)
     # The nearest falling sequence: pool the periods into blocks of equal price.
     start = signed(search.first)
     while start < length:
@@ -85,7 +85,7 @@ def adjust_prices(search: Record, periods: Records, step: float) -> None:
 
 @kernel
 def start_from_prices(
-    search: Record, cells: Records, suppliers: Records, periods: Records, plan: Indices
+    search: Search, cells: Records, suppliers: Records, periods: Records, plan: Indices
 ) -> None:
     """Replace the visits that the search may change. The plan's cost per unit is the first price."""
     length = len(periods)
@@ -95,7 +95,7 @@ def start_from_prices(
     due = periods[0].deficit
     for t in range(length):
         periods[t].price = price
-        periods[t].toll = 0.0
+        periods[t].room_price = 0.0
     unload(cells, suppliers, plan)
     plan[0] = fixed
     load(search, cells, suppliers, periods, plan)
@@ -107,7 +107,7 @@ def start_from_prices(
             periods[t].room = search.processing_capacity
         periods[first].deficit = periods[0].need if first == 0 else search.demand + min(due, 0.0)
         for m in range(len(suppliers)):
-            t = schedule(search, cells, periods, m * length, suppliers[m].cost)
+            t = schedule(search, cells, periods, base=m * length, cost=suppliers[m].cost)
             while t >= 0:
                 cell = cells[m * length + t]
                 periods[t].deficit -= cell.offer * cell.quality

@@ -3,12 +3,12 @@
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Indices, Record, Records, uniform
+from recycle._support.compiled import Indices, Records, uniform
 from recycle._support.compiler import kernel
-from recycle.lookahead.native.layout import ROUNDING
 from recycle.lookahead.native.plans import copy_plan, load, remove, unload
 from recycle.lookahead.native.prices import is_crowded, start_from_prices
 from recycle.lookahead.native.scenario import improve
+from recycle.lookahead.native.search_state import ROUNDING, Search
 
 FEWEST_PROPOSALS = 4
 PROPOSED_VISITS = 400
@@ -16,7 +16,7 @@ PROPOSED_VISITS = 400
 PROPOSAL_STEPS = 15
 """Search steps for a proposal, besides one for every two visits."""
 LEAST_MARGIN = 0.6
-"""A proposal covers at least this share of the worst luck in losses that the one before it met."""
+"""A proposal covers at least this share of the most by which the one before it missed its mean yield."""
 MARGIN_RANGE = 0.7
 """The most that chance adds to that share."""
 CLOSE_A_VISIT = 0.75
@@ -30,46 +30,46 @@ LEAST_EFFORT = 0.2
 
 
 @kernel
-def set_needs(search: Record, periods: Records, luck: float) -> None:
+def set_needs(search: Search, periods: Records, surplus: float) -> None:
     for t in range(len(periods)):
-        periods[t].need = t * search.demand - search.net_inventory - luck
+        periods[t].need = t * search.demand - search.net_inventory - surplus
 
 
 @kernel
 def first_period(
-    search: Record,
+    search: Search,
     cells: Records,
     suppliers: Records,
     periods: Records,
     plan: Indices,
     loss: Floats,
-    luck: Floats,
+    surplus: Floats,
 ) -> tuple[float, float]:
-    """Set ``luck`` to each scenario's first yield less the mean. Returns the worst, and a signature."""
+    """Set ``surplus`` to each scenario's first yield less the mean. Returns the worst, and a signature."""
     load(search, cells, suppliers, periods, plan)
     worst = signature = 0.0
-    for s in range(len(luck)):
-        luck[s] = signature = 0.0
+    for s in range(len(surplus)):
+        surplus[s] = signature = 0.0
         for k in range(1, periods[0].end + 1):
             cell = cells[plan[k]]
             # Irrational weights, so that different loads do not add up to the same signature.
             signature += cell.amount * np.sqrt(cell.supplier + np.pi)
-            luck[s] += cell.amount * (1 - loss[s, 0, suppliers[cell.supplier].original] - cell.quality)
-        worst = min(worst, luck[s])
+            surplus[s] += cell.amount * (1 - loss[s, 0, suppliers[cell.supplier].original] - cell.quality)
+        worst = min(worst, surplus[s])
     unload(cells, suppliers, plan)
     return worst, signature
 
 
 @kernel
 def propose(
-    search: Record,
+    search: Search,
     cells: Records,
     suppliers: Records,
     periods: Records,
     loss: Floats,
     candidates: Records,
     plans: Indices,
-    luck: Floats,
+    surplus: Floats,
     spare: Indices,
     effort: float,
 ) -> tuple[int, float]:
@@ -77,36 +77,38 @@ def propose(
     scenarios = len(loss)
     plan = spare[2]
     count = 0
-    bad_luck = 0.0
-    known = False
+    worst_surplus = 0.0
+    repeated = False
     for attempt in range(len(candidates)):
         if attempt >= FEWEST_PROPOSALS and attempt * plan[0] > PROPOSED_VISITS:
             break
         # Among many visits, fitting the first period to one scenario's future would mostly fit noise.
         crowded = is_crowded(search, periods, plan)
         scenario = cells[scenarios if crowded else attempt % scenarios]
-        set_needs(search, periods, 0.0)
-        periods[0].need -= bad_luck * (LEAST_MARGIN + MARGIN_RANGE * uniform(search))
+        set_needs(search, periods, surplus=0.0)
+        periods[0].need -= worst_surplus * (LEAST_MARGIN + MARGIN_RANGE * uniform(search))
         # After a repeat, force something new: close one of its visits, or ask for more.
         search.closed = 0
-        if known and periods[0].end > 0 and uniform(search) < CLOSE_A_VISIT:
+        if repeated and periods[0].end > 0 and uniform(search) < CLOSE_A_VISIT:
             position = 1 + int(uniform(search) * periods[0].end)
             search.closed = 1 + remove(scenario, suppliers, plan, position)
-        elif known:
+        elif repeated:
             periods[0].need = max(periods[0].need, 0.0) + MOST_EXTRA_NEED * search.demand * uniform(search)
         elif crowded:
             start_from_prices(search, scenario, suppliers, periods, plan)
         steps = int(effort * (PROPOSAL_STEPS + plan[0] / 2))
-        cost = improve(search, scenario, suppliers, periods, plan, spare, steps)
-        bad_luck, signature = first_period(search, scenario, suppliers, periods, plan, loss, luck[count])
+        cost = improve(search, scenario, suppliers, periods, plan, spare=spare, steps=steps)
+        worst_surplus, signature = first_period(
+            search, scenario, suppliers, periods, plan, loss, surplus[count]
+        )
         if attempt == 0 and cost > 0:
             # When most of the cost is purchases that no plan avoids, a search has less to gain.
             driving = 1 - search.backorder_cost * max(periods[0].worst, 0.0) / cost
             effort *= min(max(EFFORT_PER_DRIVING * driving, LEAST_EFFORT), 1.0)
-        known = False
+        repeated = False
         for c in range(count):
-            known |= abs(candidates[c].signature - signature) <= ROUNDING * signature
-        if not known:
+            repeated |= abs(candidates[c].signature - signature) <= ROUNDING * signature
+        if not repeated:
             candidates[count].signature = signature
             copy_plan(plan, plans[count, 0])
             count += 1

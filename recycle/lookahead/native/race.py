@@ -3,13 +3,13 @@
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Indices, Record, Records, record
+from recycle._support.compiled import Indices, Record, Records
 from recycle._support.compiler import entry_point, kernel
-from recycle.lookahead.native.layout import CELL, PERIOD, ROUNDING, SEARCH, SUPPLIER
 from recycle.lookahead.native.plans import copy_plan, load
 from recycle.lookahead.native.prices import is_crowded, start_from_prices
 from recycle.lookahead.native.proposals import FEWEST_PROPOSALS, propose, set_needs
 from recycle.lookahead.native.scenario import improve
+from recycle.lookahead.native.search_state import ROUNDING, Cell, Period, Search, Supplier
 from recycle.lookahead.problem import LookaheadProblem
 
 PROPOSALS = 16
@@ -26,8 +26,14 @@ FINAL_VISITS = 100
 TINY = 1e-100
 """Takes the place of a yield of 0 in a division."""
 
-# cost: summed over the scenarios, infinite once out of the race. signature: tells first periods apart.
-CANDIDATE = record("cost signature", "")
+
+class Candidate(Record):
+    """A first period in the race."""
+
+    cost: float
+    """Summed over the scenarios. It is infinite once the candidate is out."""
+    signature: float
+    """Tells first periods apart."""
 
 
 def search_amounts(problem: LookaheadProblem, visit_cost: Floats, effort: float) -> Floats:
@@ -37,41 +43,45 @@ def search_amounts(problem: LookaheadProblem, visit_cost: Floats, effort: float)
     most = np.minimum(problem.stock + problem.arrivals.sum(axis=1).max(axis=0), largest_load)
     ratio = visit_cost / np.maximum(most * (1 - problem.loss.min(axis=(0, 1))), TINY)
     order = ratio.argsort(kind="stable")
-    suppliers = np.zeros(size, SUPPLIER)
+    suppliers = Supplier.zeros(size)
     suppliers["original"] = order
     suppliers["cost"] = visit_cost[order]
     suppliers["ratio"] = ratio[order]
-    search = np.zeros(1, SEARCH)[0]
-    for name in ("vehicle_capacity", "processing_capacity", "backorder_cost", "demand", "net_inventory"):
-        search[name] = getattr(problem, name)
-    search["slack"] = ROUNDING * most.max()
-    search["cheapest"] = visit_cost.min()
-    search["random"] = 1
+    search = Search.single(
+        vehicle_capacity=problem.vehicle_capacity,
+        processing_capacity=problem.processing_capacity,
+        backorder_cost=problem.backorder_cost,
+        demand=problem.demand,
+        net_inventory=problem.net_inventory,
+        slack=ROUNDING * most.max(),
+        cheapest=visit_cost.min(),
+        random=1,
+    )
 
     proposals = max(int(PROPOSALS * effort**PROPOSALS_POWER), FEWEST_PROPOSALS)
     room = size * length + 1
     amounts = np.zeros(problem.loss.shape)
     run(
-        search,
-        problem.stock,
-        problem.arrivals,
-        problem.loss,
-        np.zeros((scenarios + 1, size * length), CELL),
-        suppliers,
-        np.zeros(length, PERIOD),
-        np.zeros(proposals, CANDIDATE),
-        np.empty((proposals, scenarios, room), np.uint32),
-        np.empty((proposals, scenarios)),
-        np.zeros((3, room), np.uint32),
-        effort ** (1 - PROPOSALS_POWER),
-        amounts,
+        search=search,
+        stock=problem.stock,
+        arrivals=problem.arrivals,
+        loss=problem.loss,
+        cells=Cell.zeros(scenarios + 1, size * length),
+        suppliers=suppliers,
+        periods=Period.zeros(length),
+        candidates=Candidate.zeros(proposals),
+        plans=np.empty((proposals, scenarios, room), np.uint32),
+        surplus=np.empty((proposals, scenarios)),
+        spare=np.zeros((3, room), np.uint32),
+        effort=effort ** (1 - PROPOSALS_POWER),
+        amounts=amounts,
     )
     return amounts
 
 
 @kernel
 def fill_cells(
-    search: Record, cells: Records, suppliers: Records, stock: Floats, arrivals: Floats, loss: Floats
+    search: Search, cells: Records, suppliers: Records, stock: Floats, arrivals: Floats, loss: Floats
 ) -> None:
     """One row per scenario, then their mean. The first period has its mean quality, so all load it alike."""
     scenarios, length, size = loss.shape
@@ -105,7 +115,7 @@ def fill_cells(
 
 @entry_point
 def run(
-    search: Record,
+    search: Search,
     stock: Floats,
     arrivals: Floats,
     loss: Floats,
@@ -114,14 +124,29 @@ def run(
     periods: Records,
     candidates: Records,
     plans: Indices,
-    luck: Floats,
+    surplus: Floats,
     spare: Indices,
     effort: float,
     amounts: Floats,
 ) -> None:
-    """Successive halving: a round improves each candidate in every scenario, then the worse half leaves."""
+    """Successive halving: a round improves each candidate in every scenario, then the worse half leaves.
+
+    ``plans`` and ``surplus``, the first period's yield above its mean, are [candidate, scenario].
+    ``spare`` has room for three plans, and ``amounts`` takes the result.
+    """
     fill_cells(search, cells, suppliers, stock, arrivals, loss)
-    count, effort = propose(search, cells, suppliers, periods, loss, candidates, plans, luck, spare, effort)
+    count, effort = propose(
+        search,
+        cells,
+        suppliers,
+        periods,
+        loss=loss,
+        candidates=candidates,
+        plans=plans,
+        surplus=surplus,
+        spare=spare,
+        effort=effort,
+    )
     search.first = 1
     search.closed = 0
     alive = count
@@ -135,7 +160,7 @@ def run(
             winner = c
             for s in range(len(loss)):
                 plan = plans[c, s]
-                set_needs(search, periods, luck[c, s])
+                set_needs(search, periods, surplus[c, s])
                 if alive == count:
                     # Scenarios are alike, so each starts from the plan of the one before.
                     copy_plan(plans[c, max(s - 1, 0)], plan)
@@ -143,7 +168,9 @@ def run(
                         start_from_prices(search, cells[s], suppliers, periods, plan)
                 if alive == 1:
                     steps = effort * FINAL_STEPS * (1 + min(plan[0], FINAL_VISITS))
-                candidates[c].cost += improve(search, cells[s], suppliers, periods, plan, spare, int(steps))
+                candidates[c].cost += improve(
+                    search, cells[s], suppliers, periods, plan, spare=spare, steps=int(steps)
+                )
         if alive == 1:
             break
         for _ in range(alive // 2):

@@ -1,9 +1,10 @@
 """Ruin and recreate on the plan of one scenario."""
 
-from recycle._support.compiled import Indices, Record, Records, uniform
+from recycle._support.compiled import Indices, Records, uniform
 from recycle._support.compiler import kernel, signed
-from recycle.lookahead.native.moves import best_addition, best_removal
+from recycle.lookahead.native.greedy import best_addition, best_removal
 from recycle.lookahead.native.plans import copy_plan, insert, load, remove, unload
+from recycle.lookahead.native.search_state import Search
 
 MOST_REMOVED = 4.6
 """A step removes one visit and a random number below this more: up to five, and five less often."""
@@ -20,7 +21,7 @@ TEMPERATURE = 2.0
 
 
 @kernel
-def ruin(search: Record, cells: Records, suppliers: Records, length: int, plan: Indices, fixed: int) -> int:
+def ruin(search: Search, cells: Records, suppliers: Records, length: int, plan: Indices, fixed: int) -> int:
     """Disturb the visits after the first ``fixed``. Returns a cell that the repair must not use, or -1."""
     draw = uniform(search)
     one = two = signed(-1)
@@ -32,7 +33,7 @@ def ruin(search: Record, cells: Records, suppliers: Records, length: int, plan: 
     if one < 0:
         return -1
     if draw > 1 - DEMOTE:
-        insert(cells, plan, one, -1.0)
+        insert(cells, plan, one, rank=-1.0)
     elif draw < EXCHANGE + SHIFT:
         step = 1 if uniform(search) < 0.5 else -1
         if draw < EXCHANGE and two >= 0:
@@ -51,7 +52,7 @@ def ruin(search: Record, cells: Records, suppliers: Records, length: int, plan: 
 
 @kernel
 def recreate(
-    search: Record, cells: Records, suppliers: Records, periods: Records, plan: Indices, barred: int
+    search: Search, cells: Records, suppliers: Records, periods: Records, plan: Indices, barred: int
 ) -> float:
     """Cover the deficits in period order, then drop the visits that do not pay. Returns the cost."""
     cost = load(search, cells, suppliers, periods, plan)
@@ -60,7 +61,9 @@ def recreate(
         period = periods[due]
         while period.deficit > bought + search.slack:
             before = period.deficit
-            index = best_addition(search, cells, suppliers, periods, plan, due, bought, barred)
+            index = best_addition(
+                search, cells, suppliers, periods, plan, due=due, bought=bought, barred=barred
+            )
             if index >= 0:
                 insert(cells, plan, index, cells[index].quality)
                 cost = load(search, cells, suppliers, periods, plan)
@@ -79,7 +82,7 @@ def recreate(
 
 @kernel
 def improve(
-    search: Record,
+    search: Search,
     cells: Records,
     suppliers: Records,
     periods: Records,
@@ -93,12 +96,12 @@ def improve(
     copy_plan(best, plan)
     best_cost = current_cost = load(search, cells, suppliers, periods, plan)
     fixed = signed(periods[0].end * search.first)
-    starved = False
+    buys_later = False
     copy_plan(plan, best)
     copy_plan(plan, current)
     for step in range(steps + 1):
-        search.waste_price = search.backorder_cost if starved and uniform(search) < WASTE_AWARE else 0.0
-        barred = ruin(search, cells, suppliers, len(periods), plan, fixed) if step else -1
+        search.waste_price = search.backorder_cost if buys_later and uniform(search) < WASTE_AWARE else 0.0
+        barred = ruin(search, cells, suppliers, len(periods), plan, fixed=fixed) if step else -1
         cost = recreate(search, cells, suppliers, periods, plan, barred)
         if cost < best_cost:
             best_cost = cost
@@ -107,7 +110,7 @@ def improve(
         visit_cost = (best_cost - search.backorder_cost * max(periods[0].worst, 0.0)) / (plan[0] + 1)
         if cost < current_cost + TEMPERATURE * uniform(search) * visit_cost / (plan[0] + 1):
             current_cost = cost
-            starved = periods[0].worst > max(periods[0].deficit, 0.0) + search.slack
+            buys_later = periods[0].worst > max(periods[0].deficit, 0.0) + search.slack
             copy_plan(plan, current)
         else:
             unload(cells, suppliers, plan)

@@ -1,4 +1,4 @@
-"""What both searches assume about a plant that runs short: how likely it is, and what it costs."""
+"""What the searches assume about a plant that runs short: how likely it is, and what it costs."""
 
 from dataclasses import dataclass
 
@@ -13,9 +13,9 @@ TAIL = 3.2
 """Beyond this many deviations a shortfall is ruled out."""
 MARKUP = 1.6
 """A later shortfall's price per unit, over that of the dearest supply that the demand calls for."""
-SUPPLY_BLUR = 0.05
+SUPPLY_SD = 0.05
 """What uncertain supply adds to the deviation of a period's yield, as a share of a load."""
-INNER_BLUR = 0.4
+INNER_SHARE = 0.4
 """The share of the deviation that counts before the last period, where moving a trip makes up for it."""
 LOSS_LEVELS = (np.arange(40)[:, None] + 0.5) / 40
 """The quantiles from which the variance of a loss is read."""
@@ -42,11 +42,11 @@ class Yields:
     load: float
     """A typical load."""
 
-    def widths(self, length: int, blur: float = 1.0) -> Floats:
+    def balance_sds(self, length: int, factor: float = 1.0) -> Floats:
         """[period]: the deviation of the plant's balance that a plan should allow for."""
-        widths = blur * np.sqrt(np.arange(length) * (self.sd**2 + (SUPPLY_BLUR * self.load) ** 2))
-        widths[:-1] *= INNER_BLUR
-        return widths
+        sds = factor * np.sqrt(np.arange(length) * (self.sd**2 + (SUPPLY_SD * self.load) ** 2))
+        sds[:-1] *= INNER_SHARE
+        return sds
 
 
 def loss_variance(instance: Instance) -> Floats:
@@ -54,9 +54,9 @@ def loss_variance(instance: Instance) -> Floats:
     return sample_loss(instance, LOSS_LEVELS).var(axis=0)
 
 
-def yields_of(instance: Instance, members: NDArray[np.intp]) -> Yields:
-    quality = 1 - instance.network.loss_mean[members]
-    variance = loss_variance(instance)[members]
+def yields_of(instance: Instance, suppliers: NDArray[np.intp]) -> Yields:
+    quality = 1 - instance.network.loss_mean[suppliers]
+    variance = loss_variance(instance)[suppliers]
     load = min(instance.vehicle_capacity, instance.processing_capacity, instance.demand)
     sd = np.sqrt(variance.mean() * instance.demand * load) / quality.mean()
     return Yields(quality, variance, sd, load)

@@ -1,4 +1,4 @@
-"""Chooses among several first decisions while the suppliers' mean losses are in doubt.
+"""Chooses among several first decisions while the suppliers' mean losses are uncertain.
 
 A schedule fits its trips to one set of losses, so its first period may suit those alone. Each decision is
 therefore tried against losses drawn from the beliefs, with the later periods planned anew for each draw.
@@ -10,25 +10,25 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle._support.normal import expected_excess
+from recycle.policies.stm_plus.paper_model import Found, search
 from recycle.policies.stm_plus.paper_model.outlook import Outlook
-from recycle.policies.stm_plus.paper_model.search import Found, search
 from recycle.policies.stm_plus.shortfalls import loss_variance
 from recycle.problem import Decision, Instance, State, sample_loss
 from recycle.problem.beliefs import LossBeliefs
 
-LEAST_DOUBT = 0.025
-"""Rollouts pay once the doubt about the means moves a schedule's usable material by this share."""
-RIVALS = 5
+LEAST_UNCERTAINTY = 0.025
+"""Rollouts pay once the uncertainty of the means moves a schedule's usable material by this share."""
+ALTERNATIVES = 5
 TILT = 0.5
-"""Each rival decision is planned for mean losses drawn with this share of their uncertainty."""
+"""Each alternative decision is planned for mean losses drawn with this share of their uncertainty."""
 DRAW_PAIRS = 4
 """The decisions are tried on this many draws of the mean losses, and on their mirror images."""
 ROLLOUT_EFFORT = 0.5
 
 
-def is_in_doubt(found: Found, beliefs: LossBeliefs) -> bool:
+def losses_are_uncertain(found: Found, beliefs: LossBeliefs) -> bool:
     deviation = np.linalg.norm(found.collected * beliefs.mean_sd)
-    return bool(deviation > LEAST_DOUBT * found.collected @ (1 - beliefs.mean))
+    return bool(deviation > LEAST_UNCERTAINTY * found.collected @ (1 - beliefs.mean))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +43,11 @@ class Rollouts:
     outlook: Outlook
 
     def best(self, planned: Decision, rng: np.random.Generator) -> Decision:
-        """The decision that was planned for the believed losses, or a rival that costs less."""
+        """The decision that was planned for the believed losses, or an alternative that costs less."""
         decisions = [planned]
-        for rival in self._rivals(rng):
-            if not any(np.allclose(rival.amounts, each.amounts, atol=0) for each in decisions):
-                decisions.append(rival)
+        for other in self._alternatives(rng):
+            if not any(np.allclose(other.amounts, each.amounts, atol=0) for each in decisions):
+                decisions.append(other)
         if len(decisions) == 1:
             return planned
         return decisions[int(np.argmin(self.costs(decisions, rng)))]
@@ -55,7 +55,7 @@ class Rollouts:
     def costs(self, decisions: list[Decision], rng: np.random.Generator) -> list[float]:
         """Each decision's cost over all planned periods, on the same draws."""
         uniforms = rng.random((DRAW_PAIRS, self.instance.size))
-        draws = self._drawn_means(np.vstack([uniforms, 1 - uniforms]), 1.0)
+        draws = self._drawn_means(np.vstack([uniforms, 1 - uniforms]), share_of_uncertainty=1.0)
         worlds = [(self._with_losses(means, self.beliefs.spread), _seed(rng)) for means in draws]
         costs = []
         for decision in decisions:
@@ -63,18 +63,20 @@ class Rollouts:
             costs.append(cost_now(self.instance, self.state, decision) + float(np.mean(later)))
         return costs
 
-    def _rivals(self, rng: np.random.Generator) -> list[Decision]:
-        rivals = []
-        for means in self._drawn_means(rng.random((RIVALS, self.instance.size)), TILT):
+    def _alternatives(self, rng: np.random.Generator) -> list[Decision]:
+        decisions = []
+        for means in self._drawn_means(rng.random((ALTERNATIVES, self.instance.size)), TILT):
             tilted = self._with_losses(means, self.instance.loss_sd)
-            found = search(tilted, self.state, self.length, self.effort, _seed(rng), self.outlook)
+            found = search(
+                tilted, self.state, self.outlook, length=self.length, effort=self.effort, seed=_seed(rng)
+            )
             if found.fits_fleet:
-                rivals.append(found.decision)
-        return rivals
+                decisions.append(found.decision)
+        return decisions
 
     def _drawn_means(self, uniforms: Floats, share_of_uncertainty: float) -> Floats:
-        doubt = share_of_uncertainty * self.beliefs.mean_sd
-        return sample_loss(self._with_losses(self.instance.network.loss_mean, doubt), uniforms)
+        deviations = share_of_uncertainty * self.beliefs.mean_sd
+        return sample_loss(self._with_losses(self.instance.network.loss_mean, deviations), uniforms)
 
     def _with_losses(self, means: Floats, deviations: Floats) -> Instance:
         network = replace(self.instance.network, loss_mean=means, loss_sd=deviations)
@@ -90,7 +92,7 @@ class Rollouts:
             stock=state.stock - decision.amounts + world.expected_supply(state.period),
         )
         effort = ROLLOUT_EFFORT * self.effort
-        return search(world, following, self.length - 1, effort, seed, self.outlook).cost
+        return search(world, following, self.outlook, length=self.length - 1, effort=effort, seed=seed).cost
 
 
 def cost_now(instance: Instance, state: State, decision: Decision) -> float:

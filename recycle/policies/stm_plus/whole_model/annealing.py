@@ -1,14 +1,24 @@
 """Simulated annealing over whole plans, with penalties that push loads back within the capacities."""
 
-import numpy as np
-
-from recycle._support.compiled import Record, uniform
+from recycle._support.compiled import pick
 from recycle._support.compiler import entry_point, kernel, signed
-from recycle.policies.stm_plus.whole_model.costs import total_cost
-from recycle.policies.stm_plus.whole_model.plan import Plan, keeps_working_time, pick, undo
+from recycle.policies.stm_plus.trip_edits import (
+    choose,
+    draw_allowance,
+    driving_cost_per_visit,
+    keeps_working_time,
+)
+from recycle.policies.stm_plus.trips import Plan
+from recycle.policies.stm_plus.whole_model.plan_cost import (
+    start_priced_move,
+    total_cost,
+    undo_priced_move,
+    update_estimates,
+)
 from recycle.policies.stm_plus.whole_model.relief import relieve
 from recycle.policies.stm_plus.whole_model.route_moves import change_route
-from recycle.policies.stm_plus.whole_model.site_moves import choose, replan_chosen, replan_some_sites
+from recycle.policies.stm_plus.whole_model.site_moves import replan_chosen, replan_some_sites
+from recycle.policies.stm_plus.whole_model.workspace import PricedTotals, Workspace
 from recycle.problem.instance import TOLERANCE
 
 STAGES = 100
@@ -36,14 +46,14 @@ POLISH_HEAT = 0.15
 
 
 @entry_point
-def anneal(plan: Plan, site_plans: int) -> float:
+def anneal(plan: Plan, space: Workspace, site_plans: int) -> float:
     """Fill an empty plan and improve it, planning a site this many times. Returns the expected cost."""
     totals = plan.totals
     for m in range(len(plan.sites)):
-        totals.changes = 0
-        totals.chosen = 0
+        start_priced_move(totals)
         choose(plan, m)
-        replan_chosen(plan, signed(0))
+        replan_chosen(plan, space, opened=signed(0))
+        update_estimates(plan)
 
     cost = 0.0
     for stage in range(STAGES + 1):
@@ -53,17 +63,17 @@ def anneal(plan: Plan, site_plans: int) -> float:
         cost = total_cost(plan)
         planned = 0
         while planned < site_plans / STAGES:
-            totals.changes = 0
-            count = replan_some_sites(plan)
+            start_priced_move(totals)
+            count = replan_some_sites(plan, space)
             planned += count
-            cost = judge(plan, cost, allowance_at(totals, temperature))
-            cost = improve_routes(
-                plan, pick(totals, len(plan.periods)), count * ROUTE_MOVES, temperature, cost
-            )
+            cost = judge(plan, space, cost, draw_allowance(totals, temperature))
+            t = pick(totals, len(plan.periods))
+            cost = improve_routes(plan, space, t, cost, tries=count * ROUTE_MOVES, temperature=temperature)
 
+    tries = POLISH_MOVES * site_plans // POLISH_STAGES
     for stages_left in range(POLISH_STAGES - 1, -1, -1):
         temperature = driving_cost_per_visit(plan) * POLISH_HEAT * stages_left / POLISH_STAGES
-        cost = improve_routes(plan, signed(0), POLISH_MOVES * site_plans // POLISH_STAGES, temperature, cost)
+        cost = improve_routes(plan, space, signed(0), cost, tries=tries, temperature=temperature)
     return cost
 
 
@@ -71,10 +81,10 @@ def anneal(plan: Plan, site_plans: int) -> float:
 def set_prices(plan: Plan, progress: float) -> None:
     totals = plan.totals
     soft = max(1 - progress / SOFT_SHARE, 0.0)
-    totals.purchase_price = plan.periods[0].price ** soft * totals.backorder_cost ** (1 - soft)
+    totals.purchase_price = plan.periods[0].shortfall_price ** soft * totals.backorder_cost ** (1 - soft)
     for t in range(len(plan.periods)):
         period = plan.periods[t]
-        least = max(LEAST_OVER_UNIT_COST * totals.unit_cost, LEAST_OVER_PRICE * period.price)
+        least = max(LEAST_OVER_UNIT_COST * totals.unit_cost, LEAST_OVER_PRICE * period.shortfall_price)
         if t == 0 and progress == 1:
             # These loads will really be driven.
             least = totals.highest_penalty
@@ -85,7 +95,9 @@ def set_prices(plan: Plan, progress: float) -> None:
 
 
 @kernel
-def next_penalty(totals: Record, penalty: float, exceeded: bool, progress: float, least: float) -> float:
+def next_penalty(
+    totals: PricedTotals, penalty: float, exceeded: bool, progress: float, least: float
+) -> float:
     if exceeded:
         penalty *= RISE
     elif progress > FIRM_SHARE:
@@ -96,44 +108,31 @@ def next_penalty(totals: Record, penalty: float, exceeded: bool, progress: float
 
 
 @kernel
-def driving_cost_per_visit(plan: Plan) -> float:
-    visits = 0
-    minutes = 0.0
-    for t in range(len(plan.periods)):
-        visits += plan.periods[t].visits
-        minutes += plan.periods[t].minutes
-    return plan.totals.cost_per_minute * max(minutes / max(visits, 1) - plan.totals.service_minutes, 0.0)
-
-
-@kernel
-def allowance_at(totals: Record, temperature: float) -> float:
-    """Draw how much dearer a move may make the plan."""
-    return -temperature * np.log(uniform(totals) + 1e-12)
-
-
-@kernel
-def improve_routes(plan: Plan, t: int, tries: int, temperature: float, cost: float) -> float:
+def improve_routes(
+    plan: Plan, space: Workspace, t: int, cost: float, tries: int, temperature: float
+) -> float:
     """Try route moves in period ``t``. Returns the plan's cost."""
     totals = plan.totals
     period = plan.periods[t]
-    allowance = allowance_at(totals, period.trust * temperature)
+    allowance = draw_allowance(totals, period.route_weight * temperature)
     for _ in range(tries):
-        totals.changes = 0
+        start_priced_move(totals)
         # A longer route may still pay, if it ends an overload.
         at_stake = allowance + period.trip_penalty * period.overload
-        change_route(plan, t, at_stake / (period.trust * totals.cost_per_minute))
+        change_route(plan, t, at_stake / (period.route_weight * totals.cost_per_minute))
         if totals.changes:
-            cost = judge(plan, cost, allowance)
-            allowance = allowance_at(totals, period.trust * temperature)
+            cost = judge(plan, space, cost, allowance)
+            allowance = draw_allowance(totals, period.route_weight * temperature)
     return cost
 
 
 @kernel
-def judge(plan: Plan, cost: float, allowance: float) -> float:
+def judge(plan: Plan, space: Workspace, cost: float, allowance: float) -> float:
     """Finish the current move, and keep it unless it adds more than ``allowance``. Returns the new cost."""
-    relieve(plan)
+    relieve(plan, space)
+    update_estimates(plan)
     new_cost = total_cost(plan)
     if new_cost <= cost + allowance and keeps_working_time(plan):
         return new_cost
-    undo(plan)
+    undo_priced_move(plan, space)
     return cost

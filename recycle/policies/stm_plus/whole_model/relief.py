@@ -5,14 +5,18 @@ Without it a site could join a full trip only at the penalty, even if the others
 
 from recycle._support.compiled import uniform
 from recycle._support.compiler import kernel, signed
-from recycle.policies.stm_plus.whole_model.costs import most_to_leave, site_cost, wait
-from recycle.policies.stm_plus.whole_model.plan import JOINED, Plan, join, leave, set_site_cost
+from recycle.policies.stm_plus.site_values import wait
+from recycle.policies.stm_plus.trip_edits import join, leave
+from recycle.policies.stm_plus.trips import JOINED, Plan
+from recycle.policies.stm_plus.whole_model.plan_cost import most_to_leave, price_site
+from recycle.policies.stm_plus.whole_model.workspace import Workspace
 from recycle.problem.instance import TOLERANCE
 
 MOST_TRIPS = 6
 MOST_SHIFTS = 24
 """The limits for one move."""
-CHANGES_PER_SHIFT = 5
+EDITS_PER_SHIFT = 5
+"""Two visits leave and join, and their site is priced."""
 STOPS_ASKED = 12
 """How many of a trip's stops are asked to give way."""
 PASS_ON = 0.3
@@ -22,9 +26,9 @@ RISK_OF_WORSE = 2.0
 
 
 @kernel
-def relieve(plan: Plan) -> None:
+def relieve(plan: Plan, space: Workspace) -> None:
     totals = plan.totals
-    most_changes = totals.changes + CHANGES_PER_SHIFT * (MOST_SHIFTS - 1)
+    most_edits = totals.changes + totals.former_costs + EDITS_PER_SHIFT * (MOST_SHIFTS - 1)
     trips_left = MOST_TRIPS
     last_t = -1
     last_trip = -1
@@ -48,13 +52,13 @@ def relieve(plan: Plan) -> None:
             if m >= totals.depot:
                 m = signed(plan.stops[t, m].after)
             excess = trip.load - totals.vehicle_capacity
-            if excess <= 0 or totals.changes > most_changes:
+            if excess <= 0 or totals.changes + totals.former_costs > most_edits:
                 break
-            give_way(plan, t, m, excess)
+            give_way(plan, space, t, m, excess)
 
 
 @kernel
-def give_way(plan: Plan, t: int, m: int, excess: float) -> None:
+def give_way(plan: Plan, space: Workspace, t: int, m: int, excess: float) -> None:
     """Shift up to ``excess`` of a visit's load to the site's next or previous one, if that seems to pay."""
     site = plan.sites[m]
     stop = plan.stops[t, m]
@@ -68,12 +72,12 @@ def give_way(plan: Plan, t: int, m: int, excess: float) -> None:
             left -= plan.stops[u, m].amount
             earlier = u
             left_earlier = left
-        left = wait(site, plan.risks[m, u], left)[1]
+        left = wait(site, space.risks[m, u], left)[1]
     left -= stop.amount
     later = t + 1
     while later < length and not plan.stops[later, m].visited:
         later += 1
-    spare = most_to_leave(plan, m, t, later, penalty) - left
+    spare = most_to_leave(plan, space.risks, m, t, until=later, unit_cost=penalty) - left
 
     other = later
     amount = min(excess, stop.amount, spare)
@@ -90,11 +94,13 @@ def give_way(plan: Plan, t: int, m: int, excess: float) -> None:
             return
         add_amount(plan, other, m, amount)
     add_amount(plan, t, m, -amount)
-    set_site_cost(plan, m, site_cost(plan, m))
+    price_site(plan, space, m)
 
 
 @kernel
 def add_amount(plan: Plan, t: int, m: int, change: float) -> None:
     stop = plan.stops[t, m]
+    before = signed(stop.before)
+    amount = stop.amount + change
     leave(plan, t, m)
-    join(plan, t, m, signed(stop.before), stop.amount + change)
+    join(plan, t, m, before, amount)

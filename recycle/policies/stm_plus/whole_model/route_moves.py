@@ -1,8 +1,9 @@
 """Moves within one period that keep all loads: each makes a site the neighbour of a visit near it."""
 
-from recycle._support.compiled import uniform
+from recycle._support.compiled import pick, uniform
 from recycle._support.compiler import kernel, signed
-from recycle.policies.stm_plus.whole_model.plan import Plan, detour, join, leave, leg, pick, visit_near
+from recycle.policies.stm_plus.trip_edits import detour, join, leave, leg
+from recycle.policies.stm_plus.trips import Plan
 
 NEARBY_VISITS = 8
 """The other visit is one of this many nearest."""
@@ -41,13 +42,25 @@ def change_route(plan: Plan, t: int, allowance: float) -> None:
 
 
 @kernel
+def visit_near(plan: Plan, t: int, m: int) -> int:
+    """Site ``m`` or its nearest neighbour with a visit in this period, which must have one."""
+    found = m
+    rank = 0
+    while not plan.stops[t, found].visited:
+        found = signed(plan.neighbours[m, rank])
+        rank += 1
+    return found
+
+
+@kernel
 def carry(plan: Plan, t: int, first: int, end: int, target: int, reverse: bool) -> None:
     """Put the stops from ``first`` until just before ``end`` behind the stop ``target``."""
     m = first
     while m != end:
         following = signed(plan.stops[t, m].after)
+        amount = plan.stops[t, m].amount
         leave(plan, t, m)
-        join(plan, t, m, target, plan.stops[t, m].amount)
+        join(plan, t, m, target, amount)
         if not reverse:
             target = m
         m = following
@@ -75,7 +88,7 @@ def move_string(plan: Plan, t: int, first: int, b: int, forward: bool, allowance
     else:
         extra += leg(minutes, target, last) + leg(minutes, first, onward)
     if extra < allowance:
-        carry(plan, t, first, after, target, not forward)
+        carry(plan, t, first=first, end=after, target=target, reverse=not forward)
 
 
 @kernel
@@ -94,16 +107,16 @@ def uncross(plan: Plan, t: int, a: int, b: int, allowance: float) -> None:
     depot_a = signed(plan.totals.depot + stops[a].trip)
     depot_b = signed(plan.totals.depot + stops[b].trip)
     if depot_a != depot_b:
-        carry(plan, t, signed(stops[depot_b].after), after_b, a, True)
-        carry(plan, t, after_a, depot_a, depot_b, True)
+        carry(plan, t, first=signed(stops[depot_b].after), end=after_b, target=a, reverse=True)
+        carry(plan, t, first=after_a, end=depot_a, target=depot_b, reverse=True)
         return
     stop = depot_a
     while stop not in (a, b):
         stop = signed(stops[stop].after)
     if stop == a:
-        carry(plan, t, after_a, after_b, a, True)
+        carry(plan, t, first=after_a, end=after_b, target=a, reverse=True)
     else:
-        carry(plan, t, after_b, after_a, b, True)
+        carry(plan, t, first=after_b, end=after_a, target=b, reverse=True)
 
 
 @kernel
@@ -115,8 +128,8 @@ def exchange_ends(plan: Plan, t: int, a: int, b: int, allowance: float) -> None:
     after_b = signed(stops[b].after)
     extra = leg(minutes, a, after_b) + leg(minutes, b, after_a)
     if extra - leg(minutes, a, after_a) - leg(minutes, b, after_b) < allowance:
-        carry(plan, t, after_b, signed(plan.totals.depot + stops[b].trip), a, False)
-        carry(plan, t, after_a, signed(plan.totals.depot + stops[a].trip), b, False)
+        carry(plan, t, first=after_b, end=signed(plan.totals.depot + stops[b].trip), target=a, reverse=False)
+        carry(plan, t, first=after_a, end=signed(plan.totals.depot + stops[a].trip), target=b, reverse=False)
 
 
 @kernel
@@ -131,5 +144,5 @@ def exchange_stops(plan: Plan, t: int, a: int, b: int, allowance: float) -> None
     extra = detour(minutes, before_a, b, after_a) - detour(minutes, before_a, a, after_a)
     extra += detour(minutes, before_b, a, after_b) - detour(minutes, before_b, b, after_b)
     if extra < allowance:
-        carry(plan, t, a, after_a, before_b, False)
-        carry(plan, t, b, after_b, before_a, False)
+        carry(plan, t, first=a, end=after_a, target=before_b, reverse=False)
+        carry(plan, t, first=b, end=after_b, target=before_a, reverse=False)

@@ -6,20 +6,30 @@ import numpy as np
 from scipy import sparse
 
 from recycle._support.arrays import Flags, Floats
+from recycle._support.compiled import Record, Records
 from recycle.bound.cuts import Cuts
 from recycle.bound.model import Model
 
-VISIT = np.dtype([("column", "i8"), ("period", "i8"), ("supplier", "i8"), ("load", "f8"), ("short", "?")])
 LEAST_ENTRY = 1e-9
 """HiGHS drops smaller entries of a matrix."""
+
+
+class Visit(Record):
+    column: int
+    period: int
+    supplier: int
+    load: float
+    """As a share of a vehicle."""
+    short: bool
+    """Whether it is on a short route."""
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
     """Each is a short route in one period with its loads, or a single visit of a long route."""
 
-    visits: np.ndarray
-    """Records of type ``VISIT``, in the order of their columns."""
+    visits: Records
+    """Records of type ``Visit``, in the order of their columns."""
     own_cost: Floats
     """[column]: what it costs beyond its totals."""
 
@@ -46,7 +56,7 @@ class Columns:
         load = np.where(visits["short"], place["short loads"][cell], place["long loads"][cell])
         # A short route's vehicle is counted at its first stop.
         vehicle = place["short vehicles"][visits["period"]]
-        leads = visits["short"] & (np.diff(visits["column"], prepend=-1) > 0)
+        leads = visits["short"] & (np.diff(visits["column"].astype(np.int64), prepend=-1) > 0)
 
         totals = np.column_stack([visit, load, vehicle]).ravel()
         values = np.column_stack([np.ones(len(visits)), visits["load"], leads]).ravel()
@@ -69,4 +79,4 @@ class Columns:
         return sparse.coo_array((excess[kept], (cut[kept], column)), shape=(len(cuts), len(self)))
 
 
-NO_COLUMNS = Columns(np.empty(0, VISIT), np.empty(0))
+NO_COLUMNS = Columns(Visit.zeros(0), np.empty(0))

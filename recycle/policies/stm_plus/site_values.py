@@ -1,41 +1,93 @@
-"""What a site's stock costs in one period: overflow, holding, and the effect of luck on later periods.
+"""What a site's stock costs in one period: overflow, holding, and the risk that it brings to later periods.
 
-A plan follows the mean supply, but the planner will see each period's luck and answer it. So each site is
-first solved alone, as a stochastic dynamic program in which a visit has a guessed cost. With ``V`` for its
-cost from the next period on, a plan is charged ``mean V(next stock) - V(mean next stock)`` each period,
-and ``V`` of the last stock. If visits cost what was guessed, the best plan then starts as that program does.
+A plan follows the mean supply, but the planner will see each period's real supply and answer it. So each site
+is first solved alone, as a stochastic dynamic program in which a visit has an estimated cost. With ``V`` for
+its cost from the next period on, a plan is charged the risk premium ``mean V(next stock) - V(mean next
+stock)`` each period, and ``V`` of the last stock. If visits cost what was estimated, the best plan then
+starts as that program does.
 """
 
-import numpy as np
+from typing import Annotated
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Record, Records, record
+from recycle._support.compiled import Record, Records
 from recycle._support.compiler import entry_point, kernel, signed
+from recycle.policies.stm_plus.trips import Site
 
 ROOM_STEPS = 24
 """The steps of the table of overflow, from the least that can arrive to the most that matters."""
 STOCK_STEPS = 64
 """The steps of a table over a site's stock, from 0 to its ``top``."""
 
-# One site in one period. mean: of its supply. excess: that supply's mean excess over a room of low,
-# low + step, and so on. luck: over the stock left after the visit. value: V, over the next period's stock.
-RISK = np.dtype(
-    [
-        ("mean", "f8"),
-        ("low", "f8"),
-        ("step", "f8"),
-        ("excess", "f8", ROOM_STEPS + 1),
-        ("luck", "f8", STOCK_STEPS + 1),
-        ("value", "f8", STOCK_STEPS + 1),
-    ]
-)
-# A site by itself. top: the highest stock in its tables. holding_cost: beyond the plant's.
-# visit_cost, unit_cost: the guesses for a visit and for each unit loaded. saved: see ``solve_sites``.
-LONE_SITE = record("capacity top overflow_cost saved holding_cost visit_cost unit_cost", "")
+
+class Risk(Record):
+    """One site in one period."""
+
+    mean: float
+    """Of its supply."""
+    low: float
+    """The least supply."""
+    step: float
+    """Between the rooms in ``excess``."""
+    excess: Annotated[Floats, ROOM_STEPS + 1]
+    """The supply's mean excess over a room of ``low``, ``low + step``, and so on."""
+    premium: Annotated[Floats, STOCK_STEPS + 1]
+    """The risk premium, over the stock left after the visit."""
+    value: Annotated[Floats, STOCK_STEPS + 1]
+    """``V``, over the next period's stock."""
+
+
+class LoneSite(Record):
+    """A site as a problem of its own."""
+
+    capacity: float
+    top: float
+    """The highest stock in its tables."""
+    overflow_cost: float
+    holding_cost: float
+    """Beyond that of the same unit at the plant."""
+    saved: float
+    """What a unit that overflows saves in each period left, since the plant never holds it."""
+    visit_cost: float
+    """The estimated cost of a visit."""
+    unit_cost: float
+    """The same for each unit loaded."""
+
+
+class ValuedSite(Site):
+    """A site of a plan that minds its stock."""
+
+    stock: float
+    """At the start of the current period."""
+    capacity: float
+    top: float
+    """The highest stock in its tables."""
+    overflow_cost: float
+    """Less what the unit saves at the plant after the plan's last period."""
+    holding_cost: float
+    visit_cost: float
+    """The estimated cost of a visit."""
+    unit_cost: float
+    """The same for each unit loaded."""
 
 
 @kernel
-def expected_overflow(risk: Record, room: float) -> float:
+def wait(site: ValuedSite, risk: Risk, left: float) -> tuple[float, float]:
+    """What it costs to leave this stock at a site for a period, and the mean stock that follows."""
+    lost = expected_overflow(risk, site.capacity - left)
+    stock = left + risk.mean - lost
+    premium = at_stock(risk.premium, site.top, left)
+    return site.overflow_cost * lost + site.holding_cost * stock + premium, stock
+
+
+@kernel
+def later_cost(site: ValuedSite, risk: Risk, stock: float) -> float:
+    """What the periods after that of ``risk`` cost a site that starts them with this stock."""
+    return at_stock(risk.value, site.top, stock)
+
+
+@kernel
+def expected_overflow(risk: Risk, room: float) -> float:
     above = room - risk.low
     if above <= 0:
         return max(risk.mean - room, 0.0)
@@ -47,7 +99,7 @@ def expected_overflow(risk: Record, room: float) -> float:
 
 
 @kernel
-def room_for(risk: Record, chance: float) -> float:
+def room_for(risk: Risk, chance: float) -> float:
     """The least room in the table that the supply exceeds with at most this chance."""
     k = ROOM_STEPS
     while k and risk.excess[k - 1] - risk.excess[k] <= chance * risk.step:
@@ -70,7 +122,7 @@ def solve_sites(
     """Fill ``risks``, [site, period], backwards from the last period that has a season's factor.
 
     Periods beyond the plan's pass through the last column. ``draws``, [site, draw], rise and are equally
-    likely. A unit that overflows is never held at the plant, which is worth ``saved`` in each period left.
+    likely.
     """
     chances = scratch[0]
     waiting = scratch[1]
@@ -91,13 +143,14 @@ def solve_sites(
                 lost = expected_overflow(risk, site.capacity - i * step)
                 stock = i * step + risk.mean - lost
                 risk.value[i] = value[i]
-                risk.luck[i] = mean_value - at_stock(value, site.top, stock)
+                risk.premium[i] = mean_value - at_stock(value, site.top, stock)
                 waiting[i] = overflow_cost * lost + site.holding_cost * stock + mean_value
-            visit_or_wait(value, waiting, site, signed(min(vehicle_capacity / step + 1e-9, STOCK_STEPS)))
+            most_steps = signed(min(vehicle_capacity / step + 1e-9, STOCK_STEPS))
+            visit_or_wait(value, waiting, site, most_steps)
 
 
 @kernel
-def tabulate_supply(risk: Record, chances: Floats, draws: Floats, factor: float, site: Record) -> None:
+def tabulate_supply(risk: Risk, chances: Floats, draws: Floats, factor: float, site: LoneSite) -> None:
     """Fill in a period's overflow, and the chance that the stock rises by each number of steps."""
     count = len(draws)
     for j in range(STOCK_STEPS + 1):
@@ -126,7 +179,7 @@ def tabulate_supply(risk: Record, chances: Floats, draws: Floats, factor: float,
 
 
 @kernel
-def visit_or_wait(value: Floats, waiting: Floats, site: Record, most_steps: int) -> None:
+def visit_or_wait(value: Floats, waiting: Floats, site: LoneSite, most_steps: int) -> None:
     """Set each stock's value, given the cost of ``waiting`` with what a visit leaves."""
     step_cost = site.unit_cost * site.top / STOCK_STEPS
     for i in range(STOCK_STEPS + 1):

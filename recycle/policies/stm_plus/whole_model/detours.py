@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from recycle._support.compiled import Record, Records
+from recycle._support.compiled import Records
 from recycle._support.compiler import kernel, signed
-from recycle.policies.stm_plus.whole_model.plan import Plan, detour
+from recycle.policies.stm_plus.trip_edits import detour
+from recycle.policies.stm_plus.trips import Plan
+from recycle.policies.stm_plus.whole_model.workspace import Place, PricedPeriod, PricedTotals
 
 PLACES = 3
 """The shortest detour, the best one for a given amount, and a new trip."""
@@ -13,17 +15,17 @@ NEARBY_VISITS = 5
 
 
 @kernel
-def find_places(plan: Plan, t: int, m: int, amount: float) -> None:
-    """Fill ``plan.places`` with the places worth having for site ``m``, which may load about ``amount``."""
+def find_places(plan: Plan, places: Records, t: int, m: int, amount: float) -> None:
+    """Fill ``places`` with the places worth having for site ``m``, which may load about ``amount``."""
     totals = plan.totals
     period = plan.periods[t]
     depot = signed(totals.depot)
     totals.places = 0
-    if period.bias == np.inf:
+    if period.detour_factor == np.inf:
         return
-    price = period.bias * period.trust * totals.cost_per_minute
-    shortest = plan.places[0]
-    fitting = plan.places[1]
+    price = period.detour_factor * period.route_weight * totals.cost_per_minute
+    shortest = places[0]
+    fitting = places[1]
     shortest.cost = np.inf
     fitting_score = np.inf
     unused = signed(period.trips)
@@ -53,11 +55,11 @@ def find_places(plan: Plan, t: int, m: int, amount: float) -> None:
             continue
         room = max(totals.vehicle_capacity - trip.load, 0.0)
         if price * extra < shortest.cost:
-            set_place(shortest, price * extra, room, before)
-        score = price * extra + totals.leniency * period.trip_penalty * max(amount - room, 0.0)
+            set_place(shortest, cost=price * extra, room=room, before=before)
+        score = price * extra + totals.penalty_share * period.trip_penalty * max(amount - room, 0.0)
         if score < fitting_score:
             fitting_score = score
-            set_place(fitting, price * extra, room, before)
+            set_place(fitting, cost=price * extra, room=room, before=before)
 
     most_room = 0.0
     if shortest.cost < np.inf:
@@ -66,24 +68,26 @@ def find_places(plan: Plan, t: int, m: int, amount: float) -> None:
     if unused < plan.trips.shape[1]:
         cost = price * detour(plan.minutes, depot, m, depot)
         if most_room < amount or cost < shortest.cost:
-            set_place(plan.places[totals.places], cost, totals.vehicle_capacity, depot + unused)
+            set_place(places[totals.places], cost=cost, room=totals.vehicle_capacity, before=depot + unused)
             totals.places += 1
 
 
 @kernel
-def set_place(place: Record, cost: float, room: float, before: int) -> None:
+def set_place(place: Place, cost: float, room: float, before: int) -> None:
     place.cost = cost
     place.room = room
     place.before = before
 
 
 @kernel
-def best_place(totals: Record, period: Record, places: Records, amount: float) -> tuple[float, int]:
+def best_place(
+    totals: PricedTotals, period: PricedPeriod, places: Records, amount: float
+) -> tuple[float, int]:
     """The least cost of loading this amount at one of the places, with penalties, and that place."""
     least = np.inf
     best = 0
     for k in range(signed(totals.places)):
-        cost = places[k].cost + totals.leniency * period.trip_penalty * max(amount - places[k].room, 0.0)
+        cost = places[k].cost + totals.penalty_share * period.trip_penalty * max(amount - places[k].room, 0.0)
         if cost < least:
             least = cost
             best = k
@@ -91,5 +95,5 @@ def best_place(totals: Record, period: Record, places: Records, amount: float) -
 
 
 @kernel
-def plant_room(totals: Record, period: Record) -> float:
+def plant_room(totals: PricedTotals, period: PricedPeriod) -> float:
     return max(totals.processing_capacity - period.load, 0.0)

@@ -1,33 +1,35 @@
 """Chooses and routes the current period's visits alone, where it has many full trips.
 
 What is hard there is to pack the loads into vehicles. So a move takes a string of stops out of each of a
-few neighbouring trips, and puts back those that pay. The move follows "Slack Induction by String Removals
-for Vehicle Routing Problems" by Christiaens and Vanden Berghe.
+few neighbouring trips, and puts back those that pay. It is the ruin and recreate that is known as SISR,
+slack induction by string removals, with a prize for each visit.
 """
 
 import numpy as np
 
-from recycle._support.compiled import Record, Records, uniform
+from recycle._support.compiled import Records, pick, uniform
 from recycle._support.compiler import entry_point, kernel, signed
-from recycle.policies.stm_plus.whole_model.annealing import allowance_at, driving_cost_per_visit
-from recycle.policies.stm_plus.whole_model.offers import NEVER, TRIM
-from recycle.policies.stm_plus.whole_model.plan import (
-    Plan,
+from recycle.policies.stm_plus.many_trips.offers import NEVER, TRIM
+from recycle.policies.stm_plus.trip_edits import (
+    choose,
+    choose_stops,
     detour,
+    draw_allowance,
+    driving_cost_per_visit,
     join,
     keeps_working_time,
     leave,
-    pick,
+    start_move,
     undo,
 )
-from recycle.policies.stm_plus.whole_model.site_moves import choose, choose_stops
+from recycle.policies.stm_plus.trips import Plan, Totals, Trip
 from recycle.problem.instance import TOLERANCE
 
 HOT = 0.4
 COLD = 0.02
 """The first and the last temperature, as shares of the mean cost of driving to a visit."""
 MOST_TRIPS = 3
-"""A move takes strings from up to this many trips. ``choose_strings`` remembers two, so it can be no more."""
+"""A move takes strings from up to this many trips."""
 LONGEST_STRING = 10
 MOST_UNVISITED = 16
 """A move offers the strings' places to up to this many other sites."""
@@ -39,6 +41,11 @@ BLINK = 0.02
 AT_RANDOM, BY_PRIZE, BY_AMOUNT = 0.2, 0.6, 0.85
 
 
+class PackedTrip(Trip):
+    cut_in: int
+    """The last move that took a string from it."""
+
+
 @entry_point
 def pack(plan: Plan, offers: Records, moves: int) -> None:
     """Fill an empty plan of one period, improve it by simulated annealing, and trim its loads to fit."""
@@ -46,21 +53,22 @@ def pack(plan: Plan, offers: Records, moves: int) -> None:
     for m in range(len(offers)):
         if offers[m].due:
             choose(plan, m)
-    prizes = put_back(plan, offers, True)
+    prizes = put_back(plan, offers, insist=True)
     cost = cost_of_trips(plan, offers) - prizes
     for move in range(moves):
         temperature = driving_cost_per_visit(plan) * HOT * (COLD / HOT) ** (move / moves)
-        totals.changes = 0
+        start_move(totals)
         choose_strings(plan, offers, pick(totals, len(offers)))
         new_prizes = prizes - take_out(plan, offers)
-        new_prizes += put_back(plan, offers, uniform(totals) < INSIST)
+        new_prizes += put_back(plan, offers, insist=uniform(totals) < INSIST)
         new_cost = cost_of_trips(plan, offers) - new_prizes
-        if new_cost <= cost + allowance_at(totals, temperature) and keeps_working_time(plan):
+        if new_cost <= cost + draw_allowance(totals, temperature) and keeps_working_time(plan):
             cost = new_cost
             prizes = new_prizes
         else:
             undo(plan)
 
+    # The plan's sums keep the loads as they were offered.
     for trip in range(signed(plan.periods[0].trips)):
         excess = excess_of(totals, plan.trips[0, trip].load)
         if excess > 0:
@@ -68,7 +76,7 @@ def pack(plan: Plan, offers: Records, moves: int) -> None:
 
 
 @kernel
-def excess_of(totals: Record, load: float) -> float:
+def excess_of(totals: Totals, load: float) -> float:
     """What a vehicle cannot take of this load, if that is more than rounding."""
     excess = load - totals.vehicle_capacity
     return excess if excess > TOLERANCE * totals.vehicle_capacity else 0.0
@@ -103,7 +111,6 @@ def choose_strings(plan: Plan, offers: Records, first: int) -> None:
     totals = plan.totals
     strings = 1 + pick(totals, signed(MOST_TRIPS))
     unvisited = 1 + pick(totals, signed(MOST_UNVISITED))
-    last_trip = trip_before = signed(-1)  # They have given their strings.
     for rank in range(-1, plan.neighbours.shape[1]):
         m = first if rank < 0 else signed(plan.neighbours[first, rank])
         stop = plan.stops[0, m]
@@ -111,11 +118,11 @@ def choose_strings(plan: Plan, offers: Records, first: int) -> None:
             if unvisited and offers[m].prize > totals.cost_per_minute * totals.service_minutes:
                 choose(plan, m)
                 unvisited -= 1
-        elif strings and stop.trip != last_trip and stop.trip != trip_before:
+        elif strings and plan.trips[0, stop.trip].cut_in != totals.move:
             strings -= 1
-            trip_before = last_trip
-            last_trip = signed(stop.trip)
-            count = 1 + pick(totals, min(signed(plan.trips[0, stop.trip].stops), LONGEST_STRING))
+            trip = plan.trips[0, stop.trip]
+            trip.cut_in = totals.move
+            count = 1 + pick(totals, min(signed(trip.stops), LONGEST_STRING))
             for _ in range(pick(totals, count)):
                 if plan.stops[0, m].before < totals.depot:
                     m = signed(plan.stops[0, m].before)
@@ -140,10 +147,8 @@ def put_back(plan: Plan, offers: Records, insist: bool) -> float:
     """Offer each chosen site its cheapest place, the most urgent first. Returns the prizes that are won."""
     totals = plan.totals
     chosen = plan.chosen[: totals.chosen]
-    totals.chosen = 0
     order = uniform(totals)
     for m in chosen:
-        plan.sites[m].chosen = 0
         if order < AT_RANDOM:
             offers[m].urgency = uniform(totals)
         elif order < BY_PRIZE:

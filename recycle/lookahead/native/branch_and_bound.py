@@ -3,16 +3,38 @@
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Records, record
+from recycle._support.compiled import Record, Records
 from recycle._support.compiler import entry_point, kernel, signed
-from recycle.lookahead.native.layout import ROUNDING
+from recycle.lookahead.native.search_state import ROUNDING
 from recycle.lookahead.problem import LookaheadProblem
 
-# Sorted by falling mean quality, the order in which visits load. by_ratio and by_value list the same
-# offers by cost per usable unit, and by net value per unit of processing capacity.
-OFFER = record("amount quality cost", "by_ratio by_value")
-# One per depth of the tree. short: the mean shortfall. next: the offer to try next.
-NODE = record("cost room short amount", "next")
+
+class Offer(Record):
+    """A supplier's visit. They are sorted by falling mean quality, the order in which visits load."""
+
+    amount: float
+    quality: float
+    """The mean usable share."""
+    cost: float
+    by_ratio: int
+    """The offer that has this one's rank if they are sorted by cost per usable unit."""
+    by_value: int
+    """The same by net value per unit of processing capacity."""
+
+
+class Node(Record):
+    """A set of visits. There is one for each depth of the tree."""
+
+    cost: float
+    """Of its visits."""
+    room: float
+    """The unused processing capacity."""
+    short: float
+    """The mean shortfall."""
+    amount: float
+    """What its last visit loads."""
+    next: int
+    """The offer to try next."""
 
 
 def branch_and_bound(problem: LookaheadProblem, visit_cost: Floats, max_nodes: int) -> tuple[Floats, bool]:
@@ -27,19 +49,21 @@ def branch_and_bound(problem: LookaheadProblem, visit_cost: Floats, max_nodes: i
     mean = mean[order]
     cost = visit_cost[order]
 
-    offers = np.empty(len(order), OFFER)
+    offers = Offer.zeros(len(order))
     offers["amount"] = amount
     offers["quality"] = mean
     offers["cost"] = cost
     offers["by_ratio"] = (cost / (amount * mean)).argsort(kind="stable")
     offers["by_value"] = (cost / amount - problem.backorder_cost * mean).argsort(kind="stable")
-    nodes = np.zeros(len(order) + 1, NODE)
+    nodes = Node.zeros(len(order) + 1)
     nodes["room"] = problem.processing_capacity
     nodes["short"] = max(-problem.net_inventory, 0.0)
     short = np.full((len(nodes), scenarios), -problem.net_inventory)
     best = np.zeros(len(order))
     quality = np.ascontiguousarray(quality.T[order])
-    complete = explore(offers, quality, nodes, short, problem.backorder_cost, max_nodes, best)
+    complete = explore(
+        offers, quality, nodes, short, price=problem.backorder_cost, max_nodes=max_nodes, best=best
+    )
 
     amounts = np.zeros((scenarios, 1, size))
     amounts[:, 0, order] = best

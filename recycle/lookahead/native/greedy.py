@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from recycle._support.compiled import Indices, Record, Records, uniform
+from recycle._support.compiled import Indices, Records, uniform
 from recycle._support.compiler import kernel, signed
+from recycle.lookahead.native.search_state import Cell, Period, Search
 
 NOISE = 0.12
 """The largest share by which a candidate's cost per unit is randomly raised."""
@@ -14,9 +15,7 @@ THOROUGH = 0.25
 
 
 @kernel
-def displace(
-    cells: Records, plan: Indices, period: Record, cell: Record, offer: float
-) -> tuple[float, float]:
+def displace(cells: Records, plan: Indices, period: Period, cell: Cell, offer: float) -> tuple[float, float]:
     """The amount and net yield of a new visit. In a full plant it pushes out loads of lower quality."""
     amount = min(offer, period.room)
     gain = amount * cell.quality
@@ -34,7 +33,7 @@ def displace(
 
 @kernel
 def best_addition(
-    search: Record,
+    search: Search,
     cells: Records,
     suppliers: Records,
     periods: Records,
@@ -103,7 +102,7 @@ def best_addition(
 
 
 @kernel
-def best_removal(search: Record, cells: Records, suppliers: Records, periods: Records, plan: Indices) -> int:
+def best_removal(search: Search, cells: Records, suppliers: Records, periods: Records, plan: Indices) -> int:
     """The position of the visit whose removal promises to save most, or 0."""
     length = len(periods)
     bought = max(periods[0].worst, 0.0)
