@@ -2,3 +2,5 @@
 
 # First of all, so that a sweep can tell whether the code in memory is still that of the files.
 from recycle._support import as_imported as _as_imported  # noqa: F401
+
+__version__ = "0.2.0"
