@@ -8,7 +8,7 @@ from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.fit.findings import Findings
 from recycle.fit.history.containers import ContainerColumn
-from recycle.fit.history.sites import Site
+from recycle.fit.history.grouping import Site
 from recycle.fit.options import Options
 from recycle.networks.tables.units import FILLS, conversion
 from recycle.networks.tables.words import shown
@@ -38,7 +38,7 @@ def fit_capacities(sites: list[Site], daily: Floats, options: Options, findings:
     if options.container_size is not None:
         capacities = _from_counts(entries, column, options.container_size, options, findings)
     elif column is not None and column.is_count:
-        findings.doubt(
+        findings.warn(
             f"the sites have no capacities; to plan with the containers counted in {shown(column.label)}, "
             "give what one holds as --container-size",
             weight=UNUSED_WEIGHT,
@@ -76,7 +76,7 @@ def _full_containers(
     full = 1 / FILLS[options.network_unit]
     findings.headlines.append(f"Each site has one container, which holds {full:g} {options.network_unit}.")
     if column is not None and not column.is_count and len(np.unique(column.values[column.values > 0])) > 1:
-        findings.doubt(
+        findings.warn(
             f"all containers count as equally large, although {shown(column.label)} differs; give its unit "
             "as --network-unit to turn fill levels into amounts",
             weight=0.3,
@@ -126,7 +126,7 @@ def _from_capacities(
     )
     if options.capacity_column:
         raise InputError(text)
-    findings.doubt(f"the sites have no capacities, since {text}", weight=UNUSED_WEIGHT)
+    findings.warn(f"the sites have no capacities, since {text}", weight=UNUSED_WEIGHT)
     return None
 
 
@@ -144,5 +144,5 @@ def _with_estimates(
         estimated[column] = np.quantile(capacities[alike], 0.5, method="higher")
         case = f"{sites[column].name}: {estimated[column]:,.4g} {options.network_unit}"
         reason = "sites without a capacity, given the median of those with a similar supply"
-        findings.doubt(reason, case, sites[column].share / 2)
+        findings.warn(reason, case, sites[column].share / 2)
     return estimated

@@ -7,9 +7,9 @@ import numpy as np
 
 from recycle._support.quoting import path_override
 from recycle.fit.fitting import Fit
-from recycle.fit.folder import STOCKS
 from recycle.fit.intervals import period_name
 from recycle.fit.options import Options
+from recycle.fit.writing import STOCKS
 from recycle.networks.tables.units import FILLS, conversion
 
 PAPER = {"t": (10.0, 1000.0), "l": (1000.0, 10.0)}
@@ -28,7 +28,7 @@ FEWEST_TO_BACKTEST = 8
 def next_commands(fit: Fit, options: Options) -> dict[str, str]:
     """Each command, quoted for a POSIX shell, under what it is for."""
     settings = _settings(fit, options)
-    _doubt_period(fit, options, settings["vehicle_capacity"])
+    _warn_of_period(fit, options, settings["vehicle_capacity"])
     keys = [f"instance.{key}={value:.10g}" for key, value in settings.items()]
     policies = "threshold,schedule,stm_plus" if fit.has_containers else "myopic,sts,stm"
     sweep = ["python", "-m", "recycle.sweep", path_override(options.output), *keys]
@@ -95,7 +95,7 @@ def _usual_fleet(fit: Fit, unit: str) -> tuple[float, float]:
     return vehicle, LOAD_COST / vehicle
 
 
-def _doubt_period(fit: Fit, options: Options, vehicle_capacity: float) -> None:
+def _warn_of_period(fit: Fit, options: Options, vehicle_capacity: float) -> None:
     """A site is visited at most once a period, which is too seldom for some."""
     mean = fit.supply.mean
     capacity = fit.values.get("capacity", np.full(len(mean), math.inf))
@@ -107,7 +107,7 @@ def _doubt_period(fit: Fit, options: Options, vehicle_capacity: float) -> None:
             advice = "; try a shorter --period" if options.period > 1 else ""
             reason = f"sites that get more in a period than {what}, so no plan keeps up with them{advice}"
             case = f"{site.name}: {own:,.4g} {options.network_unit} per {period}, against {limit:,.4g}"
-            fit.findings.doubt(reason, case, (own - limit) / mean.sum())
+            fit.findings.warn(reason, case, (own - limit) / mean.sum())
 
 
 def _refit(fit: Fit, options: Options) -> list[str]:

@@ -1,4 +1,4 @@
-"""What the fit used, skipped and doubts, and which of that a person should read first."""
+"""What the fit used, skipped and warns of, and which of that a person should read first."""
 
 import textwrap
 from dataclasses import dataclass, field
@@ -46,7 +46,7 @@ class Findings:
         """Note something that the fit leaves out."""
         self._add(Finding(reason, is_skip=True), case, weight)
 
-    def doubt(self, reason: str, case: str | None = None, weight: float = MINOR) -> None:
+    def warn(self, reason: str, case: str | None = None, weight: float = MINOR) -> None:
         """Note something that may be wrong. The weights of one reason's cases add up."""
         self._add(Finding(reason, is_skip=False), case, weight)
 

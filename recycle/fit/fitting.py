@@ -7,23 +7,23 @@ import numpy as np
 from recycle._support.arrays import Flags, Floats
 from recycle._support.words import counted
 from recycle.errors import InputError
-from recycle.fit.arrivals.dates import recorded_days, recorded_step
 from recycle.fit.arrivals.events import event_timeline
 from recycle.fit.arrivals.kinds import tell_kind
-from recycle.fit.arrivals.openings import doubt_renaming
-from recycle.fit.arrivals.tables import table_timeline
+from recycle.fit.arrivals.openings import warn_of_renaming
+from recycle.fit.arrivals.spacing import recorded_days, recorded_step
 from recycle.fit.arrivals.timeline import Timeline
+from recycle.fit.arrivals.totals import table_timeline
+from recycle.fit.backtest import replay_supply
 from recycle.fit.capacities import fit_capacities
 from recycle.fit.findings import Findings
-from recycle.fit.history.places import check_places
+from recycle.fit.history.far_off import check_places
+from recycle.fit.history.grouping import GIVEN, Site, gather_sites
 from recycle.fit.history.records import NOTE_WEIGHT, Record, read_records
-from recycle.fit.history.repeats import doubt_shared_times, drop_repeats
-from recycle.fit.history.sites import GIVEN, Site, gather_sites
+from recycle.fit.history.repeats import drop_repeats, warn_of_shared_times
 from recycle.fit.intervals import day_of, period_name
 from recycle.fit.losses import fit_loss
 from recycle.fit.options import Options
-from recycle.fit.replay import replay_supply
-from recycle.fit.supply.doubts import doubt_supply, tell_law
+from recycle.fit.supply.diagnostics import tell_law, warn_of_supply
 from recycle.fit.supply.estimate import SupplyFit, fit_supply
 from recycle.networks.sites import check_site_count
 from recycle.networks.tables import listing
@@ -72,7 +72,7 @@ def fit_history(options: Options) -> Fit:
     kept = _choose_sites(depot, sites, timeline, options, findings)
     sites = [site for site, is_kept in zip(sites, kept, strict=True) if is_kept]
     timeline = timeline.of(kept)
-    doubt_renaming(sites, findings)
+    warn_of_renaming(sites, findings)
 
     capacity = fit_capacities(sites, timeline.spans.daily_rate(len(sites)), options, findings)
     if options.record_unit != options.network_unit:
@@ -80,7 +80,7 @@ def fit_history(options: Options) -> Fit:
     supply = fit_supply(timeline, options)
     _tell_result(timeline, supply, options, findings)
     tell_law(supply, options, findings)
-    doubt_supply(supply, timeline, sites, findings)
+    warn_of_supply(supply, timeline, sites, findings)
 
     has_plant = capacity is None if options.demand is None else options.demand > 0
     values = {"supply_mean": supply.mean, "supply_sd": supply.sd}
@@ -116,7 +116,7 @@ def _what_arrived(sites: list[Site], options: Options, findings: Findings) -> Ti
         "levels": "a reading of the stock, whose rises are the supply",
     }
     findings.headlines.append(f"Each record is taken as {meanings[kind]} (--records {kind}), {why}.")
-    doubt_shared_times(sites, "averaged" if kind == "levels" else "added up", findings)
+    warn_of_shared_times(sites, "averaged" if kind == "levels" else "added up", findings)
     if kind == "arrivals":
         return table_timeline(sites, step, options, findings)
     return event_timeline(sites, kind, options, findings)
@@ -145,7 +145,7 @@ def _choose_sites(
 
     largest = max(kept, key=lambda site: site.share)
     if len(sites) > 3 and np.isclose(largest.share, 0.5, rtol=0.002):
-        findings.doubt("as large as all others together, so perhaps a total", str(largest), largest.share)
+        findings.warn("as large as all others together, so perhaps a total", str(largest), largest.share)
     if options.largest and options.largest < len(kept):
         chosen = sorted(kept, key=lambda site: -rate[site])[: options.largest]
         share = sum(rate[site] for site in chosen) / sum(rate[site] for site in kept)
@@ -177,7 +177,7 @@ def _tell_result(timeline: Timeline, supply: SupplyFit, options: Options, findin
             "divided by that, and deviations by its root."
         )
     if options.demand and options.demand > supply.mean.sum():
-        findings.doubt(f"--demand is above the whole supply; it is read in {unit} per period", weight=0.5)
+        findings.warn(f"--demand is above the whole supply; it is read in {unit} per period", weight=0.5)
 
 
 def _initial_stock(mean: Floats, capacity: Floats | None, options: Options, findings: Findings) -> Floats:
@@ -214,6 +214,6 @@ def _travel(depot: Site, sites: list[Site], options: Options, findings: Findings
     names = [site.name for site in (depot, *sites)]
     travel = read_travel(options.travel, names, options.side_reading, options.travel_unit, notes)
     for note in notes:
-        findings.doubt(note, weight=NOTE_WEIGHT)
+        findings.warn(note, weight=NOTE_WEIGHT)
     findings.used.append(f"Travel comes from {options.travel.name}, in {travel.unit}.")
     return travel

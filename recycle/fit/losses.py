@@ -6,7 +6,7 @@ from recycle._support.arrays import Floats
 from recycle._support.words import counted
 from recycle.fit.arrivals.timeline import Timeline
 from recycle.fit.findings import Findings
-from recycle.fit.history.sites import Site
+from recycle.fit.history.grouping import Site
 from recycle.fit.options import Options
 from recycle.fit.supply.moments import column_moments
 

@@ -12,8 +12,8 @@ from recycle.fit.intervals import MONTH_DAYS, last_day
 from recycle.fit.parser import RecordKind, SeasonName, make_parser
 from recycle.networks.places import PlaceLabels
 from recycle.networks.tables import Reading
+from recycle.networks.tables.arguments import reading_from
 from recycle.networks.tables.dates import When, read_dates
-from recycle.networks.tables.options import reading_from
 from recycle.networks.tables.units import FILLS, TONNES, TravelUnit, conversion, split_unit, unit_alone
 from recycle.networks.tables.words import clean_name
 from recycle.parameters import NonNegative, ParameterError, Parameters, Positive, Range, Share

@@ -10,7 +10,7 @@ from recycle.fit.findings import Finding
 from recycle.fit.fitting import Fit
 from recycle.fit.options import Options
 from recycle.fit.supply.check import Check
-from recycle.fit.supply.doubts import SEASON_CLASSES
+from recycle.fit.supply.diagnostics import SEASON_CLASSES
 from recycle.problem import Network
 from recycle.report.drawing.route_maps import has_map, route_map
 from recycle.report.drawing.supply_histories import history_sheet

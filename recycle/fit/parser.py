@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from recycle.networks.tables.options import add_reading_options
+from recycle.networks.tables.arguments import add_reading_options
 from recycle.networks.tables.units import TravelUnit
 from recycle.problem.network import SUPPLY_NAMES
 

@@ -10,13 +10,13 @@ from typing import Annotated, get_args
 from recycle._support.console import say, show
 from recycle._support.quoting import path_override
 from recycle.errors import InputError, short_errors
-from recycle.networks.tables.options import add_reading_options, reading_from
+from recycle.networks.tables.arguments import add_reading_options, reading_from
 from recycle.parameters import NonNegative, Range, checked
 from recycle.plan.loads import read_loads
 from recycle.plan.output import FILES, PLANS, Output, check_output, new_folder
-from recycle.plan.planning import MOST_PERIODS, Dispatch, doubts, make_plan
-from recycle.plan.season import on_date
+from recycle.plan.planning import MOST_PERIODS, Dispatch, make_plan, plan_warnings
 from recycle.plan.stocks import StocksAs, read_stocks
+from recycle.plan.today import on_date
 from recycle.policies import Schedule
 from recycle.sweep.config import SingleConfiguration, compose_single
 
@@ -36,7 +36,7 @@ def main(words: list[str] | None = None) -> None:
         chosen = compose_single(_overrides(arguments.settings), arguments.config_dir)
         notes = chosen.instance.warnings()
         plan = _plan(chosen, arguments, notes)
-        notes = list(dict.fromkeys(notes + doubts(plan, chosen.unit)))
+        notes = list(dict.fromkeys(notes + plan_warnings(plan, chosen.unit)))
 
         output = Output(plan, f"This period's plan by policy {chosen.policy_name}", chosen.unit, start)
         folder = arguments.output or new_folder()

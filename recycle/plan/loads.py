@@ -10,7 +10,7 @@ from recycle.networks.sites import NAME
 from recycle.networks.tables import Reading, Table, labelled, read_table
 from recycle.networks.tables.units import amount_unit, conversion, split_unit
 from recycle.networks.tables.words import shown
-from recycle.plan.rows import has_percent_sign, says_percent, supplier_rows
+from recycle.plan.matching import has_percent_sign, says_percent, supplier_rows
 from recycle.problem import Network
 
 LOSS = ("loss", "loss percent", "loss share", "loss rate", "contamination", "rejected", "verlust")

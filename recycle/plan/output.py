@@ -9,7 +9,7 @@ import pandas as pd
 from recycle._support.files import write_atomically
 from recycle._support.sheets import write_csv
 from recycle.errors import InputError
-from recycle.plan.geojson import as_geojson
+from recycle.plan.features import as_geojson
 from recycle.plan.planning import Dispatch
 from recycle.plan.risks import DRAWS
 from recycle.plan.stops import clock, stops

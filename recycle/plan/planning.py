@@ -82,7 +82,7 @@ def make_plan(
     return Dispatch(instance, state, decision, shortfall, overflow_risk(instance, state, decision), beliefs)
 
 
-def doubts(plan: Dispatch, unit: str) -> list[str]:
+def plan_warnings(plan: Dispatch, unit: str) -> list[str]:
     """Signs of amounts in the wrong unit, and of a demand that cannot be met."""
     instance = plan.instance
     network = instance.network

@@ -11,7 +11,7 @@ from recycle.networks.sites import NAME, check_amounts, unique_names
 from recycle.networks.tables import Reading, Table, label_key, labelled, listing, read_table
 from recycle.networks.tables.units import amount_unit, conversion
 from recycle.networks.tables.words import label_words, shown
-from recycle.plan.rows import has_percent_sign, says_percent, supplier_rows
+from recycle.plan.matching import has_percent_sign, says_percent, supplier_rows
 from recycle.problem import Network
 from recycle.problem.instance import TOLERANCE
 

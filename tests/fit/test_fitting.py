@@ -127,7 +127,7 @@ def test_rows_are_filtered_by_any_column(fit):
         fit(history, "--where", "kind=Bar")
 
 
-def test_what_is_skipped_or_doubted_is_reported_with_its_row(fit):
+def test_what_is_skipped_or_suspect_is_reported_with_its_row(fit):
     extra = "A,53.9,-1.5,1,x,-1,1\nLost,53.8,1.5,1,1,1,1\nNowhere,,,1,1,1,1\nIdle,53.8,-1.4,,,,\n"
     history = WIDE + extra + "Total,53.8,-1.45,1,1,1,90\nNorth total,,,9,9,9,9\n"
     found = fit(history)
@@ -149,7 +149,7 @@ def test_what_is_skipped_or_doubted_is_reported_with_its_row(fit):
     assert repaired.sites[repaired.names.index("Lost")].place == (53.8, -1.5)
 
 
-def test_a_site_whose_records_stop_early_is_doubted(fit):
+def test_a_site_whose_records_stop_early_gets_a_warning(fit):
     rows = [(name, day(7 * week), 1) for name, weeks in (("Open", 8), ("Shut", 3)) for week in range(weeks)]
     assert cases(fit(long_form(rows)), "sites whose records stop early") == [
         "Shut: last record on 2024-01-15"

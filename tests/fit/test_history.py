@@ -176,6 +176,6 @@ def test_the_terminal_leads_with_what_weighs_most_and_stays_short(fit):
     assert "Idle 39" in told(found)
 
 
-def test_a_site_that_changed_its_name_is_doubted(fit):
+def test_a_site_that_changed_its_name_gets_a_warning(fit):
     rows = [("Mill Lane" if week < 6 else "Mill Ln", day(7 * week), 2) for week in range(12)]
     assert fit(long_form(rows)).findings.ranked()[0].cases == ["Mill Ln, after Mill Lane"]

@@ -123,7 +123,7 @@ def test_a_container_that_stays_full_or_a_sensor_that_sticks_hides_no_supply(fit
     assert means(fit(long_form(full + stuck, "site,date,fill"), *PERCENT)) == {"Full": 10, "Stuck": 10}
 
 
-def test_running_totals_are_doubted_and_can_be_read_as_levels(fit):
+def test_running_totals_get_a_warning_and_can_be_read_as_levels(fit):
     history = long_form(("A", day(7 * week), 4 * week) for week in range(30))
     assert "--records levels" in fit(history).findings.ranked()[0].reason
     assert means(fit(history, "--records", "levels")) == {"A": 4}
@@ -179,7 +179,7 @@ def test_hourly_readings_part_emptyings_from_noise(fit, rise, cycle, noise, step
     assert means(fit(long_form(rows, "site,date,fill"), *PERCENT))["A"] == pytest.approx(24 * rise, rel=0.15)
 
 
-def test_a_level_that_stays_near_the_noise_is_doubted_but_not_lost(fit):
+def test_a_level_that_stays_near_the_noise_gets_a_warning_but_not_lost(fit):
     levels = 2 + 2 * (np.arange(200) % 5) + np.random.default_rng(0).normal(0, 1.5, 200)
     rows = [("A", day(at), f"{level:.2f}") for at, level in enumerate(levels.clip(0))]
     found = fit(long_form(rows, "site,date,fill"), *PERCENT)

@@ -5,9 +5,9 @@ import datetime
 import numpy as np
 import pytest
 
-from recycle.fit.folder import write_network
 from recycle.fit.options import parse_options
 from recycle.fit.supply.check import check_supply
+from recycle.fit.writing import write_network
 from recycle.instances import load_instance
 from recycle.problem import draw_path
 from tests.fit.operations import MONTHS, WEEKDAYS, as_csv, day, operation

@@ -15,8 +15,8 @@ from recycle.networks import read_network
 from recycle.networks.tables import Reading
 from recycle.plan.__main__ import main
 from recycle.plan.loads import read_loads
-from recycle.plan.season import on_date
 from recycle.plan.stocks import read_stocks
+from recycle.plan.today import on_date
 from recycle.problem import Instance
 
 SITES = """name,role,latitude,longitude,supply_mean,supply_sd,loss_mean,capacity,holding_cost
@@ -105,7 +105,7 @@ def test_unclear_fill_levels_are_refused(text, capacity, message):
         stocks(text, capacity=capacity)
 
 
-def test_doubtful_fill_levels_get_a_note():
+def test_unlikely_fill_levels_get_a_note():
     assert stocks("name,fill (%)\nA,120\nB,0\n") == (
         [10, 0],
         ["above their capacity, and planned as just full: 'A'"],

@@ -6,7 +6,7 @@ from recycle._support.arrays import Floats
 from recycle.fit.arrivals.openings import ends_early
 from recycle.fit.arrivals.timeline import Spans
 from recycle.fit.findings import Findings
-from recycle.fit.history.sites import Site
+from recycle.fit.history.grouping import Site
 
 FEW_COLLECTIONS = 3
 """Up to this many that lie close together may be all that a quiet site had in the whole history."""
@@ -22,14 +22,14 @@ def collection_spans(
         sites: The sites of ``series``.
         history: The first and the last moment of any site.
         full: The amount of a full container, or infinity.
-        findings: Where the doubts go.
+        findings: Where the warnings go.
     """
     by_site = []
     for site, own in zip(sites, series, strict=True):
         moments, amounts = own[:, 0], own[:, 1]
         if _is_quiet(moments, history):
             reason = "sites with too few collections to show a gap, whose amounts count for the whole history"
-            findings.doubt(reason, site.name, site.share)
+            findings.warn(reason, site.name, site.share)
             by_site.append(np.array([[history[0], max(history[1], history[0] + 1), np.nansum(amounts), 0.0]]))
         else:
             spans = np.column_stack([moments[:-1], moments[1:], amounts[1:], np.zeros_like(amounts[1:])])
@@ -37,7 +37,7 @@ def collection_spans(
 
     amounts = np.concatenate([own[:, 1] for own in series])
     if were_full := np.count_nonzero(np.isclose(amounts, full)):
-        findings.doubt(
+        findings.warn(
             f"{were_full:,} of the {len(amounts):,} collections found the container full. What did not fit "
             "is not in the records, so the supply of those sites is too low",
             weight=were_full / len(amounts),

@@ -7,14 +7,14 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.fit.arrivals.collections import collection_spans
-from recycle.fit.arrivals.dates import LONG_GAP, PAUSES, pauses, recorded_days, touches
 from recycle.fit.arrivals.levels import level_spans
-from recycle.fit.arrivals.openings import doubt_closing, tell_opening
+from recycle.fit.arrivals.openings import tell_opening, warn_of_closing
 from recycle.fit.arrivals.pace import Pace, spread
+from recycle.fit.arrivals.spacing import LONG_GAP, PAUSES, pauses, recorded_days, touches
 from recycle.fit.arrivals.timeline import Spans, Timeline, check_size, fitted_intervals
 from recycle.fit.findings import Findings
+from recycle.fit.history.grouping import Site
 from recycle.fit.history.records import Record
-from recycle.fit.history.sites import Site
 from recycle.fit.intervals import DAY, Grid, Step, day_of, last_day
 from recycle.fit.options import Options
 from recycle.fit.parser import RecordKind
@@ -45,7 +45,7 @@ def event_timeline(sites: list[Site], kind: RecordKind, options: Options, findin
 
     silent = pauses(days)
     for start, stop in silent.tolist():
-        findings.doubt(
+        findings.warn(
             PAUSES, f"{day_of(start)} to {day_of(stop - 1)}", 0.1 * (stop - start) / (end - days[0]).days
         )
     spans = _spans(earlier, sites, kind, silent, options, findings)
@@ -144,5 +144,5 @@ def _spans(
             long_gap = np.quantile(np.diff(own[:, 0]), LONG_GAP)
             if opening - start > max(LEAST_DELAY_DAYS, 2 * long_gap):
                 tell_opening(site, opening, findings)
-            doubt_closing(site, own[:, 0], end, findings)
+            warn_of_closing(site, own[:, 0], end, findings)
     return spans

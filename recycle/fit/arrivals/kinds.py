@@ -8,8 +8,8 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.fit.findings import Findings
+from recycle.fit.history.grouping import Site
 from recycle.fit.history.layouts import FILL_WORDS
-from recycle.fit.history.sites import Site
 from recycle.fit.intervals import Step
 from recycle.fit.options import Options
 from recycle.fit.parser import RecordKind
@@ -125,7 +125,7 @@ def _are_stocks(changes: Changes, words: set[str], findings: Findings) -> bool:
             "in"
         )
     if says_stock or is_plain or changes.only_rise:
-        findings.doubt(
+        findings.warn(
             "the amounts may be readings of a stock or running totals, which would make the supply far too "
             "high; if so, give --records levels",
             weight=1.0,

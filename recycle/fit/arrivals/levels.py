@@ -14,15 +14,15 @@ from recycle.fit.arrivals.emptyings import find_emptyings, reading_noise, stays_
 from recycle.fit.arrivals.spikes import without_false_readings
 from recycle.fit.arrivals.timeline import Spans
 from recycle.fit.findings import Findings
-from recycle.fit.history.sites import Site
+from recycle.fit.history.grouping import Site
 
 OWN_NOISE_READINGS = 200
 """With fewer readings, a site is given the median noise of all sites."""
 MOST_NOISE = 0.3
 """Of a site's highest level. A small site's stock is not as noisy as the others'."""
 FEW_READINGS_PER_FILLING = 3
-DOUBTFUL = 8.0
-"""A site is doubted if its levels span fewer deviations of a change by noise."""
+NEAR_NOISE = 8.0
+"""A site gets a warning if its levels span fewer deviations of a change by noise."""
 STUCK_DAYS = 14
 
 
@@ -33,7 +33,7 @@ def level_spans(series: list[Floats], sites: list[Site], full: float, findings: 
         series: Each site's [reading, 2 or more]: the moment and the level.
         sites: The sites of ``series``.
         full: The level of a full container, or infinity.
-        findings: Where the doubts go.
+        findings: Where the warnings go.
     """
     series = without_false_readings(series, sites, full, findings)
     _refuse_free_space(series)
@@ -51,15 +51,15 @@ def level_spans(series: list[Floats], sites: list[Site], full: float, findings: 
         if len(own) < OWN_NOISE_READINGS or math.isnan(noise):
             noise = min(usual_noise, MOST_NOISE * levels.max())
         emptied = find_emptyings(moments, levels, noise)
-        if stays_within(levels, noise, DOUBTFUL):
+        if stays_within(levels, noise, NEAR_NOISE):
             reason = "sites whose level stays near the sensor's noise, so their supply may be off"
-            findings.doubt(reason, site.name, 1 / len(sites))
+            findings.warn(reason, site.name, 1 / len(sites))
         emptyings += int(emptied.sum())
         if len(emptied) < FEW_READINGS_PER_FILLING * emptied.sum():
             reason = (
                 "sites that are emptied after one or two readings, so some emptyings and supply go unseen"
             )
-            findings.doubt(reason, site.name, 0.3 * site.share)
+            findings.warn(reason, site.name, 0.3 * site.share)
         usable = ~emptied & ~_long_gaps(moments, emptied) & ~_stuck(moments, levels, emptied, site, findings)
         usable &= ~_nearly_full(levels, emptied, usable, full)
         by_site.append(_by_day(moments, levels, usable, noise))

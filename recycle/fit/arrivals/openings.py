@@ -6,7 +6,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.fit.findings import Findings
-from recycle.fit.history.sites import Site
+from recycle.fit.history.grouping import Site
 from recycle.fit.intervals import day_of
 
 FEWEST_RECORDS = 3
@@ -21,7 +21,7 @@ MOST_AT_A_PLACE = 20
 
 def tell_opening(site: Site, moment: float, findings: Findings) -> None:
     case = f"{site.name}: first record on {day_of(moment)}"
-    findings.doubt("sites that opened late, and count from then", case, site.share)
+    findings.warn("sites that opened late, and count from then", case, site.share)
 
 
 def ends_early(moments: Floats, end: float) -> bool:
@@ -29,15 +29,15 @@ def ends_early(moments: Floats, end: float) -> bool:
     return bool(end - moments[-1] >= SILENCE_TIMES * max(1.0, np.diff(moments).max()))
 
 
-def doubt_closing(site: Site, moments: Floats, end: float, findings: Findings) -> None:
+def warn_of_closing(site: Site, moments: Floats, end: float, findings: Findings) -> None:
     if len(moments) >= FEWEST_RECORDS and ends_early(moments, end):
         reason = (
             "sites whose records stop early, so they may have closed; they are kept, unless --from is later"
         )
-        findings.doubt(reason, f"{site.name}: last record on {day_of(moments[-1])}", site.share)
+        findings.warn(reason, f"{site.name}: last record on {day_of(moments[-1])}", site.share)
 
 
-def doubt_renaming(sites: list[Site], findings: Findings) -> None:
+def warn_of_renaming(sites: list[Site], findings: Findings) -> None:
     """A site under two names in turn gets its full rate under each."""
     by_place: dict[tuple[float, ...], list[tuple[Site, float, float]]] = {}
     for site in sites:
@@ -51,4 +51,4 @@ def doubt_renaming(sites: list[Site], findings: Findings) -> None:
         for (old, _, stopped), (new, started, _) in permutations(neighbours, 2):
             if stopped < started:
                 reason = "sites that start where another stopped; if one was renamed, it now counts twice"
-                findings.doubt(reason, f"{new.name}, after {old.name}", 2 * (old.share + new.share))
+                findings.warn(reason, f"{new.name}, after {old.name}", 2 * (old.share + new.share))

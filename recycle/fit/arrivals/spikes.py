@@ -4,7 +4,7 @@ import numpy as np
 
 from recycle._support.arrays import Flags, Floats
 from recycle.fit.findings import Findings
-from recycle.fit.history.sites import Site
+from recycle.fit.history.grouping import Site
 
 MAD_TO_SD = 1.4826
 JUMP = 3.0

@@ -35,7 +35,7 @@ def read_amounts(
         elif unit in TONNES or unit in LITRES:
             table.refuse(marked, [column], f"is not in {unit}; for fill levels give --unit percent")
     if unit == "percent" and 0 < np.nan_to_num(amounts).max() <= 1:
-        findings.doubt("no fill level is above 1%; if 1 means full, give --unit fills", weight=1.0)
+        findings.warn("no fill level is above 1%; if 1 means full, give --unit fills", weight=1.0)
     for row, entry in np.argwhere((amounts < 0) | (amounts > MAX_AMOUNT)).tolist():
         table.cannot_read(row, layout.amounts[entry], "is negative or far too large", unreadable)
         amounts[row, entry] = np.nan
@@ -58,7 +58,7 @@ def _unit_of(table: Table, layout: Layout, options: Options, findings: Findings)
             raise InputError(f"{table.path}: column {shown(label)} is in {own}, but --unit is {unit}")
     is_assumed = options.unit == "tons" or "tons" in named.values()
     if unit == "t" and is_assumed and "t" not in named.values():
-        findings.doubt(BARE_TONS, weight=1 - TONNES["short tons"])
+        findings.warn(BARE_TONS, weight=1 - TONNES["short tons"])
     return unit
 
 
@@ -124,7 +124,7 @@ def read_losses(
 
 
 def _plain_unit(table: Table, layout: Layout, options: Options) -> str:
-    """The amounts' unit, whose doubts have been told already."""
+    """The amounts' unit, whose warnings have been told already."""
     return _unit_of(table, layout, options, Findings())
 
 

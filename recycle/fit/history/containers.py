@@ -47,7 +47,7 @@ def find_container_column(table: Table, options: Options, findings: Findings) ->
         if len(candidates) > 1:
             option = "--containers-column" if is_count else "--capacity-column"
             labels = " and ".join(shown(table.header[c]) for c in candidates)
-            findings.doubt(f"{labels} could each give the containers; choose with {option}", weight=0.5)
+            findings.warn(f"{labels} could each give the containers; choose with {option}", weight=0.5)
     if column is None:
         return None
     return _read(table, column, is_count, options, findings)

@@ -26,7 +26,7 @@ def selected_rows(table: Table, conditions: list[str], findings: Findings) -> li
         if value not in map(name_key, cells):
             known = listing(list(map(shown, cells)), 30)
             cause = f"--where {condition}: no row of {table.path} has that value; there are {known}"
-            findings.doubt(cause, weight=NO_MATCH_WEIGHT)
+            findings.warn(cause, weight=NO_MATCH_WEIGHT)
         wanted.setdefault((column, not match[2]), set()).add(value)
 
     keep = np.ones(len(table.rows), dtype=bool)

@@ -154,7 +154,7 @@ def places_in(table: Table, options: Options, unreadable: Unreadable) -> list[Pl
 def tell_notes(table: Table, findings: Findings) -> None:
     """Pass on what the reader had to assume."""
     for note in dict.fromkeys(table.notes):
-        findings.doubt(note.replace(str(table.path), table.path.name, 1), weight=NOTE_WEIGHT)
+        findings.warn(note.replace(str(table.path), table.path.name, 1), weight=NOTE_WEIGHT)
 
 
 def _source(table: Table, row: int) -> str:

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable
 
 from recycle.fit.findings import Findings
+from recycle.fit.history.grouping import Site
 from recycle.fit.history.records import HistoryFile, Record
-from recycle.fit.history.sites import Site
 from recycle.networks.tables.dates import When
 from recycle.networks.tables.words import shown
 
@@ -30,7 +30,7 @@ def drop_repeats(sites: list[Site], findings: Findings) -> None:
             site.records = [record for record in site.records if id(record) not in dropped]
 
 
-def doubt_shared_times(sites: list[Site], treatment: str, findings: Findings) -> None:
+def warn_of_shared_times(sites: list[Site], treatment: str, findings: Findings) -> None:
     """Report the records that still share a site and time, and a column that tells them apart."""
     for site in sites:
         for first, second, *others in _sharing_a_time(site.records):
@@ -38,7 +38,7 @@ def doubt_shared_times(sites: list[Site], treatment: str, findings: Findings) ->
             if label := _differing_label(first, second):
                 reason += f"; they differ in {shown(label)}, which --where or one more --name-column can use"
             case = f"{site.name} on {first.when.start}: {first.source} and {second.source}"
-            findings.doubt(reason, case, site.share * (1 + len(others)) / len(site.records))
+            findings.warn(reason, case, site.share * (1 + len(others)) / len(site.records))
 
 
 def _sharing_a_time(records: list[Record]) -> list[list[Record]]:

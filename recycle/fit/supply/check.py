@@ -17,7 +17,7 @@ FEWEST_COPIES = 1
 MOST_COPIES = 100
 FEWEST_INTERVALS = 4
 WIDEST_RATIO = 1.5
-"""A simulated deviation is doubted if it is off by more than this factor."""
+"""A simulated deviation gets a warning if it is off by more than this factor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ def tell_check(check: Check, timeline: Timeline, findings: Findings) -> None:
         text = (
             "the network's total varies more in the records than in the simulation, which understates risks"
         )
-        findings.doubt(text, weight=0.3 * (1 - check.fitted.total_ratio))
+        findings.warn(text, weight=0.3 * (1 - check.fitted.total_ratio))
 
 
 def totals(amounts: Floats, mean: Floats) -> Floats:

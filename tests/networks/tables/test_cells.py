@@ -118,7 +118,7 @@ def test_an_open_date_order_names_the_cell_and_the_setting():
         (["Apr 19", "Apr 26"], "without a year"),
     ],
 )
-def test_doubtful_dates_are_refused(cells, message):
+def test_unlikely_dates_are_refused(cells, message):
     with pytest.raises(InputError, match=message):
         dates(cells)
 

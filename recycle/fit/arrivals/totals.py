@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from recycle._support.arrays import Flags, Floats
-from recycle.fit.arrivals.dates import PAUSES, pauses, recorded_days, touches
-from recycle.fit.arrivals.openings import FEWEST_RECORDS, doubt_closing, tell_opening
+from recycle.fit.arrivals.openings import FEWEST_RECORDS, tell_opening, warn_of_closing
+from recycle.fit.arrivals.spacing import PAUSES, pauses, recorded_days, touches
 from recycle.fit.arrivals.timeline import Spans, Timeline, check_size, fitted_intervals
 from recycle.fit.findings import Findings
-from recycle.fit.history.sites import Site
+from recycle.fit.history.grouping import Site
 from recycle.fit.intervals import Grid, Step
 from recycle.fit.options import Options
 
@@ -49,7 +49,7 @@ def table_timeline(sites: list[Site], recorded: Step, options: Options, findings
     if is_daily:
         empty = touches(fine.edges[:-1], fine.edges[1:], pauses(days))
     for start, end in np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2).tolist():
-        findings.doubt(PAUSES, fine.dates(start, end), 0.1 * (end - start) / fine.count)
+        findings.warn(PAUSES, fine.dates(start, end), 0.1 * (end - start) / fine.count)
     blank = ~cells.seen & ~cells.spoilt & ~empty[:, None]
     amounts = np.where((cells.seen | (blank & blank_is_zero)) & ~cells.spoilt, cells.total, np.nan)
     if not is_daily:
@@ -57,7 +57,7 @@ def table_timeline(sites: list[Site], recorded: Step, options: Options, findings
     unopened = _mind_openings(amounts[:seen_by_fit], sites, fine, findings)
     _tell_blanks(amounts[:seen_by_fit], blank[:seen_by_fit] & ~unopened, blank_is_zero, findings)
     if options.records is None and np.mean(amounts[:seen_by_fit] == 0) > 0.5 and blank_is_zero:
-        findings.doubt(
+        findings.warn(
             "most amounts are 0; if that means no collection rather than no supply, the deviations are too "
             "large, and --records collections is right",
             weight=0.2,
@@ -119,7 +119,7 @@ def _mind_openings(amounts: Floats, sites: list[Site], grid: Grid, findings: Fin
             if (own[:first] == 0).any():
                 # It will have been open for only a part of its first week or month.
                 own[: first if grid.step == Step(1) else first + 1] = np.nan
-        doubt_closing(site, grid.edges[active], grid.edges[len(own) - 1], findings)
+        warn_of_closing(site, grid.edges[active], grid.edges[len(own) - 1], findings)
     return unopened
 
 
@@ -134,7 +134,7 @@ def _tell_blanks(amounts: Floats, blank: Flags, blank_is_zero: bool, findings: F
         meaning = "that the amount is unknown. If they mean that nothing was collected, --blank zero"
     otherwise = np.where(blank, np.nan if blank_is_zero else 0.0, amounts)
     change = _total_mean(otherwise) / _total_mean(amounts) - 1
-    findings.doubt(
+    findings.warn(
         f"blank cells and absent rows ({blank.sum():,}) were taken to mean {meaning} makes the supply about "
         f"{abs(change):.0%} {'higher' if change > 0 else 'lower'}",
         weight=abs(change),

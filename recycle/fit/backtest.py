@@ -34,12 +34,12 @@ def replay_supply(timeline: Timeline, supply: SupplyFit, options: Options, findi
     )
     if filled.any():
         share = filled.sum() / max(replay.sum(), filled.sum())
-        findings.doubt(
+        findings.warn(
             f"no record covers {share:.0%} of the supply to replay; the site's mean stands in",
             weight=share / 2,
         )
     if np.median(timeline.spans.end - timeline.spans.start) > 1.2 * options.period:
-        findings.doubt(
+        findings.warn(
             "a record to replay is shared out over the periods that it covers, so the backtest has less "
             "variation from period to period than there really was",
             weight=0.05,

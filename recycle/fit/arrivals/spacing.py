@@ -8,7 +8,7 @@ import numpy as np
 
 from recycle._support.arrays import Flags, Floats
 from recycle.errors import InputError
-from recycle.fit.history.sites import Site
+from recycle.fit.history.grouping import Site
 from recycle.fit.intervals import DAY, NAMED_STEPS, Step, month_number
 
 SHORTEST_MONTH_DAYS = 25

@@ -7,7 +7,7 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.fit.arrivals.timeline import Timeline
 from recycle.fit.findings import Findings
-from recycle.fit.history.sites import Site
+from recycle.fit.history.grouping import Site
 from recycle.fit.options import Options
 from recycle.fit.supply.estimate import SupplyFit
 from recycle.fit.supply.laws import KEPT_DEVIATION, cut_deviation
@@ -52,7 +52,7 @@ def tell_law(supply: SupplyFit, options: Options, findings: Findings) -> None:
         findings.used.append("The cut normal was ruled out: it cannot vary as much as these sites do.")
 
 
-def doubt_supply(supply: SupplyFit, timeline: Timeline, sites: list[Site], findings: Findings) -> None:
+def warn_of_supply(supply: SupplyFit, timeline: Timeline, sites: list[Site], findings: Findings) -> None:
     shares = supply.mean / supply.mean.sum()
     counts = np.bincount(timeline.spans.site, minlength=len(sites))
     kept = cut_deviation(supply.mean, supply.sd) if supply.law == "normal" else supply.sd
@@ -63,23 +63,23 @@ def doubt_supply(supply: SupplyFit, timeline: Timeline, sites: list[Site], findi
             reason = (
                 "sites with a single record, given the others' median ratio of deviation to mean, or else 0"
             )
-            findings.doubt(reason, site.name, share)
+            findings.warn(reason, site.name, share)
         elif counts[column] < FEW_RECORDS:
-            findings.doubt("sites with only two or three records", site.name, share / 2)
+            findings.warn("sites with only two or three records", site.name, share / 2)
         elif timeline.kind != "levels" and len(own) and own.max() > OUTLIER_TIMES * np.median(own):
             case = f"{site.name}: {own.max():,.4g}, where {np.median(own):,.4g} is usual"
-            findings.doubt("records far above the site's others, kept", case, share * own.max() / own.sum())
+            findings.warn("records far above the site's others, kept", case, share * own.max() / own.sum())
         if kept[column] < KEPT_DEVIATION * supply.sd[column] - 1e-9 * supply.mean[column]:
-            findings.doubt(
+            findings.warn(
                 "poor fit: supply varies more than a normal cut to between 0 and twice its mean does",
                 f"{site.name}: deviation {supply.sd[column]:,.3g}, simulated {kept[column]:,.3g}",
                 share * (1 - kept[column] / supply.sd[column]),
             )
-    _doubt_shift(supply.usual, timeline, findings)
-    _doubt_spells(supply, timeline, findings)
+    _warn_of_shift(supply.usual, timeline, findings)
+    _warn_of_spells(supply, timeline, findings)
 
 
-def _doubt_shift(amounts: Floats, timeline: Timeline, findings: Findings) -> None:
+def _warn_of_shift(amounts: Floats, timeline: Timeline, findings: Findings) -> None:
     half = len(amounts) // 2
     early = column_moments(amounts[:half])[0]
     late = column_moments(amounts[half:])[0]
@@ -88,14 +88,14 @@ def _doubt_shift(amounts: Floats, timeline: Timeline, findings: Findings) -> Non
         return
     change = late[both].sum() / early[both].sum() - 1
     if abs(change) > SHIFT:
-        findings.doubt(
+        findings.warn(
             f"supply is {abs(change):.0%} {'higher' if change > 0 else 'lower'} in the second half of the "
             f"records than in the first. If that has lasted, give --from {timeline.grid.start(half)}",
             weight=abs(change) / (2 + change),
         )
 
 
-def _doubt_spells(supply: SupplyFit, timeline: Timeline, findings: Findings) -> None:
+def _warn_of_spells(supply: SupplyFit, timeline: Timeline, findings: Findings) -> None:
     surprise = np.nansum(supply.usual - column_moments(supply.usual)[0], axis=1)
     swing = surprise.std() / np.nansum(column_moments(supply.usual)[0]) if surprise.any() else 0.0
     if len(surprise) < FEWEST_FOR_SPELLS or swing < LEAST_SWING:
@@ -107,4 +107,4 @@ def _doubt_spells(supply: SupplyFit, timeline: Timeline, findings: Findings) -> 
             text += (
                 ". If they return every year, which takes two years of records to show, give --season month"
             )
-        findings.doubt(text, weight=float(swing) / 2)
+        findings.warn(text, weight=float(swing) / 2)

@@ -5,8 +5,8 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.fit.findings import Findings
+from recycle.fit.history.grouping import Site
 from recycle.fit.history.records import Place
-from recycle.fit.history.sites import Site
 from recycle.fit.options import Options
 from recycle.networks.geography import great_circle_km
 from recycle.networks.places import NORTHING
@@ -27,7 +27,7 @@ def check_places(depot: Site, sites: list[Site], options: Options, findings: Fin
         return sites
     for site in sites:
         if site.place is None and options.travel:
-            findings.doubt("sites without coordinates, which maps leave out", str(site), 0.0)
+            findings.warn("sites without coordinates, which maps leave out", str(site), 0.0)
         elif site.place is None:
             findings.skip("sites without coordinates", str(site), site.share)
 
@@ -47,11 +47,11 @@ def check_places(depot: Site, sites: list[Site], options: Options, findings: Fin
         if slip:
             case += f": {slip}"
         if site is depot:
-            findings.doubt("far-off coordinates, kept as they are", case, 1.0)
+            findings.warn("far-off coordinates, kept as they are", case, 1.0)
         elif slip is None or options.far_off == "keep":
-            findings.doubt("far-off coordinates, kept as they are", case, FAR_WEIGHT + site.share)
+            findings.warn("far-off coordinates, kept as they are", case, FAR_WEIGHT + site.share)
         elif options.far_off == "repair":
-            findings.doubt("far-off coordinates, repaired", case, 0.1 * site.share)
+            findings.warn("far-off coordinates, repaired", case, 0.1 * site.share)
             site.place = repaired
         else:
             findings.skip("far-off coordinates, which --far-off repair would correct", case, site.share)

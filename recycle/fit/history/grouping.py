@@ -95,7 +95,7 @@ def _tell_apart(records: list[Record], total: float, findings: Findings) -> list
     if len(centres) <= 1:
         return [Site(name, centres[0] if centres else None, records)]
 
-    findings.doubt(
+    findings.warn(
         "repeated names, numbered from south to north",
         f"{name}: {len(centres)} places",
         0.01 * _total(records) / total,
