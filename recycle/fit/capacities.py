@@ -17,14 +17,19 @@ LIKELY_DAYS = (0.5, 500.0)
 """How long the median site can plausibly take to fill. Beyond that, the capacities are in another unit."""
 UNUSED_WEIGHT = 0.1
 ALIKE_SITES = 9
+OTHER_SIZE = 0.05
+"""Two sizes of one container that differ by a larger share are reported."""
 
 Entry = tuple[ContainerColumn, float] | None
 """A site's column about containers and its value there, which may be NaN."""
 
 
 def fit_capacities(sites: list[Site], daily: Floats, options: Options, findings: Findings) -> Floats | None:
-    """[site], in the network's unit, or None. ``daily`` is each site's supply per day."""
-    if options.no_containers:
+    """[site], in the network's unit, or None. Readings on a scale always get one, to become amounts.
+
+    ``daily`` is each site's supply per day.
+    """
+    if options.no_containers and options.scale is None:
         return None
     entries = [_entry(site) for site in sites]
     with_values_first = sorted(filter(None, entries), key=lambda entry: math.isnan(entry[1]))
@@ -33,6 +38,9 @@ def fit_capacities(sites: list[Site], daily: Floats, options: Options, findings:
         return _full_containers(len(sites), column, options, findings)
     if column is None and (named := options.capacity_column or options.containers_column):
         raise InputError(f"neither the history nor --sites has a column {named!r}")
+
+    if options.scale and options.reads_amounts:
+        return _from_scale(sites, entries, options, findings)
 
     capacities = None
     if options.container_size is not None:
@@ -47,7 +55,7 @@ def fit_capacities(sites: list[Site], daily: Floats, options: Options, findings:
         capacities = _from_capacities(entries, column, daily, options, findings)
     if capacities is not None:
         return _with_estimates(capacities, sites, daily, options, findings)
-    if options.has_fill_levels:
+    if options.scale:
         raise InputError(
             f"to turn fill levels into {options.network_unit}, give --capacity-column or --container-size"
         )
@@ -66,7 +74,7 @@ def _entry(site: Site) -> Entry:
     if latest.file.layout.is_log:
         return column, float(column.values[latest.row])
     # In a table with a column per date, each of a site's rows has containers of its own.
-    rows = {record.row for record, own in known if own is column}
+    rows = {record.row for record, own in known if own is column and record.when == latest.when}
     return column, float(column.values[list(rows)].sum())
 
 
@@ -74,7 +82,10 @@ def _full_containers(
     count: int, column: ContainerColumn | None, options: Options, findings: Findings
 ) -> Floats:
     full = 1 / FILLS[options.network_unit]
-    findings.headlines.append(f"Each site has one container, which holds {full:g} {options.network_unit}.")
+    if not options.no_containers:
+        findings.headlines.append(
+            f"Each site has one container, which holds {full:g} {options.network_unit}."
+        )
     if column is not None and not column.is_count and len(np.unique(column.values[column.values > 0])) > 1:
         findings.warn(
             f"all containers count as equally large, although {shown(column.label)} differs; give its unit "
@@ -82,6 +93,28 @@ def _full_containers(
             weight=0.3,
         )
     return np.full(count, full)
+
+
+def _from_scale(sites: list[Site], entries: list[Entry], options: Options, findings: Findings) -> Floats:
+    """Where readings are amounts, a container holds what lies between empty and full."""
+    unit = options.network_unit
+    scales = [site.scale for site in sites if site.scale]
+    capacities = np.array([abs(float(own.full) - float(own.empty)) for own in scales])
+    capacities *= conversion(options.unit, unit) or 1.0
+    findings.used.append("Each site holds what lies between --empty and --full.")
+    for site, entry, capacity in zip(sites, entries, capacities, strict=True):
+        column, stated = entry or (None, 1.0)
+        if options.container_size is not None:
+            stated *= options.container_size
+        else:
+            stated *= (column and conversion(column.unit or options.unit, unit)) or math.nan
+        if abs(stated / capacity - 1) > OTHER_SIZE:
+            reason = (
+                f"sites whose containers are not as large as --empty and --full say; if the readings are not "
+                f"in {options.unit}, give --unit fills --network-unit {unit}"
+            )
+            findings.warn(reason, f"{site.name}: {stated:,.4g} against {capacity:,.4g} {unit}", site.share)
+    return capacities
 
 
 def _values(entries: list[Entry]) -> Floats:
@@ -107,14 +140,14 @@ def _from_capacities(
 ) -> Floats | None:
     target = options.network_unit
     # Without a unit of their own, capacities are in the history's or the network's, whichever is plausible.
-    for plain_unit in dict.fromkeys([target if options.has_fill_levels else options.unit, target]):
+    for plain_unit in dict.fromkeys([target if options.scale else options.unit, target]):
         units = [(entry[0].unit if entry else None) or plain_unit for entry in entries]
         capacities = _values(entries) * [conversion(unit, target) or math.nan for unit in units]
         if np.isnan(capacities).all():
             problem = f"is in {column.unit}, not {target}" if column.unit else "has no capacity"
             continue
         days = float(np.nanmedian(capacities / daily))
-        is_plausible = options.has_fill_levels or LIKELY_DAYS[0] <= days <= LIKELY_DAYS[1]
+        is_plausible = options.scale is not None or LIKELY_DAYS[0] <= days <= LIKELY_DAYS[1]
         if is_plausible or (plain_unit == target and (options.capacity_column or column.unit)):
             unit = column.unit or plain_unit
             findings.headlines.append(f"Each site's capacity comes from {shown(column.label)}, in {unit}.")

@@ -1,18 +1,62 @@
-"""The charts of fit.html that set simulated supply beside the records."""
+"""The charts of fit.html that show the records as they were understood, and simulated supply beside them."""
 
 from typing import Any
 
 import numpy as np
 
 from recycle.fit.arrivals.timeline import Timeline
+from recycle.fit.intervals import UNIX_ORDINAL
 from recycle.fit.supply.check import Check, Comparison, totals
 from recycle.fit.supply.moments import column_moments
 from recycle.report.drawing.style import new_figure, styled
 from recycle.report.items import Chart
+from recycle.report.views.labels import short_name
 
+SHOWN_EMPTYINGS = 12
+SHOWN_READINGS = 1500
 BAND = (0.05, 0.95)
 _SIMULATED = "#0072B2"
 _HELD_OUT = "#D55E00"
+
+
+@styled()
+def readings_chart(timeline: Timeline, sites: dict[int, str], unit: str) -> Chart:
+    """The latest records of these sites, by index and name, and the emptyings that were found."""
+    figure, grid = new_figure(8.4, 0.3 + 1.45 * len(sites), rows=len(sites), squeeze=False)
+    for axes, (site, name) in zip(grid[:, 0], sites.items(), strict=True):
+        series, emptyings = timeline.series[site], timeline.emptyings[site]
+        start = series.moment[-SHOWN_READINGS:][0]
+        if len(emptyings) > SHOWN_EMPTYINGS:
+            start = max(start, emptyings[-SHOWN_EMPTYINGS - 1])
+        series = series.where(series.moment >= start)
+        has_size = series.full == 1
+        values = 100 * series.level if has_size else series.amount
+        line = "-" if timeline.kind == "levels" else ""
+        axes.plot(
+            _times(series.moment), values, f"o{line}", color="black", lw=0.7, ms=3 if len(series) < 150 else 1
+        )
+        for moment in _times(emptyings[emptyings >= start]):
+            axes.axvline(moment, color=_HELD_OUT, lw=0.7, zorder=0)
+        if has_size:
+            axes.axhline(100, color="0.4", lw=0.7, ls="--")
+        # A false reading must not flatten the others.
+        top = min(150.0, np.nanmax(values, initial=100.0)) if has_size else np.nanmax(values, initial=1e-9)
+        axes.set(ylabel="% full" if has_size else unit, ylim=(-0.05 * top, 1.1 * top))
+        axes.set_title(short_name(name, 60), loc="left", fontsize=9)
+        axes.tick_params(axis="x", labelsize=7)
+    if timeline.kind == "levels":
+        caption = (
+            "Each site's latest readings. They should climb, and drop at the orange lines: the emptyings."
+        )
+    else:
+        caption = "Each site's latest collections. A point is what was found at the emptying, an orange line."
+    return Chart(
+        "readings", figure, f"{caption} If empty and full are not where they belong, give --empty and --full."
+    )
+
+
+def _times(moments: Any) -> Any:
+    return ((moments - UNIX_ORDINAL) * 86_400).astype("datetime64[s]")
 
 
 @styled()

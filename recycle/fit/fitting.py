@@ -18,6 +18,7 @@ from recycle.fit.capacities import fit_capacities
 from recycle.fit.findings import Findings
 from recycle.fit.history.far_off import check_places
 from recycle.fit.history.grouping import GIVEN, Site, gather_sites
+from recycle.fit.history.readings import apply_scale, note_sizes
 from recycle.fit.history.records import NOTE_WEIGHT, Record, read_records
 from recycle.fit.history.repeats import drop_repeats, warn_of_shared_times
 from recycle.fit.intervals import day_of, period_name
@@ -68,6 +69,8 @@ def fit_history(options: Options) -> Fit:
     depot, sites = gather_sites(_read_history(options, findings), options, findings)
     _require_any(sites, findings)
     drop_repeats(sites, findings)
+    if options.scale:
+        sites = apply_scale(sites, options.scale, options, findings)
     timeline = _what_arrived(sites, options, findings)
     kept = _choose_sites(depot, sites, timeline, options, findings)
     sites = [site for site, is_kept in zip(sites, kept, strict=True) if is_kept]
@@ -75,8 +78,10 @@ def fit_history(options: Options) -> Fit:
     warn_of_renaming(sites, findings)
 
     capacity = fit_capacities(sites, timeline.spans.daily_rate(len(sites)), options, findings)
-    if options.record_unit != options.network_unit:
+    if options.scale:
         timeline = timeline.of(np.ones(len(sites), dtype=bool), scale=capacity)
+    if options.no_containers:
+        capacity = None
     supply = fit_supply(timeline, options)
     _tell_result(timeline, supply, options, findings)
     tell_law(supply, options, findings)
@@ -109,7 +114,7 @@ def _what_arrived(sites: list[Site], options: Options, findings: Findings) -> Ti
     recorded_days(sites)
     step = recorded_step(sites)
     kind, why = tell_kind(sites, step, options, findings)
-    collected = "fill level at" if options.has_fill_levels else "amount of"
+    collected = "fill level at" if options.scale else "amount of"
     meanings = {
         "arrivals": f"what arrived in its {step}",
         "collections": f"the {collected} a collection, built up after the site's previous one",
@@ -119,6 +124,8 @@ def _what_arrived(sites: list[Site], options: Options, findings: Findings) -> Ti
     warn_of_shared_times(sites, "averaged" if kind == "levels" else "added up", findings)
     if kind == "arrivals":
         return table_timeline(sites, step, options, findings)
+    if options.scale is None:
+        note_sizes(sites, options)
     return event_timeline(sites, kind, options, findings)
 
 

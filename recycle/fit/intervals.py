@@ -15,6 +15,8 @@ from recycle.networks.tables.dates import When
 
 MONTH_DAYS = 365.25 / 12
 DAY = datetime.timedelta(1)
+UNIX_ORDINAL = datetime.date(1970, 1, 1).toordinal()
+"""NumPy counts its dates from this day."""
 
 
 @dataclass(frozen=True)

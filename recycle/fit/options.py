@@ -4,17 +4,27 @@ import datetime
 import re
 import sys
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal
 
 from recycle.errors import InputError
 from recycle.fit.intervals import MONTH_DAYS, last_day
 from recycle.fit.parser import RecordKind, SeasonName, make_parser
-from recycle.networks.places import PlaceLabels
+from recycle.networks.places import PlaceLabels, read_place
+from recycle.networks.scale import HOW_TO_SCALE, Scale, given_scale
 from recycle.networks.tables import Reading
 from recycle.networks.tables.arguments import reading_from
 from recycle.networks.tables.dates import When, read_dates
-from recycle.networks.tables.units import FILLS, TONNES, TravelUnit, conversion, split_unit, unit_alone
+from recycle.networks.tables.units import (
+    FILLS,
+    LITRES,
+    TONNES,
+    TravelUnit,
+    conversion,
+    split_unit,
+    unit_alone,
+)
 from recycle.networks.tables.words import clean_name
 from recycle.parameters import NonNegative, ParameterError, Parameters, Positive, Range, Share
 from recycle.problem.network import SupplyName
@@ -38,6 +48,8 @@ class Options(Parameters):
     unit: str
     """``tons`` leaves it to the column's label which ton is meant."""
     network_unit: str
+    full: str | None
+    empty: str | None
     reading: Reading
     overwrite: bool
     name_column: list[str]
@@ -76,15 +88,19 @@ class Options(Parameters):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if conversion(self.unit, self.record_unit) is None:
-            raise InputError(f"--network-unit: {self.unit} cannot be converted to {self.network_unit}")
+        if self.scale is None and conversion(self.unit, self.network_unit) is None:
+            raise InputError(
+                f"--network-unit: {self.unit} cannot be converted to {self.network_unit}; if the history has "
+                f"a sensor's readings, {HOW_TO_SCALE}"
+            )
+        if self.scale and self.unit == "tons":
+            raise InputError('with --full, --unit must say which tons: t, "short tons" or "long tons"')
         if self.capacity_column and (self.containers_column or self.container_size):
             raise InputError(
                 "--capacity-column cannot be combined with --containers-column or --container-size"
             )
-        needs_containers = (
-            self.capacity_column or self.container_size or self.record_unit != self.network_unit
-        )
+        needs_size = self.scale and not self.reads_amounts and self.network_unit not in FILLS
+        needs_containers = self.capacity_column or self.container_size or needs_size
         if self.no_containers and needs_containers:
             raise InputError("--no-containers contradicts the options that need the containers' size")
         if self.containers_column and self.container_size is None:
@@ -94,14 +110,24 @@ class Options(Parameters):
                 "to turn fill levels into amounts, name the containers' unit with --network-unit"
             )
 
+    @cached_property
+    def scale(self) -> Scale | None:
+        """None if the records are plain amounts."""
+        return given_scale(self.full, self.empty, self.unit)
+
     @property
-    def has_fill_levels(self) -> bool:
-        return self.unit in FILLS
+    def has_own_scale(self) -> bool:
+        return self.full is not None or self.empty is not None
+
+    @property
+    def reads_amounts(self) -> bool:
+        """Whether readings measure what the network does, so that a scale's length is a container's size."""
+        return self.unit not in FILLS and conversion(self.unit, self.network_unit) is not None
 
     @property
     def record_unit(self) -> str:
-        """The unit that records are kept in. Fill levels become amounts once the containers are known."""
-        return "fills" if self.has_fill_levels and self.network_unit not in FILLS else self.network_unit
+        """The unit in which records are read."""
+        return self.unit if self.scale else self.network_unit
 
     @property
     def side_reading(self) -> Reading:
@@ -123,11 +149,11 @@ def parse_options(words: list[str] | None = None) -> Options:
         raise InputError("a history is given twice, so its amounts would count twice")
 
     given.words = words
-    given.reading = replace(reading_from(given), crs=given.crs)
+    given.reading = replace(reading_from(given), crs=given.crs, near=read_place(given.depot))
     given.place_labels = PlaceLabels(given.latitude_column, given.longitude_column, given.coordinates_column)
     given.period = _period_days(given.period)
     given.unit = _unit(given.unit)
-    given.network_unit = _network_unit(given.network_unit, given.unit)
+    given.network_unit = _network_unit(given.network_unit, given.unit, has_scale=given.full is not None)
     if given.container_size is not None:
         given.container_size = _size(given.container_size, given.network_unit)
     if given.since is not None:
@@ -159,11 +185,14 @@ def _unit(text: str) -> str:
     return unit_alone(unit) or unit
 
 
-def _network_unit(text: str | None, history_unit: str) -> str:
+def _network_unit(text: str | None, history_unit: str, *, has_scale: bool) -> str:
     if text:
         unit = _unit(text)
         return "t" if unit == "tons" else unit
-    return "t" if history_unit in (*TONNES, "tons") else history_unit
+    if history_unit in (*TONNES, "tons"):
+        return "t"
+    # Centimetres of one container cannot be added to those of another.
+    return "percent" if has_scale and history_unit not in (*LITRES, *FILLS) else history_unit
 
 
 def _size(text: str, network_unit: str) -> float:

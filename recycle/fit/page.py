@@ -3,9 +3,10 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from recycle.fit.charts import sites_chart, total_chart
+from recycle.fit.charts import readings_chart, sites_chart, total_chart
 from recycle.fit.findings import Finding
 from recycle.fit.fitting import Fit
 from recycle.fit.options import Options
@@ -17,6 +18,7 @@ from recycle.report.drawing.supply_histories import history_sheet
 from recycle.report.items import Chart, Section, Table
 from recycle.report.output.html_page import write_page
 
+READINGS_SHOWN = 4
 PER_SHEET = 60
 MOST_HISTORIES = 600
 MOST_CASES = 5_000
@@ -32,6 +34,7 @@ def write_fit_page(
     findings = fit.findings
     sections = [
         Section("Result", list(findings.headlines)),
+        Section("How the records were understood", _readings(fit, options)),
         Section("Simulated against recorded supply", _supply(fit, check, options.network_unit)),
         Section("Findings, the weightiest first", list(map(_finding, findings.ranked()))),
         Section("Read and assumed", list(findings.used)),
@@ -48,6 +51,18 @@ def _finding(finding: Finding) -> str | Table:
         return f"{finding.title}."
     cells = pd.DataFrame({"case": cases[:MOST_CASES]})
     return Table("cases", cells, finding.title, folded=len(cases) > UNFOLDED_CASES)
+
+
+def _readings(fit: Fit, options: Options) -> Items:
+    """A few sites, from the one that is emptied most often to the one that is emptied least."""
+    timeline = fit.timeline
+    drawable = [site for site, own in enumerate(timeline.series) if pd.notna(own.level).sum() > 1]
+    if not drawable:
+        return []
+    drawable.sort(key=lambda site: -len(timeline.emptyings[site]))
+    places = np.linspace(0, len(drawable) - 1, min(len(drawable), READINGS_SHOWN)).round().astype(int)
+    chosen = {drawable[place]: fit.names[drawable[place]] for place in places}
+    return [readings_chart(timeline, chosen, options.network_unit)]
 
 
 def _supply(fit: Fit, check: Check, unit: str) -> Items:

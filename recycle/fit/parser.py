@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from recycle.networks.scale import add_scale_options
 from recycle.networks.tables.arguments import add_reading_options
 from recycle.networks.tables.units import TravelUnit
 from recycle.problem.network import SUPPLY_NAMES
@@ -33,11 +34,12 @@ def make_parser() -> argparse.ArgumentParser:
     add("history", nargs="+", type=Path, help="CSV or XLSX: a row per site and date, or a column per month")
     add("--depot", required=True, help="LATITUDE,LONGITUDE, or its name in one of the tables")
     add("--period", required=True, help="the time between two decisions: day, week, month, 14, 2w")
-    add("--unit", required=True, help="the unit of the history's amounts, such as t, kg, l or percent")
+    add("--unit", required=True, help="the unit of the history's amounts, such as t, kg, l, percent or cm")
     add("--output", required=True, type=Path, metavar="FOLDER", help="where the network goes")
     add("--overwrite", action="store_true", help="replace the network files that the folder has")
     _add_columns(parser)
     _add_records(parser)
+    add_scale_options(parser, "default: 0 to 100 for --unit percent")
     _add_supply(parser)
     _add_places(parser)
     _add_values(parser)

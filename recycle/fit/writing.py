@@ -23,6 +23,8 @@ from recycle.networks.tables.numbers import unambiguous
 STOCKS = "example_stocks.csv"
 _TABLES = [f"{stem}.{kind}" for stem in ("sites", "travel", "replay", "resample") for kind in ("csv", "xlsx")]
 FILES = (*_TABLES, "network.yaml", STOCKS, "fit.html")
+FULL, EMPTY = "full_reading", "empty_reading"
+"""The columns of sites.csv for a scale that differs between sites."""
 DIGITS = 7
 FACTOR_DECIMALS = 4
 
@@ -58,7 +60,7 @@ def drafting(options: Options) -> Iterator[Path]:
 
 
 def write_network(fit: Fit, options: Options, folder: Path) -> None:
-    _write_tables(fit, folder)
+    _write_tables(fit, options, folder)
     write_atomically(folder / "network.yaml", _description(fit, options).to_yaml())
 
 
@@ -74,25 +76,57 @@ def _description(fit: Fit, options: Options) -> Description:
         season_from=None if cycle is None else fit.timeline.grid.start(fit.timeline.fitted),
         season=None if cycle is None else cycle.round(FACTOR_DECIMALS).tolist(),
     )
+    # An older release would read a sensor without its scale.
+    if options.scale and options.has_own_scale:
+        return replace(
+            description,
+            format=3,
+            full=FULL if isinstance(options.scale.full, str) else options.scale.full,
+            empty=EMPTY if isinstance(options.scale.empty, str) else options.scale.empty,
+            reading_unit=options.unit,
+            reading_label=_reading_label(fit),
+        )
     # A release that knows only format 1 would ignore these without a word.
     if description.needs_format_2 or any(label in fit.values for label in SINCE_FORMAT_2):
         return replace(description, format=2)
     return description
 
 
-def _write_tables(fit: Fit, folder: Path) -> None:
+def _reading_label(fit: Fit) -> str:
+    """That of the latest record's column, where that is no date or site."""
+    latest = max(fit.sites[0].records, key=lambda record: record.moment)
+    return latest.file.table.header[latest.column] if latest.file.layout.is_log else "reading"
+
+
+def _site_scales(fit: Fit) -> tuple[Floats, Floats]:
+    """[site] each: the reading of an empty container, and of a full one."""
+    empty, full = np.array([(site.scale.empty, site.scale.full) for site in fit.sites if site.scale]).T
+    return empty, full
+
+
+def _example_stocks(fit: Fit, options: Options) -> pd.DataFrame:
+    stock = fit.values["initial_stock"]
+    if not fit.has_containers:
+        return pd.DataFrame({"name": fit.names, "stock": _cells(stock)})
+    # Some are nearly full, so that the example gives a plan something to do.
+    stock = np.minimum(stock / FULLEST_START, fit.values["capacity"])
+    if not options.has_own_scale:
+        return pd.DataFrame({"name": fit.names, "stock": _cells(stock)})
+    empty, full = _site_scales(fit)
+    readings = empty + (full - empty) * stock / fit.values["capacity"]
+    return pd.DataFrame({"name": fit.names, _reading_label(fit): _cells(readings)})
+
+
+def _write_tables(fit: Fit, options: Options, folder: Path) -> None:
     names = [fit.depot.name, *fit.names]
     sites = pd.DataFrame({"name": names, "role": ["depot"] + ["supplier"] * len(fit.sites)})
     sites[["latitude", "longitude"]] = fit.coordinates.round(7)
     for label, values in fit.values.items():
         sites[label] = ["", *_cells(values)]
+    if options.scale and options.scale.columns:
+        sites[EMPTY], sites[FULL] = (["", *_cells(end, 10)] for end in _site_scales(fit))
     write_csv(sites, folder / "sites.csv")
-    stock = fit.values["initial_stock"]
-    if fit.has_containers:
-        # Some are nearly full, so that the example gives a plan something to do.
-        stock = np.minimum(stock / FULLEST_START, fit.values["capacity"])
-    stocks = pd.DataFrame({"name": fit.names, "stock": _cells(stock)})
-    write_csv(stocks, folder / STOCKS)
+    write_csv(_example_stocks(fit, options), folder / STOCKS)
     if fit.travel is not None:
         rows = [[name, *_cells(row, 12)] for name, row in zip(names, fit.travel.values, strict=True)]
         corner = _spare_label(fit.travel.unit, names)

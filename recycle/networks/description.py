@@ -9,11 +9,14 @@ import yaml
 
 from recycle.errors import InputError
 from recycle.networks.tables.units import TravelUnit
-from recycle.parameters import NonNegative, ParameterError, Parameters, Positive, Share
+from recycle.parameters import NonNegative, ParameterError, Parameters, Positive, Share, checked
 from recycle.problem.network import SeasonStart, SupplyName, season_factors
 
-NEWEST_FORMAT = 2
-"""Format 2 adds containers, holding costs, laws of supply, seasons and a demand of 0."""
+NEWEST_FORMAT = 3
+"""Format 2 adds containers, holding costs, laws of supply, seasons and a demand of 0.
+
+Format 3 adds the scale of readings.
+"""
 MAX_BYTES = 100_000
 
 
@@ -31,9 +34,16 @@ class Description(Parameters):
     season_from: datetime.date | None = None
     season_start: SeasonStart | None = None
     season: list[float] | None = None
+    full: float | str | None = None
+    """The reading of a full container, or the column of sites.csv that has it."""
+    empty: float | str | None = None
+    reading_unit: str | None = None
+    reading_label: str | None = None
+    """That of the readings in the history. A column of stocks with this label is on the scale."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_scale()
         if self.season is None:
             for key in ("season_from", "season_start"):
                 if getattr(self, key) is not None:
@@ -44,6 +54,15 @@ class Description(Parameters):
             raise ParameterError(f"season_start must be at most {length}, the season's length")
         if self.season_from is not None and type(self.season_from) is not datetime.date:
             raise ParameterError(f"season_from must be a date such as 2024-01-01, not {self.season_from!r}")
+
+    def _check_scale(self) -> None:
+        for key in ("full", "empty"):
+            if not isinstance(getattr(self, key), str | None):
+                object.__setattr__(self, key, checked(key, getattr(self, key), float))
+        if self.full is None and (self.empty, self.reading_unit, self.reading_label) != (None, None, None):
+            raise ParameterError("empty, reading_unit and reading_label have no meaning without full")
+        if self.full == (self.empty or 0.0):
+            raise ParameterError("full must differ from empty")
 
     @property
     def needs_format_2(self) -> bool:

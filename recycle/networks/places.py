@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from recycle._support.arrays import Floats
+from recycle.networks.geography import great_circle_km
 from recycle.networks.tables import Table
 from recycle.networks.tables.numbers import NO_VALUE, degrees
-from recycle.networks.tables.projection import to_degrees
+from recycle.networks.tables.projection import to_degrees, within_area, x_is_northing
 from recycle.networks.tables.table import Unreadable
-from recycle.networks.tables.words import label_key
+from recycle.networks.tables.words import label_key, shown
 
 LATITUDE = ("latitude", "lat", "breitengrad")
 LONGITUDE = ("longitude", "lon", "long", "lng", "längengrad")
@@ -51,12 +52,41 @@ def place_columns(table: Table, labels: PlaceLabels) -> list[int]:
     on_grid = table.reading.crs and table.find(*NORTHING) is not None
     north, east = (NORTHING, EASTING) if on_grid else (LATITUDE, LONGITUDE)
     if labels.latitude or labels.longitude or table.find(*north, *east) is not None:
-        return [_column(table, labels.latitude, north), _column(table, labels.longitude, east)]
+        columns = [_column(table, labels.latitude, north), _column(table, labels.longitude, east)]
+        is_x_and_y = label_key(table.header[columns[0]]).startswith("y")
+        if on_grid and is_x_and_y and not (labels.latitude or labels.longitude):
+            return _north_then_east(table, y=columns[0], x=columns[1])
+        return columns
     keys = set(map(label_key, NORTH_FIRST + EAST_FIRST))
     for column, label in enumerate(table.header):
         if label_key(label) in keys and any(_pair(row[column]) for row in table.rows[:100]):
             return [column]
     return []
+
+
+def _north_then_east(table: Table, *, y: int, x: int) -> list[int]:
+    """Map programs call the easting X, while surveyors follow their grid, which may call the northing X."""
+    crs = str(table.reading.crs)
+    values = table.numbers([x, y], {})
+    values = values[~np.isnan(values).any(axis=1)]
+    places = {(y, x): to_degrees(values, crs), (x, y): to_degrees(values[:, ::-1], crs)}
+    by_definition = (x, y) if x_is_northing(crs) else (y, x)
+    possible = [order for order, own in places.items() if within_area(own, crs)]
+    if len(possible) == 1:
+        return list(possible[0])
+    if by_definition == (y, x) or not possible or len(values) == 0:
+        return list(by_definition)
+    if table.reading.near:
+        depot = np.array(table.reading.near)
+        return list(min(possible, key=lambda order: np.nanmedian(great_circle_km(places[order], depot))))
+    as_defined, otherwise = ("{:.3f}, {:.3f}".format(*places[order][0]) for order in ((x, y), (y, x)))
+    x_label, y_label = shown(table.header[x]), shown(table.header[y])
+    table.notes.append(
+        f"{table.path}: {x_label} was read as the northing, as {crs} defines it, which puts the first "
+        f"place at {as_defined}; if it is at {otherwise}, give --latitude-column {y_label} "
+        f"--longitude-column {x_label}"
+    )
+    return [x, y]
 
 
 def _column(table: Table, given: str | None, usual: tuple[str, ...]) -> int:
@@ -71,7 +101,14 @@ def read_places(table: Table, columns: list[int], unreadable: Unreadable | None 
         return _from_one_column(table, columns[0], unreadable)
     north, east = columns
     if table.reading.crs and not _are_degrees(table, north):
-        return to_degrees(table.numbers([east, north], unreadable), table.reading.crs)
+        grid = table.numbers([east, north], unreadable)
+        places = to_degrees(grid, table.reading.crs)
+        if not within_area(places[~np.isnan(grid).any(axis=1)], table.reading.crs):
+            table.notes.append(
+                f"{table.path}: the places lie outside the area of {table.reading.crs}; check that code, and "
+                f"that {shown(table.header[north])} is the northing"
+            )
+        return places
     return table.coordinates(north, east, unreadable)
 
 

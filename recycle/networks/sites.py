@@ -8,6 +8,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
+from recycle.networks.labels import NAME
 from recycle.networks.places import LATITUDE, LONGITUDE, PlaceLabels, place_columns, read_places
 from recycle.networks.tables import Reading, Table, is_total, label_key, labelled, name_key, read_table
 from recycle.networks.tables.units import amount_unit
@@ -16,7 +17,6 @@ from recycle.networks.tables.words import did_you_mean, shown
 MAX_SITES = 5_000
 MAX_AMOUNT = 1e12
 
-NAME = ("name", "site name", "site", "supplier", "supplier name", "location name", "location", "standort")
 REQUIRED = ("supply_mean", "supply_sd", "loss_mean")
 SINCE_FORMAT_2 = ("capacity", "overflow_cost", "holding_cost")
 OPTIONAL = ("loss_sd", "initial_stock", *SINCE_FORMAT_2)
@@ -107,7 +107,7 @@ def read_values(table: Table, labels: Sequence[str], unit: str | None) -> dict[s
     for label, column in columns.items():
         if label.startswith("loss"):
             if "%" in table.header[column]:
-                values[label] /= [1 if row[column].endswith("%") else 100 for row in table.rows]
+                values[label] /= np.where(table.percent_signs(column), 1, 100)
             wrong = (values[label] < 0) | (values[label] >= 1)
             table.refuse(wrong, [column], "must be a share of at least 0 and below 1, such as 0.2 or 20%")
         elif label == "holding_cost":
@@ -126,8 +126,7 @@ def check_amounts(table: Table, values: Floats, columns: Sequence[int], least: f
     wrong = (values < least) | (values > MAX_AMOUNT)
     table.refuse(wrong, columns, f"must be from {least:g} to {MAX_AMOUNT:.0e}")
     for column in columns:
-        percent = np.array([row[column].endswith("%") for row in table.rows], dtype=bool)
-        table.refuse(percent, [column], "must be an amount, not a percentage")
+        table.refuse(table.percent_signs(column), [column], "must be an amount, not a percentage")
 
 
 def _note_other_unit(table: Table, unit: str | None, notes: list[str]) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.networks.sites import NAME, check_amounts
+from recycle.networks.labels import NAME
+from recycle.networks.sites import check_amounts
 from recycle.networks.tables import Reading, Table, label_key, listing, name_key, read_table
 from recycle.networks.tables.numbers import NO_VALUE, readings
 from recycle.networks.tables.units import KILOMETRES, MINUTES, travel_unit

@@ -10,12 +10,15 @@ from typing import Annotated, get_args
 from recycle._support.console import say, show
 from recycle._support.quoting import path_override
 from recycle.errors import InputError, short_errors
+from recycle.networks.saved_scale import read_saved_scale
+from recycle.networks.scale import add_scale_options
 from recycle.networks.tables.arguments import add_reading_options, reading_from
 from recycle.parameters import NonNegative, Range, checked
+from recycle.plan.fills import ScaleSettings, StocksAs
 from recycle.plan.loads import read_loads
 from recycle.plan.output import FILES, PLANS, Output, check_output, new_folder
 from recycle.plan.planning import MOST_PERIODS, Dispatch, make_plan, plan_warnings
-from recycle.plan.stocks import StocksAs, read_stocks
+from recycle.plan.stocks import read_stocks
 from recycle.plan.today import on_date
 from recycle.policies import Schedule
 from recycle.sweep.config import SingleConfiguration, compose_single
@@ -67,7 +70,14 @@ def _plan(chosen: SingleConfiguration, arguments: argparse.Namespace, notes: lis
         missing=arguments.missing,
         ignore_unknown=arguments.ignore_unknown,
         capacity=instance.capacity,
-        stocks_as=arguments.stocks_as,
+        name_labels=arguments.name_column,
+        settings=ScaleSettings(
+            stocks_as=arguments.stocks_as,
+            full=arguments.full,
+            empty=arguments.empty,
+            saved=read_saved_scale(chosen.folder),
+            folder=chosen.folder,
+        ),
     )
     loads = None
     if arguments.loads:
@@ -78,6 +88,7 @@ def _plan(chosen: SingleConfiguration, arguments: argparse.Namespace, notes: lis
             instance.network,
             replace(reading, sheet=arguments.loads_sheet),
             notes,
+            name_labels=arguments.name_column,
             ignore_unknown=arguments.ignore_unknown,
         )
         notes.append(f"the losses are learnt from {arguments.loads}; the network's own play no part")
@@ -144,6 +155,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--output", type=Path, metavar="FOLDER", help=f"default: a new numbered folder in {PLANS}")
     add("--overwrite", action="store_true", help="replace the plan that --output has")
     add("--config-dir", metavar="FOLDER", help="your own configs, such as a policy")
+    add("--name-column", action="append", default=[], metavar="LABEL", help="repeat it to join several")
     add("--stock-column", metavar="LABEL", help="where the stocks' label is not recognised")
     add(
         "--stocks-as", choices=get_args(StocksAs), help="amounts or fill levels, where the file does not tell"
@@ -156,6 +168,7 @@ def _parser() -> argparse.ArgumentParser:
         help="for a supplier without a stock; mean is one period's supply (default: refuse)",
     )
     add("--ignore-unknown", action="store_true", help="leave out rows for sites that the network lacks")
+    add_scale_options(parser, "default: the one saved with the network")
     add_reading_options(parser, "an ambiguous stocks file")
     return parser
 

@@ -1,30 +1,37 @@
 """Past loads and their losses, from the user's table."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.networks.sites import NAME
+from recycle.networks.labels import AMOUNT, SITE, loss_columns, says_percent
 from recycle.networks.tables import Reading, Table, labelled, read_table
 from recycle.networks.tables.units import amount_unit, conversion, split_unit
 from recycle.networks.tables.words import shown
-from recycle.plan.matching import has_percent_sign, says_percent, supplier_rows
+from recycle.plan.matching import name_columns, supplier_rows
 from recycle.problem import Network
 
 LOSS = ("loss", "loss percent", "loss share", "loss rate", "contamination", "rejected", "verlust")
-AMOUNT = ("amount", "collected", "weight", "quantity", "menge")
 
 
 def read_loads(
-    path: Path, network: Network, reading: Reading, notes: list[str], *, ignore_unknown: bool = False
+    path: Path,
+    network: Network,
+    reading: Reading,
+    notes: list[str],
+    *,
+    name_labels: Sequence[str] = (),
+    ignore_unknown: bool = False,
 ) -> Floats:
     """[load, supplier]: each supplier's losses as shares, followed by NaN."""
-    table = read_table(path, labelled(*NAME, *LOSS), reading)
-    column = table.require(*LOSS)
-    name = table.require(*NAME)
-    table, suppliers = supplier_rows(table, name, column, network, notes, ignore_unknown=ignore_unknown)
+    table = read_table(path, labelled(*SITE, *LOSS, *name_labels), reading)
+    others = loss_columns(table)
+    column = others[0] if len(others) == 1 else table.require(*LOSS)
+    names = name_columns(table, name_labels, network)
+    table, suppliers = supplier_rows(table, names, column, network, notes, ignore_unknown=ignore_unknown)
     shares = _shares(table, column, notes)
     notes += table.notes
 
@@ -45,7 +52,7 @@ def _shares(table: Table, column: int, notes: list[str]) -> Floats:
     label = table.header[column]
     unit = None if says_percent(label) else _unit(table, column)
     values = table.numbers([column], unit=unit)[:, 0]
-    signed = np.array(has_percent_sign(table, column), dtype=bool)
+    signed = table.percent_signs(column)
     if says_percent(label):
         if not signed.any() and 0 < np.nanmax(values, initial=0) <= 1:
             notes.append(f"no loss in {table.path} is above 1%; if they are shares, take % out of the label")

@@ -1,27 +1,24 @@
 """Today's stock at each supplier, from the user's table."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.networks.sites import NAME, check_amounts, unique_names
-from recycle.networks.tables import Reading, Table, label_key, labelled, listing, read_table
+from recycle.networks.labels import AMOUNT, SITE, says_capacity, says_fill, says_room_left, site_names
+from recycle.networks.scale import HOW_TO_SCALE, check_used, stays_nearly_empty
+from recycle.networks.sites import check_amounts, check_names
+from recycle.networks.tables import Reading, Table, label_key, labelled, listing, name_key, read_table
 from recycle.networks.tables.units import amount_unit, conversion
 from recycle.networks.tables.words import label_words, shown
-from recycle.plan.matching import has_percent_sign, says_percent, supplier_rows
+from recycle.plan.fills import PERCENT, STOCK, ScaleSettings, choose_scale, container_sizes, read_fills
+from recycle.plan.matching import name_columns, supplier_rows
 from recycle.problem import Network
 from recycle.problem.instance import TOLERANCE
 
-StocksAs = Literal["amount", "percent", "share"]
-
-STOCK = ("stock", "current stock", "amount", "quantity", "bestand")
-FILL = ("fill", "fill level", "fill percent", "level", "fullness", "full", "füllstand")
-FILL_WORDS = frozenset(("fill", "filled", "level", "fullness", "full", *label_words("füllstand")))
-FULLEST = 3.0
-"""A fill level above this share of the container is taken for a slip."""
+FILL = ("fill", "fill level", "fill percent", "level", "fullness", "full", "füllstand", "reading", "distance")
 
 
 def read_stocks(
@@ -35,7 +32,8 @@ def read_stocks(
     missing: str = "refuse",
     ignore_unknown: bool = False,
     capacity: Floats | None = None,
-    stocks_as: StocksAs | None = None,
+    name_labels: Sequence[str] = (),
+    settings: ScaleSettings | None = None,
 ) -> Floats:
     """[supplier], in ``unit``.
 
@@ -49,22 +47,36 @@ def read_stocks(
         missing: For a supplier without a stock: ``refuse``, ``zero`` or ``mean``.
         ignore_unknown: Whether to leave out rows for other sites.
         capacity: [supplier], infinite where there is no container.
-        stocks_as: What the numbers are. Left out, the label and the cells tell.
+        name_labels: The columns of the sites' names. Left out, it is a usual one.
+        settings: What is known of the readings' scale. Left out, the label and the cells tell.
     """
     if capacity is None:
         capacity = np.full(len(network.suppliers), np.inf)
-    table = read_table(path, labelled(*NAME, *STOCK, *FILL, *filter(None, [label])), reading)
-    name = table.require(*NAME)
-    column = table.require(label) if label else _stock_column(table, name)
-    table, suppliers = supplier_rows(table, name, column, network, notes, ignore_unknown=ignore_unknown)
-    unique_names(table, name)
+    settings = settings or ScaleSettings()
+    fitted_label = settings.saved.label if settings.saved else None
+    labels = (*SITE, *STOCK, *FILL, *AMOUNT, *name_labels, *filter(None, [label, fitted_label]))
+    table = read_table(path, labelled(*labels), reading)
+    names = name_columns(table, name_labels, network)
+    scale_columns = [table.find(end) for end in (settings.full, settings.empty) if end]
+    column = table.require(label) if label else _stock_column(table, [*names, *scale_columns], fitted_label)
+    table, suppliers = supplier_rows(table, names, column, network, notes, ignore_unknown=ignore_unknown)
+    check_names(table, names[-1], site_names(table, names))
 
     stock = np.full(len(network.suppliers), np.nan)
-    kind = stocks_as or _kind(table, column, unit, has_containers=bool(np.isfinite(capacity).any()))
-    if kind == "amount":
+    chosen = choose_scale(table, column, settings, unit, has_containers=bool(np.isfinite(capacity).any()))
+    if chosen is None:
         stock[suppliers] = _amounts(table, column, unit, notes)
+        if unit == "percent" and settings.stocks_as is None:
+            check_used(f"{path}: the stocks", stock, stock / 100, PERCENT)
     else:
-        stock[suppliers] = _from_levels(table, column, kind, capacity[suppliers], notes)
+        shares, lengths = read_fills(table, column, chosen, site_names(table, names), settings.folder, notes)
+        sizes = container_sizes(capacity[suppliers], lengths, chosen.scale, unit)
+        table.refuse(
+            (shares > 0) & np.isinf(sizes),
+            [column],
+            "is a fill level, but this site has no capacity; give it one, or set instance.container_periods",
+        )
+        stock[suppliers] = shares * np.where(np.isinf(sizes), 0.0, sizes)
     notes += table.notes
 
     if absent := [shown(network.suppliers[m]) for m in np.flatnonzero(np.isnan(stock))]:
@@ -76,48 +88,29 @@ def read_stocks(
         notes.append(f"taken to hold {taken}, for want of a stock: {listing(absent)}")
     if above := [shown(network.suppliers[m]) for m in np.flatnonzero(stock > capacity * (1 + TOLERANCE))]:
         notes.append(f"above their capacity, and planned as just full: {listing(above)}")
+    shares = stock / np.where(capacity > 0, capacity, np.inf)
+    if stays_nearly_empty(shares):
+        notes.append(f"the containers are nearly empty; if that is wrong, {HOW_TO_SCALE}")
     stock = np.where(np.isnan(stock), network.supply_mean if missing == "mean" else 0.0, stock)
     return np.minimum(stock, capacity)
 
 
-def _stock_column(table: Table, name: int) -> int:
-    others = [column for column, label in enumerate(table.header) if label and column != name]
-    usual = set(map(label_key, STOCK))
+def _stock_column(table: Table, taken: list[int | None], fitted_label: str | None) -> int:
+    others = {column: label for column, label in enumerate(table.header) if label and column not in taken}
+    others = {column: label for column, label in others.items() if not says_capacity(label)}
     likely = (
-        [column for column in others if label_key(table.header[column]) in usual]
-        or [column for column in others if "stock" in label_words(table.header[column])]
-        or [column for column in others if _says_fill(table.header[column])]
-        or others
+        [column for column, label in others.items() if label_key(label) in map(label_key, STOCK)]
+        or [column for column, label in others.items() if "stock" in label_words(label)]
+        or [column for column, label in others.items() if name_key(label) == name_key(fitted_label or "")]
+        or [column for column, label in others.items() if says_fill(label)]
+        or [column for column, label in others.items() if says_room_left(label)]
+        or [column for column, label in others.items() if label_key(label) in map(label_key, AMOUNT)]
+        or list(others)
     )
     if len(likely) != 1:
         has = listing([shown(label) for label in table.header], 30)
         raise InputError(f"{table.path} needs one column 'stock', or --stock-column; its columns are {has}")
     return likely[0]
-
-
-def _says_fill(label: str) -> bool:
-    return not FILL_WORDS.isdisjoint(label_words(label))
-
-
-def _kind(table: Table, column: int, unit: str, *, has_containers: bool) -> StocksAs:
-    label = table.header[column]
-    if says_percent(label):
-        return "percent"
-    if amount_unit(label) or not has_containers:
-        return "amount"
-    signed = np.array(has_percent_sign(table, column), dtype=bool)
-    if signed.any():
-        bare = ~signed & (np.nan_to_num(table.numbers([column])[:, 0]) != 0)
-        table.refuse(bare, [column], "has no % sign, unlike other cells; add it, or give --stocks-as")
-        return "percent"
-    if _says_fill(label) and "stock" not in label_words(label):
-        if unit == "percent":
-            return "percent"
-        raise InputError(
-            f"{table.path}: column {shown(label)} could hold fill levels or amounts in {unit}; "
-            "give --stocks-as percent, share or amount"
-        )
-    return "amount"
 
 
 def _amounts(table: Table, column: int, unit: str, notes: list[str]) -> Floats:
@@ -132,19 +125,3 @@ def _amounts(table: Table, column: int, unit: str, notes: list[str]) -> Floats:
     if scale != 1:
         notes.append(f"the stocks were converted from {own} to {unit}")
     return values * scale
-
-
-def _from_levels(table: Table, column: int, kind: StocksAs, capacity: Floats, notes: list[str]) -> Floats:
-    """[row]: the amounts that fill levels stand for."""
-    values = table.numbers([column])[:, 0]
-    signed = np.array(has_percent_sign(table, column), dtype=bool)
-    shares = np.where(signed | (kind == "share"), values, values / 100)
-    table.refuse((shares < 0) | (shares > FULLEST), [column], f"must be a fill level from 0 to {FULLEST:.0%}")
-    table.refuse(
-        (shares > 0) & np.isinf(capacity),
-        [column],
-        "is a fill level, but this site has no capacity; give it one, or set instance.container_periods",
-    )
-    if kind == "percent" and not signed.any() and 0 < np.nanmax(values, initial=0) <= 1:
-        notes.append("no container is more than 1% full; if 1 means full, give --stocks-as share")
-    return shares * np.where(np.isinf(capacity), 0.0, capacity)

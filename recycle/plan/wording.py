@@ -27,6 +27,8 @@ class Wording:
         if instance.demand > 0:
             facts["Demand"] = self._amount(instance.demand)
             facts["Inventory"] = self._amount(plan.state.net_inventory + instance.demand)
+        if instance.has_containers:
+            facts["Containers"] = self._fullness()
         facts["Vehicles"] = str(len(routes))
         if instance.max_routes is not None:
             facts["Vehicles"] += f", of at most {instance.max_routes}"
@@ -45,6 +47,15 @@ class Wording:
             price = instance.backorder_cost * plan.shortfall.expected
             facts["Expected purchase"] = f"{self._amount(plan.shortfall.expected, 2)}, costing {price:,.2f}"
         return facts | self._site_facts(inventory)
+
+    def _fullness(self) -> str:
+        """Before today's collection. A wrong scale shows here."""
+        capacity = self.plan.instance.capacity
+        has_container = np.isfinite(capacity) & (capacity > 0)
+        shares = self.plan.state.stock[has_container] / capacity[has_container]
+        if len(shares) == 0:
+            return "none holds anything"
+        return f"{shares.mean():.0%} full on average, from {shares.min():.0%} to {shares.max():.0%}"
 
     def _site_facts(self, inventory: float) -> dict[str, str]:
         plan = self.plan

@@ -72,6 +72,14 @@ def test_the_check_notices_a_law_that_varies_too_little(fit, instance_of, monkey
     assert ratios["normal"][0] < 0.55 and ratios["normal"][1] < 0.3
 
 
+def test_a_season_is_not_taken_for_a_part_of_the_deviation(fit):
+    """A day's deviation grows with its factor. With factors this far from 1, their squares matter."""
+    week = np.array([0.25, 0.25, 0.25, 0.25, 0.25, 0.25, 5.5])
+    amounts = np.tile(week, 100)[:, None] * np.random.default_rng(0).normal(10, 2, (700, 4))
+    found = fit(table(amounts), *DAILY, "--season", "weekday")
+    np.testing.assert_allclose(found.values["supply_sd"], 2, rtol=0.2)
+
+
 def test_a_sweep_starts_on_the_weekday_after_the_fitted_records(fit, instance_of):
     amounts = 10 * np.tile([1, 2, 1, 3, 7, 0, 0], 10)[:, None] * np.array([1, 2])
     found = fit(table(amounts), *DAILY, "--holdout", "11")

@@ -12,8 +12,11 @@ from scipy.stats import gamma
 
 from recycle.errors import InputError
 from recycle.networks import read_network
+from recycle.networks.saved_scale import SavedScale
+from recycle.networks.scale import Scale
 from recycle.networks.tables import Reading
 from recycle.plan.__main__ import main
+from recycle.plan.fills import ScaleSettings
 from recycle.plan.loads import read_loads
 from recycle.plan.stocks import read_stocks
 from recycle.plan.today import on_date
@@ -49,6 +52,7 @@ def test_a_plan_for_containers_lists_what_may_overflow_and_maps_its_routes(capsy
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert "B 15.1% 5.00 0.00 8.00 0.12" in lines
     assert "Sites likely to overflow 1" in lines
+    assert "Containers 76% full on average, from 62% to 90%" in lines
     assert f"Expected holding cost {3 * (5 + 2 - lost):.2f}" in lines
     assert not [line for line in lines if "shortfall" in line or "inf" in line]
     assert "Likely to overflow" in Path("out/plan.html").read_text(encoding="utf-8")
@@ -59,12 +63,30 @@ def test_a_plan_for_containers_lists_what_may_overflow_and_maps_its_routes(capsy
     assert (route["properties"]["load"], stop["properties"]["site"]) == (9, "A")
 
 
-def stocks(text, unit="t", capacity=(10, 8), **options):
+@pytest.mark.parametrize(("day", "chance"), [("2024-01-01", 0), ("2024-01-02", 1), ("2024-01-03", 0)])
+def test_the_risk_of_overflow_takes_the_season_of_this_very_period(day, chance):
+    # B has room for 3 t. It gets about 5.4 t on the cycle's second day, and 0.3 t on the others.
+    Path("net/sites.csv").write_text(SITES.replace(",2,1,", ",2,0.1,"))
+    Path("net/network.yaml").write_text(
+        "period_days: 1\nseason: [0.15, 2.7, 0.15]\nseason_from: 2024-01-01\n"
+    )
+    main([*NO_PLANT, "policy=threshold", "policy.periods_ahead=0", "--date", day, "--output", "out"])
+    outlook = pd.read_csv("out/outlook.csv", index_col="site")
+    assert outlook.loc["B", ["amount", "overflow_chance"]].tolist() == [0, chance]
+
+
+def stocks(text, unit="t", capacity=(10, 8), **settings):
     Path("stocks.csv").write_text(text)
     network = read_network(Path("net"))
     notes = []
     found = read_stocks(
-        Path("stocks.csv"), network, unit, Reading(), notes, capacity=np.array(capacity), **options
+        Path("stocks.csv"),
+        network,
+        unit,
+        Reading(),
+        notes,
+        capacity=np.array(capacity),
+        settings=ScaleSettings(**settings),
     )
     return found.tolist(), notes
 
@@ -105,12 +127,62 @@ def test_unclear_fill_levels_are_refused(text, capacity, message):
         stocks(text, capacity=capacity)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Bin ID,fill (%)\nA,50\nB,25\n",
+        "Location,Serial,Capacity (t),Fullness (%)\nHigh St,A,10,50\nHigh St,B,8,25\n",
+        "Igloo ID,Weight (kg),Driver\nA,5000,x\nB,2000,y\n",
+    ],
+)
+def test_the_labels_of_a_history_serve_for_the_stocks(text):
+    assert stocks(text)[0] == [5, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "ends"),
+    [
+        ("name,fill (%)\nA,0.5\nB,0.25\n", {"full": "1"}),
+        ("name,fill (%)\nA,2\nB,1\n", {"full": "4"}),
+        ("name,Distance (cm)\nA,70\nB,95\n", {"full": "20", "empty": "1.2 m"}),
+        ("name,Ullage (cm),Depth (m)\nA,50,1\nB,150,2\n", {"full": "0", "empty": "depth"}),
+        ("name,Free capacity (t)\nA,5\nB,6\n", {"full": "0", "empty": "capacity", "folder": Path("net")}),
+    ],
+)
+def test_readings_on_another_scale_get_a_question_and_then_their_amounts(text, ends):
+    with pytest.raises(InputError, match="--empty and of a full one as --full"):
+        stocks(text)
+    assert stocks(text, **ends)[0] == [5, 2]
+
+
+@pytest.mark.parametrize(
+    ("label", "cells", "expected"),
+    [
+        ("Distance (cm)", (70, 95), [5, 2]),
+        ("Distance (mm)", (700, 950), [5, 2]),
+        ("reading", (70, 95), [5, 2]),
+        ("Fill (%)", (50, 25), [5, 2]),
+        ("stock", (5, 2), [5, 2]),
+        ("Distance (cm)", (123, 15), [0, 8]),
+    ],
+)
+def test_the_saved_scale_holds_unless_the_label_names_something_else(label, cells, expected):
+    saved = SavedScale(Scale(full=20, empty=120, unit="cm"), "Distance (cm)")
+    assert stocks("name,{}\nA,{}\nB,{}\n".format(label, *cells), saved=saved)[0] == expected
+
+
+def test_fill_levels_are_not_silently_read_as_the_free_space_of_the_history():
+    saved = SavedScale(Scale(full=0, empty=100, unit="percent"), "Free (%)")
+    with pytest.raises(InputError, match="seems to rise as a container fills"):
+        stocks("name,Fill (%)\nA,50\nB,25\n", saved=saved)
+
+
 def test_unlikely_fill_levels_get_a_note():
     assert stocks("name,fill (%)\nA,120\nB,0\n") == (
         [10, 0],
         ["above their capacity, and planned as just full: 'A'"],
     )
-    assert "--stocks-as share" in stocks("name,fill (%)\nA,0.8\nB,0.5\n")[1][0]
+    assert "nearly empty" in stocks("name,fill\nA,0.8\nB,0.5\n", stocks_as="percent")[1][0]
 
 
 def loads(text):

@@ -4,7 +4,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.fit.arrivals.openings import ends_early
-from recycle.fit.arrivals.timeline import Spans
+from recycle.fit.arrivals.timeline import Series, Spans
 from recycle.fit.findings import Findings
 from recycle.fit.history.grouping import Site
 
@@ -13,20 +13,19 @@ FEW_COLLECTIONS = 3
 
 
 def collection_spans(
-    series: list[Floats], sites: list[Site], history: tuple[float, float], full: float, findings: Findings
+    series: list[Series], sites: list[Site], history: tuple[float, float], findings: Findings
 ) -> Spans:
     """A site's first collection only starts its clock, since nobody knows how long that amount took.
 
     Args:
-        series: Each site's [collection, 2 or more]: the moment, and the amount or NaN.
+        series: Each site's collections.
         sites: The sites of ``series``.
         history: The first and the last moment of any site.
-        full: The amount of a full container, or infinity.
         findings: Where the warnings go.
     """
     by_site = []
     for site, own in zip(sites, series, strict=True):
-        moments, amounts = own[:, 0], own[:, 1]
+        moments, amounts = own.moment, own.amount
         if _is_quiet(moments, history):
             reason = "sites with too few collections to show a gap, whose amounts count for the whole history"
             findings.warn(reason, site.name, site.share)
@@ -35,12 +34,12 @@ def collection_spans(
             spans = np.column_stack([moments[:-1], moments[1:], amounts[1:], np.zeros_like(amounts[1:])])
             by_site.append(spans[~np.isnan(amounts[1:])])
 
-    amounts = np.concatenate([own[:, 1] for own in series])
-    if were_full := np.count_nonzero(np.isclose(amounts, full)):
+    count = sum(map(len, series))
+    if were_full := sum(np.count_nonzero(np.isclose(own.level, own.full)) for own in series):
         findings.warn(
-            f"{were_full:,} of the {len(amounts):,} collections found the container full. What did not fit "
+            f"{were_full:,} of the {count:,} collections found the container full. What did not fit "
             "is not in the records, so the supply of those sites is too low",
-            weight=were_full / len(amounts),
+            weight=were_full / count,
         )
     return Spans.joined(by_site)
 

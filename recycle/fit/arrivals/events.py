@@ -11,14 +11,13 @@ from recycle.fit.arrivals.levels import level_spans
 from recycle.fit.arrivals.openings import tell_opening, warn_of_closing
 from recycle.fit.arrivals.pace import Pace, spread
 from recycle.fit.arrivals.spacing import LONG_GAP, PAUSES, pauses, recorded_days, touches
-from recycle.fit.arrivals.timeline import Spans, Timeline, check_size, fitted_intervals
+from recycle.fit.arrivals.timeline import Series, Spans, Timeline, check_size, fitted_intervals, sums
 from recycle.fit.findings import Findings
 from recycle.fit.history.grouping import Site
 from recycle.fit.history.records import Record
 from recycle.fit.intervals import DAY, Grid, Step, day_of, last_day
 from recycle.fit.options import Options
 from recycle.fit.parser import RecordKind
-from recycle.networks.tables.units import FILLS
 
 FEWEST_INTERVALS = 4
 """A shorter history is cut into intervals shorter than a period, so that it shows a deviation."""
@@ -32,10 +31,10 @@ GAP_SLACK = 0.9
 
 def event_timeline(sites: list[Site], kind: RecordKind, options: Options, findings: Findings) -> Timeline:
     days = recorded_days(sites)
-    series = [_series(records, kind) for records in _events(sites, kind, options)]
+    series = _all_series(_events(sites, kind, options), kind)
     end = max(last_day(r.when) for site in sites for r in site.records if not math.isnan(r.amount)) + DAY
     cut = _cut_off(days[0], end, options)
-    earlier = [own[own[:, 2] < cut.toordinal()] for own in series]
+    earlier = [own.where(own.day < cut.toordinal()) for own in series]
     step = _step(options.period, _usual_gap(earlier), (cut - days[0]).days)
     # The intervals meet at the cut-off, so that the backtest starts on the day that was asked for.
     first = step.start(cut, step.index(cut, days[0])) if cut < end else days[0]
@@ -48,16 +47,28 @@ def event_timeline(sites: list[Site], kind: RecordKind, options: Options, findin
         findings.warn(
             PAUSES, f"{day_of(start)} to {day_of(stop - 1)}", 0.1 * (stop - start) / (end - days[0]).days
         )
-    spans = _spans(earlier, sites, kind, silent, options, findings)
-    all_spans = _spans(series, sites, kind, silent, options, Findings()) if cut < end else spans
+    spans, emptyings = _spans(earlier, sites, kind, silent, findings)
+    all_spans = spans
+    if cut < end:
+        all_spans, emptyings = _spans(series, sites, kind, silent, Findings())
 
     recorded = spread(all_spans, grid.edges, len(sites), Pace.even(grid))
     if kind == "collections":
         for column, own in enumerate(series):
-            sums = np.histogram(own[:, 2] + 0.5, grid.edges, weights=np.nan_to_num(own[:, 1]))[0]
-            recorded[:, column] = np.where(np.isnan(recorded[:, column]), np.nan, sums)
+            totals = np.histogram(own.day + 0.5, grid.edges, weights=np.nan_to_num(own.amount))[0]
+            recorded[:, column] = np.where(np.isnan(recorded[:, column]), np.nan, totals)
     later = options.holdout or int((end - cut).days / options.period + PERIOD_SLACK)
-    return Timeline(kind, grid, fitted, later, spans, all_spans, recorded)
+    return Timeline(
+        kind,
+        grid,
+        fitted,
+        later,
+        spans,
+        all_spans,
+        recorded,
+        series=tuple(series),
+        emptyings=tuple(emptyings),
+    )
 
 
 def _cut_off(first: datetime.date, end: datetime.date, options: Options) -> datetime.date:
@@ -80,7 +91,7 @@ def _events(sites: list[Site], kind: RecordKind, options: Options) -> list[list[
     cells = sum(len(site.records) for site in sites)
     is_table = 2 * cells > len(dates) * len(sites)
     blank_is_none = options.blank == "zero" or (options.blank is None and is_table)
-    zero_is_none = is_table and not options.has_fill_levels
+    zero_is_none = is_table and options.scale is None
     return [
         [
             r
@@ -91,18 +102,29 @@ def _events(sites: list[Site], kind: RecordKind, options: Options) -> list[list[
     ]
 
 
-def _series(records: list[Record], kind: RecordKind) -> Floats:
-    """[event, 3], in order of time: the moment, the amount, and the ordinal of the record's date."""
-    rows = np.array([(r.moment, r.amount, r.when.start.toordinal()) for r in records]).reshape(-1, 3)
+def _all_series(events: list[list[Record]], kind: RecordKind) -> list[Series]:
+    sizes = [records[-1].size for records in events if records and not math.isnan(records[-1].size)]
+    # Sensors' noise is compared between sites, so all levels must be of one magnitude.
+    stand_in = float(np.median(sizes)) if sizes else 1.0
+    return [_series(records, kind, stand_in) for records in events]
+
+
+def _series(records: list[Record], kind: RecordKind, stand_in: float) -> Series:
+    """Records of one moment are added up, or averaged if they are levels. ``stand_in`` is for the size."""
+    rows = np.array([(r.moment, r.when.start.toordinal(), r.amount, r.size) for r in records]).reshape(-1, 4)
     moments, first, which = np.unique(rows[:, 0], return_index=True, return_inverse=True)
-    amounts = np.bincount(which, rows[:, 1]).astype(np.float64)
     if kind == "levels":
-        amounts /= np.bincount(which)
-    return np.column_stack([moments, amounts, rows[first, 2]])
+        amounts = sums(which, rows[:, 2]) / np.bincount(which)
+    else:
+        amounts = sums(which, np.maximum(rows[:, 2], 0.0))  # A reading may lie below empty.
+    is_known = rows[first, 3] > 0
+    sizes = np.where(is_known, rows[first, 3], stand_in)
+    full = 1.0 if is_known.all() else math.inf
+    return Series(moment=moments, day=rows[first, 1], level=amounts / sizes, size=sizes, full=full)
 
 
-def _usual_gap(series: list[Floats]) -> float:
-    gaps = [float(np.median(np.diff(own[:, 0]))) for own in series if len(own) > 1]
+def _usual_gap(series: list[Series]) -> float:
+    gaps = [float(np.median(np.diff(own.moment))) for own in series if len(own) > 1]
     return float(np.median(gaps)) if gaps else 1.0
 
 
@@ -119,20 +141,16 @@ def _step(period: float, usual_gap: float, history_days: int) -> Step:
 
 
 def _spans(
-    series: list[Floats],
-    sites: list[Site],
-    kind: RecordKind,
-    silent: Floats,
-    options: Options,
-    findings: Findings,
-) -> Spans:
-    moments = np.concatenate([own[:, 0] for own in series])
+    series: list[Series], sites: list[Site], kind: RecordKind, silent: Floats, findings: Findings
+) -> tuple[Spans, list[Floats]]:
+    """What arrived, and the moments at which each site was emptied. ``silent`` are the history's pauses."""
+    moments = np.concatenate([own.moment for own in series])
     start, end = (float(moments.min()), float(moments.max())) if len(moments) else (0.0, 0.0)
-    full = 1 / FILLS[options.record_unit] if options.has_fill_levels else math.inf
     if kind == "levels":
-        spans = level_spans(series, sites, full, findings)
+        spans, emptyings = level_spans(series, sites, findings)
     else:
-        spans = collection_spans(series, sites, (start, end), full, findings)
+        spans = collection_spans(series, sites, (start, end), findings)
+        emptyings = [own.moment for own in series]
         spans = spans.where(
             ~touches(spans.start, spans.end, silent) | (spans.end - spans.start >= end - start)
         )
@@ -141,8 +159,8 @@ def _spans(
     for column, (site, own) in enumerate(zip(sites, series, strict=True)):
         if first[column] < first[column + 1] and len(own) > 1:
             opening = spans.start[first[column]]
-            long_gap = np.quantile(np.diff(own[:, 0]), LONG_GAP)
+            long_gap = np.quantile(np.diff(own.moment), LONG_GAP)
             if opening - start > max(LEAST_DELAY_DAYS, 2 * long_gap):
                 tell_opening(site, opening, findings)
-            warn_of_closing(site, own[:, 0], end, findings)
-    return spans
+            warn_of_closing(site, own.moment, end, findings)
+    return spans, emptyings

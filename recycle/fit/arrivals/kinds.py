@@ -1,18 +1,24 @@
 """Tells what a record is: an amount that arrived, a collection, or a reading of the stock."""
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
 
-from recycle._support.arrays import Floats
 from recycle.errors import InputError
+from recycle.fit.arrivals.changes import (
+    FEWEST_CHANGES,
+    MOSTLY,
+    NEARLY_ALL,
+    SAWTOOTH_RISES,
+    Changes,
+    changes_of,
+)
+from recycle.fit.arrivals.direction import check_amounts, check_labels, check_levels
 from recycle.fit.findings import Findings
 from recycle.fit.history.grouping import Site
-from recycle.fit.history.layouts import FILL_WORDS
 from recycle.fit.intervals import Step
 from recycle.fit.options import Options
 from recycle.fit.parser import RecordKind
+from recycle.networks.labels import FILL_WORDS
+from recycle.networks.tables.units import MILLIMETRES
 from recycle.networks.tables.words import label_words
 
 _COLLECTED = ("collect", "pickup", "pick", "empti", "empty", "leerung", "abhol", "servic")
@@ -22,68 +28,33 @@ _TOTALS = {"week", "month", "period", "woche", "monat"}
 
 FREQUENT_DAYS = 0.3
 """Nobody empties a container this often, but a sensor reports so."""
-MOSTLY = 0.75
-NEARLY_ALL = 0.9
-LOPSIDED = 0.3
-"""The least lopsidedness of changes that counts as a sawtooth."""
 FEWEST_RISES = 8
-FEWEST_CHANGES = 20
-SAWTOOTH_RISES = 0.6
-"""A sawtooth with two rises to a fall has more than this share of rises."""
-BEYOND_CHANCE = 1.5
-"""In standard errors of independent changes, which overstate chance here: a high record rises and falls."""
 LARGER_AFTER_GAP = 1.3
-
-
-@dataclass(frozen=True, eq=False)
-class Changes:
-    """Every two records that follow each other at a site."""
-
-    days: Floats
-    before: Floats
-    after: Floats
-    """Both as multiples of the site's mean record."""
-    weekday: Floats
-
-    @property
-    def rises(self) -> int:
-        return int(np.count_nonzero(self.after > self.before))
-
-    @property
-    def rising_share(self) -> float:
-        changed = int(np.count_nonzero(self.after != self.before))
-        return self.rises / max(1, changed)
-
-    @property
-    def is_sawtooth(self) -> bool:
-        """Whether the records climb in small steps and fall in large ones, beyond chance.
-
-        Amounts look the same forwards and backwards in time, and a stock that is emptied does not.
-        """
-        cubes = (self.after - self.before) ** 3
-        beyond_chance = -cubes.sum() > BEYOND_CHANCE * math.sqrt((cubes**2).sum())
-        return bool(beyond_chance and -cubes.sum() > LOPSIDED * np.abs(cubes).sum())
-
-    @property
-    def only_rise(self) -> bool:
-        return self.rises >= FEWEST_CHANGES and self.rising_share >= NEARLY_ALL
-
-    @property
-    def fall_on_one_weekday(self) -> bool:
-        weekdays = self.weekday[self.after < self.before / 2].astype(np.intp)
-        return bool(
-            self.days.min() < 7 and np.bincount(weekdays, minlength=1).max() >= MOSTLY * len(weekdays)
-        )
 
 
 def tell_kind(sites: list[Site], step: Step, options: Options, findings: Findings) -> tuple[RecordKind, str]:
     """The kind of the records, which lie ``step`` apart, and the reason to think so."""
+    labels = _labels(sites)
+    check_labels(labels, options)
+    if options.records in ("arrivals", "collections"):
+        return options.records, "as --records says"
+    changes = changes_of(sites)
+    words = {word for label in labels for word in label_words(label)}
+    are_readings = options.scale is not None or options.unit in MILLIMETRES or bool(words & _STOCK)
+    is_frequent = len(changes.days) > 0 and np.median(changes.days) < FREQUENT_DAYS
+    if options.records or (are_readings and (is_frequent or not _has(words, _COLLECTED))):
+        check_levels(sites, changes, options)
+    elif not step.months and not _has(words, (*_ARRIVED, *_COLLECTED)):
+        check_amounts(sites, changes, findings)
+
     if options.records:
         return options.records, "as --records says"
-    changes = _changes(sites)
-    words = _label_words(sites)
-    if options.has_fill_levels:
-        return _kind_of_fill_levels(changes, words, step)
+    if options.scale:
+        return (
+            ("levels", "since there are several a day")
+            if is_frequent
+            else _kind_of_fill_levels(changes, words, step)
+        )
     if _are_stocks(changes, words, findings):
         return "levels", "since their label says so, and they climb and then fall"
     return _kind_of_amounts(sites, changes, words, step, options)
@@ -91,10 +62,7 @@ def tell_kind(sites: list[Site], step: Step, options: Options, findings: Finding
 
 def _kind_of_fill_levels(changes: Changes, words: set[str], step: Step) -> tuple[RecordKind, str]:
     says_collected = _has(words, _COLLECTED)
-    is_frequent = len(changes.days) > 0 and np.median(changes.days) < FREQUENT_DAYS
     climbs = changes.is_sawtooth or (changes.rises >= FEWEST_RISES and changes.rising_share >= MOSTLY)
-    if is_frequent:
-        return "levels", "since there are several a day"
     if climbs and not says_collected:
         return "levels", "since they climb until they fall"
     if says_collected and not (changes.is_sawtooth and changes.rising_share > SAWTOOTH_RISES):
@@ -178,21 +146,10 @@ def _has(words: set[str], starts: tuple[str, ...]) -> bool:
     return any(word.startswith(starts) for word in words)
 
 
-def _label_words(sites: list[Site]) -> set[str]:
-    """The words in the labels of the amounts and dates."""
-    words = set()
+def _labels(sites: list[Site]) -> list[str]:
+    """Those of the amounts and the dates."""
+    labels = set()
     for file in {record.file for site in sites for record in site.records}:
         columns = [file.layout.date, *(file.layout.amounts if file.layout.names else [])]
-        words |= {word for c in columns if c is not None for word in label_words(file.table.header[c])}
-    return words
-
-
-def _changes(sites: list[Site]) -> Changes:
-    parts = [np.empty((0, 4))]
-    for site in sites:
-        known = np.array([(r.moment, r.amount) for r in site.records if not math.isnan(r.amount)])
-        if len(known) > 1 and known[:, 1].any():
-            moments, first = np.unique(known[:, 0], return_index=True)
-            values = known[first, 1] / known[:, 1].mean()
-            parts.append(np.column_stack([np.diff(moments), values[:-1], values[1:], moments[1:] % 7]))
-    return Changes(*np.concatenate(parts).T)
+        labels |= {file.table.header[column] for column in columns if column is not None}
+    return sorted(labels)

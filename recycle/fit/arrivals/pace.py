@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from recycle._support.arrays import Floats
 from recycle.fit.arrivals.timeline import Spans
-from recycle.fit.intervals import MONTH_DAYS, Grid
+from recycle.fit.intervals import MONTH_DAYS, UNIX_ORDINAL, Grid
 
 AHEAD_DAYS = 800
 """How far a pace reaches past the grid: a last part of an interval, and a year of periods."""
 LEAST_COVERED = 0.5
 """An interval is unknown if spans cover less of it than this."""
-_UNIX_ORDINAL = 719_163
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Pace:
 
     @property
     def _dates(self) -> NDArray[np.datetime64]:
-        return (self.first - _UNIX_ORDINAL + np.arange(len(self.factors))).astype("datetime64[D]")
+        return (self.first - UNIX_ORDINAL + np.arange(len(self.factors))).astype("datetime64[D]")
 
     @property
     def weekdays(self) -> NDArray[np.intp]:

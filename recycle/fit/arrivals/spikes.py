@@ -1,10 +1,12 @@
-"""Finds a sensor's false readings: those that jump away and back, and those far above full."""
+"""Finds a sensor's false readings: those that jump away and back, and those far off its scale."""
 
 import numpy as np
 
 from recycle._support.arrays import Flags, Floats
+from recycle.fit.arrivals.timeline import Series
 from recycle.fit.findings import Findings
 from recycle.fit.history.grouping import Site
+from recycle.networks.scale import FAR_OUTSIDE
 
 MAD_TO_SD = 1.4826
 JUMP = 3.0
@@ -16,24 +18,20 @@ USUAL_RISES = 0.99
 CLEAR_SHARE = 0.25
 FEWEST_CLEAR = 3
 """If at least this share and number of all spikes are clearly false, the others are taken to be false too."""
-IMPOSSIBLE_FILL = 1.5
-"""Of a full container. Sensors report their faults as such levels."""
 
 
-def without_false_readings(
-    series: list[Floats], sites: list[Site], full: float, findings: Findings
-) -> list[Floats]:
-    """Each site's [reading, 2 or more], as moment and level, without the false ones."""
-    kept = [own[own[:, 1] <= IMPOSSIBLE_FILL * full] for own in series]
-    spikes = [_spikes(own[:, 1]) for own in kept]
-    clear = [_clearly_false(own[:, 1], spike) for own, spike in zip(kept, spikes, strict=True)]
+def without_false_readings(series: list[Series], sites: list[Site], findings: Findings) -> list[Series]:
+    # Sensors report their faults as levels that no container can have.
+    kept = [own.where(np.isinf(own.full) | (np.abs(own.level - 0.5) <= 0.5 + FAR_OUTSIDE)) for own in series]
+    spikes = [_spikes(own.level) for own in kept]
+    clear = [_clearly_false(own.level, spike) for own, spike in zip(kept, spikes, strict=True)]
     # A large delivery just before or after an emptying looks like a spike too.
     if sum(map(np.sum, clear)) < max(FEWEST_CLEAR, CLEAR_SHARE * sum(map(np.sum, spikes))):
         spikes = clear
-    kept = [own[~spike] for own, spike in zip(kept, spikes, strict=True)]
+    kept = [own.where(~spike) for own, spike in zip(kept, spikes, strict=True)]
     for site, before, after in zip(sites, series, kept, strict=True):
         if count := len(before) - len(after):
-            reason = "sites' readings that jump away and back, or lie far above full"
+            reason = "sites' readings that jump away and back, or lie far beyond full or empty"
             findings.skip(
                 reason, f"{site.name}: {count:,} of {len(before):,}", site.share * count / len(before)
             )

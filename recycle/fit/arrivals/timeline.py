@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +51,31 @@ class Spans:
 
 
 @dataclass(frozen=True, eq=False)
+class Series:
+    """One site's collections or readings, in order of time. Each array is [event]."""
+
+    moment: Floats
+    day: Floats
+    """The ordinal of the record's date. The moment of a week or a month is its end."""
+    level: Floats
+    """A multiple of ``size``. NaN for a collection of an unknown amount."""
+    size: Floats
+    """What the container held at the time, or a stand-in."""
+    full: float
+    """The level of a full container: 1, or infinity if ``size`` is a stand-in."""
+
+    def __len__(self) -> int:
+        return len(self.moment)
+
+    @property
+    def amount(self) -> Floats:
+        return self.level * self.size
+
+    def where(self, keep: Flags) -> "Series":
+        return Series(self.moment[keep], self.day[keep], self.level[keep], self.size[keep], self.full)
+
+
+@dataclass(frozen=True, eq=False)
 class Timeline:
     kind: RecordKind
     grid: Grid
@@ -62,6 +88,10 @@ class Timeline:
     all_spans: Spans
     recorded: Floats
     """[interval, site]: the records added up, or the rises of levels. NaN where that is unknown."""
+    series: tuple[Series, ...] = ()
+    """[site]: all collections or readings. Arrivals have none."""
+    emptyings: tuple[Floats, ...] = ()
+    """[site]: the moments at which those show it emptied."""
 
     @property
     def sites(self) -> int:
@@ -84,6 +114,11 @@ class Timeline:
             spans=self.spans.of(kept, scale),
             all_spans=self.all_spans.of(kept, scale),
             recorded=self.recorded[:, kept] * scale,
+            series=tuple(
+                replace(own, size=own.size * factor)
+                for own, factor in zip(compress(self.series, kept), scale, strict=False)
+            ),
+            emptyings=tuple(compress(self.emptyings, kept)),
         )
 
 

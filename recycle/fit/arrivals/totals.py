@@ -81,7 +81,7 @@ def _cells(sites: list[Site], grid: Grid, findings: Findings) -> _Cells:
             at = indices[record.when], column
             if not math.isnan(record.amount):
                 cells.seen[at] = True
-                cells.total[at] += record.amount
+                cells.total[at] += max(0.0, record.amount)  # A reading may lie below empty.
             elif record.unreadable and 0 <= at[0] < grid.count:
                 cells.spoilt[at] = True
     return cells

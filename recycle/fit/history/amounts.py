@@ -9,13 +9,23 @@ from recycle.errors import InputError
 from recycle.fit.findings import Findings
 from recycle.fit.history.layouts import UNIT, Layout
 from recycle.fit.options import Options
+from recycle.networks.labels import says_percent
 from recycle.networks.sites import MAX_AMOUNT
 from recycle.networks.tables import Table
 from recycle.networks.tables.table import Unreadable
-from recycle.networks.tables.units import LITRES, TONNES, amount_unit, conversion, says_bare_tons, unit_alone
+from recycle.networks.tables.units import (
+    FILLS,
+    LITRES,
+    MILLIMETRES,
+    TONNES,
+    amount_unit,
+    conversion,
+    measured_unit,
+    says_bare_tons,
+    unit_alone,
+)
 from recycle.networks.tables.words import label_words, shown
 
-_PERCENT = {"%", "percent", "percentage", "pct"}
 _KINDS_OF_TON = ("t", "short tons", "long tons")
 BARE_TONS = (
     '"tons" were taken as metric tonnes; a US ton is 9% less, and --unit "short tons" or "long tons" says so'
@@ -29,32 +39,30 @@ def read_amounts(
     unit = _unit_of(table, layout, options, findings)
     amounts = table.numbers(layout.amounts, unreadable, unit)
     for entry, column in enumerate(layout.amounts):
-        marked = _marked_as_percent(table, column)
-        if unit == "percent":
-            amounts[marked, entry] *= 100
-        elif unit in TONNES or unit in LITRES:
+        marked = table.percent_signs(column)
+        if unit == "percent" or (unit in FILLS and options.has_own_scale):
+            amounts[marked, entry] *= 100  # The reading is the number as it stands.
+        elif unit in (*TONNES, *LITRES, *MILLIMETRES):
             table.refuse(marked, [column], f"is not in {unit}; for fill levels give --unit percent")
-    if unit == "percent" and 0 < np.nan_to_num(amounts).max() <= 1:
-        findings.warn("no fill level is above 1%; if 1 means full, give --unit fills", weight=1.0)
     for row, entry in np.argwhere((amounts < 0) | (amounts > MAX_AMOUNT)).tolist():
         table.cannot_read(row, layout.amounts[entry], "is negative or far too large", unreadable)
         amounts[row, entry] = np.nan
     return amounts * _row_scales(table, layout, unit) * (conversion(unit, options.record_unit) or 1.0)
 
 
-def _marked_as_percent(table: Table, column: int) -> Flags:
-    return np.array([row[column].endswith("%") for row in table.rows])
-
-
 def _unit_of(table: Table, layout: Layout, options: Options, findings: Findings) -> str:
     """``--unit``, which no label may contradict. A label may say which kind of ton is meant."""
     labels = [table.header[column] for column in layout.amounts]
-    named = {label: _named_unit(label, is_site=not layout.names) for label in labels}
+    named = {
+        label: _named_unit(label, is_site=not layout.names, is_length=options.unit in MILLIMETRES)
+        for label in labels
+    }
     unit = options.unit
     if unit == "tons":
         unit = next((own for own in named.values() if own in _KINDS_OF_TON), "t")
     for label, own in named.items():
-        if own not in (None, unit) and not (own == "tons" and unit in _KINDS_OF_TON):
+        is_alike = (own == "tons" and unit in _KINDS_OF_TON) or (own in FILLS and unit in FILLS)
+        if own not in (None, unit) and not is_alike:
             raise InputError(f"{table.path}: column {shown(label)} is in {own}, but --unit is {unit}")
     is_assumed = options.unit == "tons" or "tons" in named.values()
     if unit == "t" and is_assumed and "t" not in named.values():
@@ -62,12 +70,12 @@ def _unit_of(table: Table, layout: Layout, options: Options, findings: Findings)
     return unit
 
 
-def _named_unit(label: str, is_site: bool) -> str | None:
+def _named_unit(label: str, *, is_site: bool, is_length: bool) -> str | None:
     if says_bare_tons(label) and not is_site:
         return "tons"
-    unit = amount_unit(label)
+    unit = amount_unit(label) if is_site or not is_length else measured_unit(label)
     if unit is None:
-        return "percent" if _PERCENT & set(label_words(label)) and not is_site else None
+        return "percent" if says_percent(label) and not is_site else None
     # A single letter may be part of a site's name, unless it stands in brackets.
     is_sure = len(unit) > 1 or re.search(r"[(\[]|ton|lit", label.lower())
     return unit if is_sure else None
@@ -102,7 +110,7 @@ def read_losses(
     unit = amount_unit(label) or _plain_unit(table, layout, options)
     numbers = table.numbers(list(columns.values()), unreadable, unit if kind == "amount" else None)
     for values, (entry, column) in zip(numbers.T, columns.items(), strict=True):
-        marked = _marked_as_percent(table, column)
+        marked = table.percent_signs(column)
         if kind is None:
             advice = "give --loss-as percent, or --loss-as amount if it is what was rejected"
             table.refuse((values > 1) & ~marked & kept, [column], f"is not a share from 0 to 1; {advice}")
@@ -130,7 +138,7 @@ def _plain_unit(table: Table, layout: Layout, options: Options) -> str:
 
 def _loss_kind(label: str) -> str | None:
     words = set(label_words(label))
-    if words & _PERCENT:
+    if says_percent(label):
         return "percent"
     rejected = any(word.startswith("reject") for word in words) and not words & {"rate", "share"}
     return "amount" if rejected or amount_unit(label) else None

@@ -7,16 +7,12 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.fit.findings import UNREADABLE, Findings
 from recycle.fit.options import Options
+from recycle.networks.labels import says_capacity, says_container_count
 from recycle.networks.sites import MAX_AMOUNT
 from recycle.networks.tables import Table
 from recycle.networks.tables.table import Unreadable
 from recycle.networks.tables.units import amount_unit, split_unit
-from recycle.networks.tables.words import label_words, shown
-
-_CAPACITY = {"capacity", "kapazität", "fassungsvermögen"}
-_NOT_A_SITES = {"vehicle", "truck", "lorry", "plant"}
-_CONTAINERS = {"containers", "bins", "banks", "skips", "behälter"}
-_COUNT = {"no", "number", "count", "num", "n", "anzahl"}
+from recycle.networks.tables.words import shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +35,10 @@ def find_container_column(table: Table, options: Options, findings: Findings) ->
         column = table.find(named) if options.sites else table.require(named)
         is_count = options.containers_column is not None
     else:
-        capacities = _with_numbers(table, [c for c, label in enumerate(table.header) if _is_capacity(label)])
-        counts = _with_numbers(table, [c for c, label in enumerate(table.header) if _is_count(label)])
+        capacities = _with_numbers(table, [c for c, label in enumerate(table.header) if says_capacity(label)])
+        counts = _with_numbers(
+            table, [c for c, label in enumerate(table.header) if says_container_count(label)]
+        )
         is_count = options.container_size is not None or not capacities
         candidates = counts if is_count else capacities
         column = candidates[0] if len(candidates) == 1 else None
@@ -51,20 +49,6 @@ def find_container_column(table: Table, options: Options, findings: Findings) ->
     if column is None:
         return None
     return _read(table, column, is_count, options, findings)
-
-
-def is_about_containers(label: str) -> bool:
-    return _is_capacity(label) or _is_count(label)
-
-
-def _is_capacity(label: str) -> bool:
-    words = set(label_words(label))
-    return bool(words & _CAPACITY) and not words & (_NOT_A_SITES | {"%", "percent"})
-
-
-def _is_count(label: str) -> bool:
-    words = set(label_words(label))
-    return bool(words & _CONTAINERS) and (len(words) == 1 or bool(words & _COUNT))
 
 
 def _with_numbers(table: Table, columns: list[int]) -> list[int]:

@@ -9,11 +9,12 @@ import numpy as np
 from recycle.errors import InputError
 from recycle.fit.findings import UNREADABLE, Findings
 from recycle.fit.history.containers import ContainerColumn, find_container_column
-from recycle.fit.history.layouts import SITE, site_names
 from recycle.fit.history.records import Place, Record, places_in, tell_notes
 from recycle.fit.options import Options
 from recycle.networks.geography import great_circle_km
+from recycle.networks.labels import SITE, column_naming, site_names
 from recycle.networks.places import LATITUDE, LONGITUDE, read_place
+from recycle.networks.scale import Scale
 from recycle.networks.sites import check_names, read_values
 from recycle.networks.tables import Table, is_total, labelled, name_key, read_table
 from recycle.networks.tables.table import Unreadable
@@ -34,6 +35,10 @@ class Site:
     """The values that ``--sites`` sets."""
     listed_container: tuple[ContainerColumn, float] | None = None
     """The column of ``--sites`` that is about containers, and this site's value there."""
+    listed_scale: dict[str, float] = field(default_factory=dict)
+    """Its values in the columns of ``--sites`` that ``--full`` and ``--empty`` name."""
+    scale: Scale | None = None
+    """That of its latest reading, in numbers."""
     share: float = 0.0
     """Its part of all recorded amounts, which tells how much a finding about it weighs."""
 
@@ -48,7 +53,7 @@ def gather_sites(records: list[Record], options: Options, findings: Findings) ->
     keys = {name: name_key(name) for name in {record.name for record in records}}
     for record in records:
         by_name.setdefault(keys[record.name], []).append(record)
-    listed = _listed_sites(options, findings)
+    listed = _listed_sites(list(by_name), options, findings)
     sites = []
     for key, own in sorted(by_name.items()):
         found = _tell_apart(own, total, findings)
@@ -58,8 +63,9 @@ def gather_sites(records: list[Record], options: Options, findings: Findings) ->
                 site.place = entry.place or site.place
                 site.given = entry.given
                 site.listed_container = entry.listed_container
-            site.share = _total(site.records) / total
+                site.listed_scale = entry.listed_scale
         sites += found
+    weigh(sites)
     if repeated := [
         key for key, count in Counter(name_key(site.name) for site in sites).items() if count > 1
     ]:
@@ -72,6 +78,14 @@ def gather_sites(records: list[Record], options: Options, findings: Findings) ->
     for key in sorted(listed.keys() - known):
         findings.skip("entries of --sites that have no records", listed[key].name)
     return depot, [site for site in sites if site is not depot]
+
+
+def weigh(sites: list[Site]) -> None:
+    """Set each site's share."""
+    totals = [max(0.0, _total(site.records)) for site in sites]
+    whole = sum(totals) or 1.0
+    for site, own in zip(sites, totals, strict=True):
+        site.share = own / whole
 
 
 def _total(records: list[Record]) -> float:
@@ -114,20 +128,22 @@ def _tell_apart(records: list[Record], total: float, findings: Findings) -> list
     return list(sites.values())
 
 
-def _listed_sites(options: Options, findings: Findings) -> dict[str, Site]:
+def _listed_sites(recorded: list[str], options: Options, findings: Findings) -> dict[str, Site]:
+    """The entries of ``--sites`` by their names' keys. ``recorded`` are the names in the history."""
     if options.sites is None:
         return {}
     score = labelled(*options.name_column, *SITE, *LATITUDE, *LONGITUDE, *GIVEN)
     table = read_table(options.sites, score, options.side_reading)
-    columns = _listed_name_columns(table, options)
+    columns = _listed_name_columns(table, recorded, options)
     table = table.only(bool(name) and not is_total(name) for name in site_names(table, columns))
     names = site_names(table, columns)
     check_names(table, columns[-1], names)
 
     unreadable: Unreadable = {}
-    places = places_in(table, options, unreadable)
+    places = places_in(table, options, unreadable, findings)
     values = read_values(table, GIVEN, options.network_unit)
     containers = find_container_column(table, options, findings)
+    scale_columns = options.scale.read_columns(table) if options.scale else {}
     for message in unreadable.values():
         findings.skip(UNREADABLE, message)
     tell_notes(table, findings)
@@ -135,17 +151,19 @@ def _listed_sites(options: Options, findings: Findings) -> dict[str, Site]:
     for row, name in enumerate(names):
         given = {label: float(own[row]) for label, own in values.items() if not np.isnan(own[row])}
         container = None if containers is None else (containers, float(containers.values[row]))
-        listed[name_key(name)] = Site(name, places[row], given=given, listed_container=container)
+        scale = {label: float(own[row]) for label, own in scale_columns.items()}
+        listed[name_key(name)] = Site(
+            name, places[row], given=given, listed_container=container, listed_scale=scale
+        )
     return listed
 
 
-def _listed_name_columns(table: Table, options: Options) -> list[int]:
+def _listed_name_columns(table: Table, recorded: list[str], options: Options) -> list[int]:
     """The columns of ``--name-column``, if this table has them too, or else a usual one."""
     named = [table.find(label) for label in dict.fromkeys(options.name_column)]
     if named and None not in named:
         return [column for column in named if column is not None]
-    missing = [label for label in options.name_column if table.find(label) is None]
-    return [table.require(*missing, *SITE)]
+    return [column_naming(table, recorded)]
 
 
 def _depot(options: Options, sites: list[Site], listed: dict[str, Site], findings: Findings) -> Site:

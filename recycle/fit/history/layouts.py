@@ -1,45 +1,37 @@
 """Finds the dates, amounts and losses in a history, however it is laid out."""
 
-import datetime
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from recycle.errors import InputError
 from recycle.fit.findings import Findings
-from recycle.fit.history.containers import is_about_containers
+from recycle.fit.history.dating import MONTH, YEAR, Dates, column_dates, row_dates
 from recycle.fit.options import Options
+from recycle.networks.labels import (
+    AMOUNT,
+    NAME,
+    SITE,
+    loss_columns,
+    says_capacity,
+    says_container_count,
+    says_fill,
+    says_room_left,
+)
 from recycle.networks.places import EAST_FIRST, EASTING, LATITUDE, LONGITUDE, NORTH_FIRST, NORTHING
-from recycle.networks.sites import NAME
 from recycle.networks.tables import Table, is_total, label_key, labelled, listing, name_key
-from recycle.networks.tables.dates import When, bare_month, date_readings, read_dates, time_of_day
-from recycle.networks.tables.files import HeaderScore
-from recycle.networks.tables.units import amount_unit, says_bare_tons
-from recycle.networks.tables.words import label_words, shown
+from recycle.networks.tables.dates import When, bare_month, date_readings, time_of_day
+from recycle.networks.tables.header import HeaderScore
+from recycle.networks.tables.units import FILLS, MILLIMETRES, amount_unit, measured_unit, says_bare_tons
+from recycle.networks.tables.words import shown
 
-SITE = (*NAME, "serial", "serial number", "site id", "bin id", "container id", "sensor id", "device id")
 DATE = (
     *("date", "collection date", "datum", "day", "week", "week starting", "month", "monat", "period"),
     *("collection time", "collected at", "pickup date", "timestamp", "date time", "measured at", "time"),
 )
 TIME = ("time", "collection time", "time of day", "uhrzeit")
-AMOUNT = (
-    "amount",
-    "quantity",
-    "qty",
-    "weight",
-    "net weight",
-    "tonnage",
-    "volume",
-    "supply",
-    "collected",
-    "menge",
-)
 UNIT = ("unit", "units", "uom", "einheit")
-FILL_WORDS = {"fill", "fullness", "full", "level", "füllstand"}
-_NO_AMOUNTS = (*LATITUDE, *LONGITUDE, *EASTING, *NORTHING, *NORTH_FIRST, *EAST_FIRST, *UNIT, "year")
-_LOSS_WORDS = {"loss", "losses", "lost", "contamination", "reject", "rejects", "rejected", "verlust"}
+_NO_AMOUNTS = (*LATITUDE, *LONGITUDE, *EASTING, *NORTHING, *NORTH_FIRST, *EAST_FIRST, *UNIT, *YEAR, *MONTH)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +45,8 @@ class Layout:
     """For each of ``amounts``."""
     date: int | None
     """The column of dates. There is none if each date has a column."""
-    dates: NDArray[np.object_]
-    """[row, entry of amounts] after broadcasting: a ``When``, or None."""
+    dates: Dates
+    """[row, entry of amounts] after broadcasting."""
     times: list[float | None]
     """[row]: the time of day, as a share of it."""
 
@@ -66,7 +58,7 @@ class Layout:
 
 def header_score(options: Options) -> HeaderScore:
     given = (*options.name_column, options.date_column, options.amount_column, options.place_labels.latitude)
-    known = labelled(*SITE, *DATE, *AMOUNT, *LATITUDE, *LONGITUDE, *filter(None, given))
+    known = labelled(*SITE, *DATE, *AMOUNT, *LATITUDE, *LONGITUDE, options.unit, *filter(None, given))
 
     def score(cells: list[str]) -> int:
         # A row of records may hold a date or two; only a header holds many.
@@ -83,16 +75,10 @@ def name_columns(table: Table, options: Options) -> list[int]:
     return [] if column is None else [column]
 
 
-def site_names(table: Table, columns: list[int]) -> list[str]:
-    """Each row's name, joined from these columns."""
-    parts = [table.names(column) for column in columns]
-    return [" ".join(filter(None, own)) for own in zip(*parts, strict=True)]
-
-
 def find_layout(table: Table, names: list[int], options: Options, findings: Findings) -> Layout:
     date = table.require(options.date_column) if options.date_column else table.find(*DATE)
     if date is None or (names and not options.date_column):
-        dated = _dated_columns(table, options)
+        dated = column_dates(table, options, findings)
         if len(dated) > (0 if date is None else 1):
             if not names:
                 table.require(*NAME, advice="; name the sites' column with --name-column")
@@ -103,11 +89,11 @@ def find_layout(table: Table, names: list[int], options: Options, findings: Find
             f"{table.path} has neither a date column nor a column per month; name the former with "
             f"--date-column. Its columns are {has}"
         )
-    dates = np.fromiter(_row_dates(table, date, options), dtype=object)[:, None]
+    dates = row_dates(table, date, options)[:, None]
     clock = table.find(*TIME)
     times = _times(table, date, clock)
     if not names:
-        other = (date, clock, table.find("year"))
+        other = (date, clock, table.find(*YEAR), table.find(*MONTH))
         sites = [
             c for c, label in enumerate(table.header) if label and c not in other and not is_total(label)
         ]
@@ -132,12 +118,8 @@ def _times(table: Table, date: int, clock: int | None) -> list[float | None]:
     return [None] * len(table.rows)
 
 
-def _is_loss(label: str) -> bool:
-    return bool(_LOSS_WORDS & set(label_words(label)))
-
-
 def _loss_column(table: Table) -> int | None:
-    found = [c for c, label in enumerate(table.header) if _is_loss(label) and label_key(label) != "losssd"]
+    found = loss_columns(table)
     if len(found) > 1:
         labels = listing([shown(table.header[column]) for column in found])
         raise InputError(f"{table.path}: the loss could be in {labels}; choose with --loss-column")
@@ -147,16 +129,20 @@ def _loss_column(table: Table) -> int | None:
 def _amount_column(table: Table, options: Options, taken: set[int | None]) -> int:
     if options.amount_column:
         return table.require(options.amount_column)
-    taken = taken | {
-        table.find(label) for label in (options.capacity_column, options.containers_column) if label
-    }
+    named = (
+        options.capacity_column,
+        options.containers_column,
+        *(options.scale.columns if options.scale else ()),
+    )
+    taken = taken | {table.find(label) for label in named if label}
     other = set(map(label_key, _NO_AMOUNTS))
     free = [
         c
         for c, label in enumerate(table.header)
         if label and c not in taken and label_key(label) not in other
     ]
-    free = [column for column in free if not is_about_containers(table.header[column])] or free
+    about_containers = [says_capacity(label) or says_container_count(label) for label in table.header]
+    free = [column for column in free if not about_containers[column]] or free
     likely = [column for column in free if _is_amount(table.header[column], options)] or free
     if len(likely) != 1:
         labels = listing([shown(table.header[column]) for column in likely], 30) or "no other column"
@@ -165,78 +151,47 @@ def _amount_column(table: Table, options: Options, taken: set[int | None]) -> in
 
 
 def _is_amount(label: str, options: Options) -> bool:
-    if options.has_fill_levels:
-        return bool(FILL_WORDS.intersection(label_words(label)))
+    is_reading = says_fill(label) or says_room_left(label)
+    if options.unit in FILLS:
+        return is_reading
+    if options.unit in MILLIMETRES or options.scale:
+        return is_reading or measured_unit(label) == options.unit
     usual = {*map(label_key, AMOUNT), label_key(options.unit)}
     return label_key(label) in usual or amount_unit(label) is not None or says_bare_tons(label)
 
 
-def _row_dates(table: Table, date: int, options: Options) -> list[When | None]:
-    """The dates of a column, which may leave the year to a column of its own."""
-    cells = [row[date] for row in table.rows]
-    year = table.find("year", "jahr")
-    prefix = "W" if "week" in label_words(table.header[date]) else ""
-    for row, cell in enumerate(cells):
-        if (cell.isdigit() and len(cell) <= 2) or (not any(map(str.isdigit, cell)) and bare_month(cell)):
-            if year is None or "day" in label_words(table.header[date]):
-                raise table.error(row, date, "is not a whole date; give dates, or add a column for the year")
-            cells[row] = f"{table.rows[row][year]}-{prefix}{cell}"
-    return read_dates(cells, options.reading, lambda row: table.where(row, date))
-
-
-def _dated_columns(table: Table, options: Options) -> dict[int, When]:
-    # A bare number in a header is more likely a site's or a count than a date that lost its format.
-    labels = [label if date_readings(label) else "" for label in table.header]
-    dates = read_dates(labels, options.reading, lambda column: f"{table.path}, header of column {column + 1}")
-    dated = {column: when for column, when in enumerate(dates) if when}
-    months = {column: month for column, label in enumerate(table.header) if (month := bare_month(label))}
-    if len(months) < 2:
-        return dated
-    if options.year is None:
-        first = shown(table.header[min(months)])
-        raise InputError(f"{table.path}: column {first} names no year; give that month's with --year")
-    year = options.year
-    previous = 0
-    for column, month in months.items():
-        if month < previous:
-            year += 1
-        previous = month
-        dated[column] = When(datetime.date(year, month, 1), "month")
-    return dated
-
-
 def _column_per_date(
-    table: Table, names: list[int], dated: dict[int, When], options: Options, findings: Findings
+    table: Table, names: list[int], dated: dict[int, Dates], options: Options, findings: Findings
 ) -> Layout:
     def having(text: str, option: str) -> list[int]:
         if found := [column for column in dated if name_key(text) in name_key(table.header[column])]:
             return found
         raise InputError(f"{table.path}: no dated column has {text!r} in its label, as {option} asks")
 
-    losses = [column for column in dated if _is_loss(table.header[column])]
+    losses = [column for column in loss_columns(table) if column in dated]
     if options.loss_column:
         losses = having(options.loss_column, "--loss-column")
     amounts = having(options.amount_column, "--amount-column") if options.amount_column else list(dated)
     amounts = [column for column in amounts if column not in losses]
-    amounts = [c for c in amounts if "total" not in label_words(table.header[c])] or amounts
     if not amounts:
         raise InputError(f"{table.path}: every dated column holds losses, and none holds amounts")
+    when = {column: next(filter(None, dates)) for column, dates in dated.items()}
     for columns, option in ((amounts, "--amount-column"), (losses, "--loss-column")):
         seen: dict[When, int] = {}
         for column in columns:
-            if (other := seen.setdefault(dated[column], column)) != column:
+            if (other := seen.setdefault(when[column], column)) != column:
                 raise InputError(
                     f"{table.path}: columns {shown(table.header[other])} and {shown(table.header[column])} "
                     f"have the same date; give {option} some text that only the right labels have"
                 )
-    for column in range(min(amounts), max(amounts)):
-        if column not in dated:
-            findings.skip("columns among the dated ones that have no date", shown(table.header[column]))
+    for label in table.header[min(amounts) : max(amounts)]:
+        if not (date_readings(label) or bare_month(label)):
+            findings.skip("columns among the dated ones that have no date", shown(label))
 
-    amounts.sort(key=lambda column: dated[column])
+    amounts.sort(key=lambda column: when[column])
     first, last = (shown(table.header[amounts[end]]) for end in (0, -1))
     findings.used.append(f"{table.path.name} has amounts in {len(amounts)} columns, from {first} to {last}.")
-    loss_of = {dated[column]: column for column in losses}
-    dates = np.fromiter((dated[column] for column in amounts), dtype=object)[None, :]
-    paired = [loss_of.get(dated[column]) for column in amounts]
+    loss_of = {when[column]: column for column in losses}
+    dates = np.column_stack(np.broadcast_arrays(*(dated[column] for column in amounts)))
+    paired = [loss_of.get(when[column]) for column in amounts]
     return Layout(names, amounts, paired, None, dates, [None] * len(table.rows))

@@ -14,11 +14,11 @@ from recycle.fit.findings import UNREADABLE, Findings
 from recycle.fit.history.amounts import read_amounts, read_losses
 from recycle.fit.history.containers import ContainerColumn, find_container_column
 from recycle.fit.history.filters import selected_rows
-from recycle.fit.history.layouts import Layout, find_layout, header_score, name_columns, site_names
+from recycle.fit.history.layouts import Layout, find_layout, header_score, name_columns
 from recycle.fit.intervals import last_day
 from recycle.fit.options import Options
+from recycle.networks.labels import NAME, site_names
 from recycle.networks.places import LATITUDE, LONGITUDE, PlaceLabels, place_columns, read_places
-from recycle.networks.sites import NAME
 from recycle.networks.tables import Table, is_total, read_table
 from recycle.networks.tables.dates import When
 from recycle.networks.tables.table import Unreadable
@@ -27,6 +27,7 @@ from recycle.networks.tables.words import label_words, shown
 Place = tuple[float, float]
 NOTE_WEIGHT = 0.01
 MOST_CATEGORIES = 30
+TOTAL_ROWS = "total rows"
 _TIME_WORDS = {"date", "time", "timestamp", "day", "week", "month", "year", "exported", "generated"}
 _TOTAL_NAME = re.compile(r"\b(sub-?)?totals?\W*$|^(sub-?|grand )total\b|^total \d")
 
@@ -36,6 +37,8 @@ class HistoryFile:
     table: Table
     layout: Layout
     containers: ContainerColumn | None
+    scale_columns: dict[str, Floats]
+    """[row], for each column of ``--full`` and ``--empty`` that the file has."""
     bad_place: str | None
     bad_amount: str | None
     """The message for the first unreadable cell of each kind, which may explain why none is left."""
@@ -60,14 +63,20 @@ class Record(NamedTuple):
     place: Place | None
     file: HistoryFile
     row: int
+    column: int
     when: When
     time: float | None
     """The share of the day that had passed, if the file says."""
     amount: float
-    """In ``Options.record_unit``. NaN if the cell is blank or unreadable."""
+    """NaN if the cell is blank or unreadable. It is in the network's unit, unless there is a scale.
+
+    A reading on a scale becomes a share of the container that the site has now.
+    """
     unreadable: bool
     loss: float
     """A share, or NaN."""
+    size: float = math.nan
+    """The amount of a full container at that time, if it is known."""
 
     @property
     def source(self) -> str:
@@ -98,7 +107,7 @@ def read_records(path: Path, options: Options, findings: Findings) -> list[Recor
     bad_places: Unreadable = {}
     if layout.names:
         names = site_names(table, layout.names)
-        places = places_in(table, options, bad_places)
+        places = places_in(table, options, bad_places, findings)
     else:
         _check_column_per_site(table, layout, amounts, bad_amounts)
         names = [""] * len(table.rows)
@@ -106,47 +115,63 @@ def read_records(path: Path, options: Options, findings: Findings) -> list[Recor
     dates = np.broadcast_to(layout.dates, amounts.shape)
 
     kept = np.zeros(len(table.rows), dtype=bool)
-    for row in selected_rows(table, options.where, findings):
+    selected = selected_rows(table, options.where, findings)
+    reasons = {}
+    for row in selected:
         cells = table.rows[row]
         reason = _why_skipped(cells, names[row] if layout.names else None, places[row], dates[row, 0])
+        reasons[row] = reason
         kept[row] = reason is None
         if reason:
-            weight = 0.0 if reason == "total rows" else 1 / len(table.rows)
+            weight = 0.0 if reason == TOTAL_ROWS else 1 / len(table.rows)
             findings.skip(reason, f"{_source(table, row)}: {shown(', '.join(filter(None, cells)))}", weight)
+    used = [*layout.names, *layout.amounts, *([] if layout.date is None else [layout.date])]
+    table.refuse_formulas((row for row in selected if reasons[row] != TOTAL_ROWS), used)
     unreadable = bad_amounts | bad_places
     losses = read_losses(table, layout, amounts, kept, options, unreadable).tolist()
     for (row, _), message in sorted(unreadable.items()):
         if kept[row]:
-            findings.skip(UNREADABLE, message.replace(str(path), path.name, 1), 1 / amounts.size)
+            findings.skip(UNREADABLE, _short(message, table), 1 / amounts.size)
 
     containers = find_container_column(table, options, findings) if layout.names else None
-    file = HistoryFile(table, layout, containers, _first(bad_places), _first(bad_amounts))
+    scale_columns = options.scale.read_columns(table) if options.scale and layout.names else {}
+    file = HistoryFile(
+        table, layout, containers, scale_columns, bad_place=_first(bad_places), bad_amount=_first(bad_amounts)
+    )
     tell_notes(table, findings)
     values = amounts.tolist()
     return [
         Record(
-            names[row] or table.header[column],
-            places[row],
-            file,
-            row,
-            dates[row, entry],
-            layout.times[row],
-            values[row][entry],
-            (row, column) in bad_amounts,
-            losses[row][entry],
+            name=names[row] or table.header[column],
+            place=places[row],
+            file=file,
+            row=row,
+            column=column,
+            when=dates[row, entry],
+            time=layout.times[row],
+            amount=values[row][entry],
+            unreadable=(row, column) in bad_amounts,
+            loss=losses[row][entry],
         )
         for row in np.flatnonzero(kept).tolist()
         for entry, column in enumerate(layout.amounts)
     ]
 
 
-def places_in(table: Table, options: Options, unreadable: Unreadable) -> list[Place | None]:
+def places_in(
+    table: Table, options: Options, unreadable: Unreadable, findings: Findings
+) -> list[Place | None]:
     labels = options.place_labels
     named = labels.both or labels.latitude or labels.longitude
     # With two files, the named columns may be in only one of them.
     if options.sites and named and table.find(named) is None:
         labels = PlaceLabels()
-    places = read_places(table, place_columns(table, labels), unreadable).tolist()
+    earlier_notes = len(table.notes)
+    columns = place_columns(table, labels)
+    places = read_places(table, columns, unreadable).tolist()
+    if options.reading.crs:
+        for note in table.notes[earlier_notes:]:
+            findings.warn(_short(note, table), weight=1.0)
     # Geocoders answer 0, 0 for an address that they cannot find.
     return [None if math.isnan(north) or north == east == 0 else (north, east) for north, east in places]
 
@@ -154,7 +179,12 @@ def places_in(table: Table, options: Options, unreadable: Unreadable) -> list[Pl
 def tell_notes(table: Table, findings: Findings) -> None:
     """Pass on what the reader had to assume."""
     for note in dict.fromkeys(table.notes):
-        findings.warn(note.replace(str(table.path), table.path.name, 1), weight=NOTE_WEIGHT)
+        findings.warn(_short(note, table), weight=NOTE_WEIGHT)
+
+
+def _short(message: str, table: Table) -> str:
+    """With the file's name in place of its path."""
+    return message.replace(str(table.path), table.path.name, 1)
 
 
 def _source(table: Table, row: int) -> str:
@@ -168,13 +198,13 @@ def _first(messages: Unreadable) -> str | None:
 def _why_skipped(cells: list[str], name: str | None, place: Place | None, when: When | None) -> str | None:
     if not name or when is None:
         if any("total" in label_words(cell) or is_total(cell) for cell in cells):
-            return "total rows"
+            return TOTAL_ROWS
         if name == "":
             return "rows without a name"
         return None if when else "rows without a readable date"
     # A petrol station may be called Total, but then it has a place.
     if place is None and (is_total(name) or _TOTAL_NAME.search(name.lower())):
-        return "total rows"
+        return TOTAL_ROWS
     return None
 
 

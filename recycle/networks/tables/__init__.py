@@ -1,6 +1,7 @@
 """The one reader for the tables that users bring, as CSV, XLSX or GeoJSON."""
 
-from recycle.networks.tables.files import labelled, read_table
+from recycle.networks.tables.files import read_table
+from recycle.networks.tables.header import labelled
 from recycle.networks.tables.reading import Reading
 from recycle.networks.tables.table import Table
 from recycle.networks.tables.words import is_total, label_key, listing, name_key

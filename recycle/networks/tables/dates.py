@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from recycle.errors import InputError
@@ -63,6 +63,19 @@ _SPELLINGS = [
         rf"^{_LONG_YEAR}(?P<month>\d\d)(?P<day>\d\d)?$",
     )
 ]
+_ANY_MONTH = rf"(?<![a-z])(?:{'|'.join(MONTHS)})(?![a-z])"
+_TO = r"(?:-|to|bis|thru|through)"
+_MONTH_RANGE = re.compile(
+    # Jan-Dec 2024 and Apr 2011 to Mar 2012, but not the week of 27 Jan - 2 Feb.
+    rf"^\D*(?:\d{{4}}\W*)?{_ANY_MONTH}\W*(?:\d{{2,4}})? ?(?:/|{_TO}) ?{_ANY_MONTH}(?!\W*\d\d?\W+\d)"
+    rf"|^\D*\d\d?[/.]\d{{4}} ?{_TO} ?\d\d?[/.]\d{{4}}"
+    rf"|^\D*\d{{4}}-\d\d {_TO} \d{{4}}-\d\d"
+    r"|^\d\d?-\d\d? \d{4}$"
+)
+_QUARTER = re.compile(r"(?<![a-z])q[1-4](?!\d)")
+_SUM_WORDS = re.compile(
+    r"(?<![a-z])(totals?|sum|summe|gesamt|ytd|cumulative|annual|average|avg|mean)(?![a-z])"
+)
 _TIME = re.compile(
     r"(?:^|[t ,]+)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)? ?(?P<half>[ap]m)?"
     r" ?(?:z|utc|[+-]\d\d(?::?\d\d)?)?",
@@ -110,6 +123,30 @@ def bare_month(text: str) -> int | None:
     """The month of a label such as ``March`` or ``Mar (kg)``, which has no year."""
     match = re.match(rf"{_MONTH}\D*$", _plain(text))
     return MONTHS[match["name"]] if match else None
+
+
+def sums_among(labels: Iterable[str]) -> set[str]:
+    """The labels that sum up a longer time than the others cover, such as Jan-Dec 2024 among months."""
+    dated = {label: _plain(label[:200]) for label in labels if date_readings(label) or bare_month(label)}
+    fiscal = {label for label, text in dated.items() if _is_fiscal_year(text)}
+    # 2011/12 is a month only beside others that are written like it.
+    spellings = {_spelling(text) for label, text in dated.items() if label not in fiscal}
+    kinds = [
+        {label for label in fiscal if _spelling(dated[label]) not in spellings},
+        {label for label, text in dated.items() if _SUM_WORDS.search(text)},
+        {label for label, text in dated.items() if _MONTH_RANGE.search(text) or _QUARTER.search(text)},
+    ]
+    return {label for own in kinds if 2 * len(own) <= len(dated) for label in own}
+
+
+def _spelling(text: str) -> str:
+    """``0000/00`` for ``glass 2011/12``."""
+    return re.sub(r"\d", "0", re.sub(r"^\D+|\D+$| ", "", text))
+
+
+def _is_fiscal_year(text: str) -> bool:
+    match = re.fullmatch(r"\D*(?:19|20)?(\d\d) ?[/-] ?(\d\d)\D*", text)
+    return match is not None and int(match[2]) == (int(match[1]) + 1) % 100
 
 
 def date_readings(text: str) -> dict[str, When]:
@@ -176,6 +213,10 @@ def read_dates(cells: Sequence[str], reading: Reading, where: Callable[[int], st
     def refuse(text: str, problem: str) -> InputError:
         return InputError(f"{where(cells.index(text))}: {shown(text)} {problem}")
 
+    if len(options) > 1 and all(_has_year(text) and _is_fiscal_year(text) for text in options):
+        raise refuse(
+            next(iter(options)), "seems to be a whole year; give records by quarter, month, week or day"
+        )
     orders = [reading.date_order] if reading.date_order else list(ORDERS)
     for text, found in options.items():
         if not any(order in found for order in orders):

@@ -1,27 +1,19 @@
-"""Reads a file into a table: tells its format, and finds its header."""
+"""Reads a file into a table, whatever its format."""
 
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 
 from recycle.errors import InputError
 from recycle.networks.tables.delimited import HEADER_WITHIN, Rows, decode, split
 from recycle.networks.tables.formats import refuse_other_format
 from recycle.networks.tables.geojson import is_json, read_features
+from recycle.networks.tables.header import HeaderScore, find_header
+from recycle.networks.tables.numbers import CALCULATE, Uncalculated
 from recycle.networks.tables.reading import MAX_BYTES, Reading
 from recycle.networks.tables.table import Table
 from recycle.networks.tables.units import is_unit_cell
-from recycle.networks.tables.words import clean_name, label_key
+from recycle.networks.tables.words import clean_name
 from recycle.networks.tables.workbook import read_sheet
-
-HeaderScore = Callable[[list[str]], int]
-"""How many of a row's cells look like the expected header's. The first best row is the header."""
-
-
-def labelled(*labels: str) -> HeaderScore:
-    """Scores a row by how many of these labels it has."""
-    keys = set(map(label_key, labels)) - {""}
-    return lambda cells: len(keys.intersection(label_key(cell[:200]) for cell in cells))
 
 
 def read_table(path: Path, score: HeaderScore, reading: Reading | None = None) -> Table:
@@ -33,9 +25,7 @@ def read_table(path: Path, score: HeaderScore, reading: Reading | None = None) -
         raise InputError(f"{path} is empty")
 
     top = [cells for _, cells in rows[:HEADER_WITHIN]]
-    # Where no label is known, the fullest row makes for the most helpful message.
-    merits = list(map(score, top)) if any(map(score, top)) else [sum(map(bool, cells)) for cells in top]
-    start = merits.index(max(merits))
+    start = find_header(path, rows[:HEADER_WITHIN], score)
     body = [
         row for row in rows[start + 1 :] if row[1] != top[start] or not any(map(str.isalpha, "".join(row[1])))
     ]
@@ -51,6 +41,10 @@ def read_table(path: Path, score: HeaderScore, reading: Reading | None = None) -
     used = [column for column in range(width) if any(cells[column] for cells in grid)]
     if len(used) < width:
         grid = [[cells[column] for column in used] for cells in grid]
+    if formula := next((cell for cell in grid[0] if isinstance(cell, Uncalculated)), None):
+        raise InputError(
+            f"{path}, row {rows[start][0]}: {formula!r} is a formula without a result; {CALCULATE}"
+        )
     header = list(map(clean_name, grid[0]))
     first = 1
     if len(grid) > 2 and _is_row_of_units(grid[1]):

@@ -27,11 +27,14 @@ def read_features(path: Path, text: str, reading: Reading) -> Rows:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON ({error}); export the table as CSV") from None
+    if isinstance(document, dict) and document.get("type") == "Feature":
+        document = {"features": [document], "crs": document.get("crs")}
     if not isinstance(document, dict) or not isinstance(document.get("features"), list):
         raise InputError(f"{path} is JSON, which is read only if it is GeoJSON; export the table as CSV")
+    features = [feature or {} for feature in document["features"]]
     try:
-        properties = [dict(feature.get("properties") or {}) for feature in document["features"]]
-        places = np.array([_middle(feature.get("geometry")) for feature in document["features"]])
+        properties = list(map(_properties, features))
+        places = np.array([_middle(feature.get("geometry")) for feature in features])
         crs = reading.crs or (document.get("crs") or {}).get("properties", {}).get("name")
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(f"{path} has a feature that is not valid GeoJSON; export it again") from None
@@ -53,15 +56,28 @@ def read_features(path: Path, text: str, reading: Reading) -> Rows:
     return rows
 
 
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+    own = dict(feature.get("properties") or {})
+    return {"feature id": feature["id"]} | own if "id" in feature else own
+
+
 def _middle(geometry: Any) -> list[float]:
     """East and north of a point, or of the middle of the box around any other shape."""
-    points = np.array(_points(geometry["coordinates"]) if geometry else [], dtype=np.float64)
+    points = np.array(_points(_coordinates(geometry)), dtype=np.float64)
     if len(points) == 0:
         return [np.nan, np.nan]
     return ((points.min(axis=0) + points.max(axis=0)) / 2).tolist()
 
 
+def _coordinates(geometry: Any) -> list[Any]:
+    if geometry and "geometries" in geometry:
+        return list(map(_coordinates, geometry["geometries"] or []))
+    return (geometry["coordinates"] or []) if geometry else []
+
+
 def _points(nested: Any) -> list[list[float]]:
+    if nested and all(part is None for part in nested):
+        return []
     if nested and not isinstance(nested[0], list):
         east, north = nested[:2]
         return [[east, north]]

@@ -9,6 +9,22 @@ NO_VALUE = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "#
 _PLAIN = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,}))?")
 _SIGNS = str.maketrans("\u2212\u2013\uff0d\uff0e\uff0c", "---.,")
 _SPELLINGS = _SIGNS | str.maketrans("\u00a0\u202f\u2009\u2019'", "     ")
+_ANGLE_MARKS = _SIGNS | str.maketrans(
+    dict.fromkeys("º⁰˚ᵒ∘◦", "°")
+    | dict.fromkeys("\u2032\u2019\u2018\u00b4\u02b9\u0060", "'")
+    | dict.fromkeys("\u2033\u201d\u201c\u02ba", '"')
+    | {",": ".", "\uff0c": ".", "\u00a0": " "}
+)
+_PART = r"(\d+(?:\.\d*)?(?:E[+-]\d\d?)?|\.\d+)"
+_ANGLES = [
+    re.compile(rf"([+\-NSEW]?) ?{_PART} ?{rest} ?([NSEW]?)")
+    for rest in (
+        rf"(?:° ?(?:{_PART} ?(?:' ?(?:{_PART} ?\"?)?)?)?)?",
+        rf":{_PART}(?::{_PART})?",
+        rf" {_PART} {_PART}",
+    )
+]
+"""Each has five groups: a sign, degrees, minutes, seconds and a side."""
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -30,6 +46,15 @@ class Measured(Exact):
     """A workbook's number cell whose style shows a unit, as ``0 "kg"`` does."""
 
     unit: str
+
+
+class Uncalculated(str):
+    """A workbook's formula that has no result, as its text."""
+
+    __slots__ = ()
+
+
+CALCULATE = "open the workbook in a spreadsheet, recalculate it and save it"
 
 
 def readings(text: str) -> tuple[float | None, float | None]:
@@ -54,14 +79,13 @@ def readings(text: str) -> tuple[float | None, float | None]:
 
 def degrees(text: str) -> float | None:
     """A coordinate such as ``-1,505``, ``1.505° W`` or ``1°30'18"W``. No mark in it groups thousands."""
-    number = r"(\d+(?:\.\d*)?(?:E[+-]\d\d?)?|\.\d+)"
-    match = re.fullmatch(
-        rf"([+\-NSEW]?) ?{number} ?(?:[°º] ?(?:{number} ?['\u2032] ?(?:{number} ?[\"\u2033])?)?)? ?([NSEW]?)",
-        text.upper().translate(_SIGNS).replace(",", "."),
-    )
+    text = re.sub(r" ?DEG(REES?)?", "°", text.translate(_ANGLE_MARKS).upper()).replace("''", '"')
+    match = next(filter(None, (angle.fullmatch(text) for angle in _ANGLES)), None)
     if match is None:
         return None
     sign, whole, minutes, seconds, side = match.groups()
+    if max(float(minutes or 0), float(seconds or 0)) > 60:
+        return None
     value = float(whole) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
     return -value if {sign, side} & {"-", "S", "W"} else value
 

@@ -22,6 +22,8 @@ class Reading:
     """How the user reaches these settings: ``--`` for options, or a config group such as ``instance.``."""
     crs: str | None = None
     """The system of coordinates that are not degrees, such as ``EPSG:27700``."""
+    near: tuple[float, float] | None = None
+    """A latitude and longitude close to the table's places, if one is known. It tells X from Y."""
 
     def setting(self, name: str, value: str) -> str:
         """What the user has to type to give this setting."""

@@ -10,7 +10,15 @@ import numpy as np
 from recycle._support.arrays import Flags, Floats
 from recycle.errors import InputError
 from recycle.networks.tables.dates import When, read_dates
-from recycle.networks.tables.numbers import NO_VALUE, Exact, Measured, degrees, readings
+from recycle.networks.tables.numbers import (
+    CALCULATE,
+    NO_VALUE,
+    Exact,
+    Measured,
+    Uncalculated,
+    degrees,
+    readings,
+)
 from recycle.networks.tables.reading import Reading
 from recycle.networks.tables.units import conversion, split_unit
 from recycle.networks.tables.words import clean_name, label_key, listing, name_key, shown
@@ -43,12 +51,27 @@ class Table:
 
     def about(self, row: int, column: int, problem: str) -> str:
         cell = self.rows[row][column]
+        if isinstance(cell, Uncalculated):
+            problem = f"is a formula without a result; {CALCULATE}"
         return f"{self.where(row, column)}: {shown(cell) if cell else 'a blank cell'} {problem}"
 
     def refuse(self, wrong: Flags, columns: Sequence[int], problem: str) -> None:
         """Raise for the first flagged cell of ``wrong``, [row, entry of columns]."""
         for row, entry in np.argwhere(wrong.reshape(len(self.rows), len(columns)))[:1]:
             raise self.error(row, columns[entry], problem)
+
+    def refuse_formulas(self, rows: Iterable[int], columns: Sequence[int]) -> None:
+        """Raise if any of these cells is a formula without a result. Leaving them out would bias a sum."""
+        if self.delimiter:
+            return
+        found = [(row, c) for row in rows for c in columns if isinstance(self.rows[row][c], Uncalculated)]
+        if found:
+            count = f" ({len(found):,} such formulas)" if len(found) > 1 else ""
+            raise InputError(self.about(*found[0], "") + count)
+
+    def percent_signs(self, column: int) -> Flags:
+        """[row]: whether the cell ends in %. ``numbers`` has divided those by 100."""
+        return np.array([row[column].endswith("%") for row in self.rows], dtype=bool)
 
     def find(self, *labels: str) -> int | None:
         """The column with the first of these labels that any has."""

@@ -10,6 +10,8 @@ MINUTES = {"minutes": 1.0, "seconds": 1 / 60, "hours": 60.0}
 KILOMETRES = {"km": 1.0, "metres": 0.001, "miles": 1.609344}
 TONNES = {"t": 1.0, "kg": 0.001, "lb": 0.00045359237, "short tons": 0.90718474, "long tons": 1.0160469088}
 LITRES = {"l": 1.0, "m3": 1000.0, "US gallons": 3.785411784, "yd3": 764.554857984}
+MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "inches": 25.4}
+"""Of a sensor's readings."""
 FILLS = {"percent": 0.01, "fills": 1.0}
 """Shares of a site's own container."""
 
@@ -31,6 +33,7 @@ _AMOUNT_PHRASES = {
 }
 _BARE_TONS = {"ton", "tons"}
 _FILL_WORDS = {"percent": "% percent pct percentage prozent", "fills": "fills fill fraction"}
+_LENGTH_WORDS = {"mm": "mm", "cm": "cm", "m": "m metres meters", "inches": "inch inches"}
 _TRAVEL_WORDS = {
     "minutes": "min mins minute minutes minuten",
     "seconds": "s sec secs second seconds",
@@ -51,6 +54,11 @@ def amount_unit(label: str) -> str | None:
     return _named(label, _AMOUNT_WORDS)
 
 
+def measured_unit(label: str) -> str | None:
+    """The unit of an amount or a length in a label, such as ``Distance (cm)``."""
+    return amount_unit(label) or _named(label, _LENGTH_WORDS)
+
+
 def travel_unit(label: str) -> str | None:
     """The unit in a label such as ``DIST_KM``."""
     return _named(label, _TRAVEL_WORDS)
@@ -62,7 +70,7 @@ def says_bare_tons(label: str) -> bool:
 
 
 def unit_alone(text: str) -> str | None:
-    """The unit of an amount or a fill level, if the text is nothing else. Bare tons stay ``tons``."""
+    """The unit of an amount, a fill level or a length, if the text is no more. Bare tons stay ``tons``."""
     words = " ".join(label_words(text))
     if words in _BARE_TONS:
         return "tons"
@@ -70,7 +78,12 @@ def unit_alone(text: str) -> str | None:
         if re.fullmatch(phrase, words):
             return unit
     return next(
-        (unit for unit, names in (_AMOUNT_WORDS | _FILL_WORDS).items() if words in names.split()), None
+        (
+            unit
+            for unit, names in (_AMOUNT_WORDS | _FILL_WORDS | _LENGTH_WORDS).items()
+            if words in names.split()
+        ),
+        None,
     )
 
 
@@ -105,7 +118,7 @@ def conversion(unit: str, target: str) -> float | None:
     """
     if unit == "tons" != target:
         unit = target if target.endswith("tons") else "t"
-    for sizes in (TONNES, LITRES, FILLS):
+    for sizes in (TONNES, LITRES, MILLIMETRES, FILLS):
         if unit in sizes and target in sizes:
             return sizes[unit] / sizes[target]
     return 1.0 if unit == target else None

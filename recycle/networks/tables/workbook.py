@@ -13,12 +13,19 @@ from typing import Any
 from recycle.errors import InputError
 from recycle.networks.tables.delimited import HEADER_WITHIN, Rows
 from recycle.networks.tables.formats import other_archive
-from recycle.networks.tables.numbers import Exact, Measured
+from recycle.networks.tables.numbers import CALCULATE, Exact, Measured, Uncalculated
 from recycle.networks.tables.reading import MAX_CELLS, MAX_UNPACKED_BYTES, Reading
 from recycle.networks.tables.units import unit_alone
 from recycle.networks.tables.words import listing, name_key, shown
 
-_UNCALCULATED = re.compile(rb"(</f>|<f [^>]*/>)(<v ?/>|<v></v>|</c>)")
+Formulas = dict[tuple[int, int], Uncalculated]
+"""By row number and column index."""
+
+_IS_WORKBOOK = re.compile(rb"(spreadsheetml\.|ms-excel\.)(sheet|template)(\.macroEnabled)?\.main\+xml")
+_BLANK_OR_ZERO_FORMULA = re.compile(
+    rb"[</:]f(?: [^>]*/)?>\s*(?:</(?:\w+:)?c>|<(?:\w+:)?v(?: ?/>|>(?:0|0\.0)?<))"
+)
+_RECALCULATE_ON_LOAD = re.compile(rb"fullCalcOnLoad=.(1|true)")
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 """Text that a number's style shows as it is."""
 _PADDING = re.compile(r"[_*].|\[[^]]*\]")
@@ -33,30 +40,34 @@ def read_sheet(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which do not matter here.
-            uncalculated = _inspect(path, data)
+            parts = _xml_parts(path, data)
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             title = _choose(path, book, reading, score)
             if len(book.worksheets) > 1:
                 notes.append(f"{path} has {len(book.worksheets)} sheets; {shown(title)} was read")
-            if not uncalculated:
+            if not any(map(_BLANK_OR_ZERO_FORMULA.search, parts)):
                 return list(_rows(path, book[title]))
-            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
-            return list(_rows(path, book[title], formulas[title]))
+            formulas = _formulas(path, openpyxl.load_workbook(io.BytesIO(data), read_only=True)[title])
+            is_stale = any(map(_RECALCULATE_ON_LOAD.search, parts))
+            return list(
+                _rows(path, book[title], _without_result(path, book[title], formulas, is_stale, notes))
+            )
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
         raise InputError(f"{path} is not a readable XLSX workbook ({error}); save it again") from None
 
 
-def _inspect(path: Path, data: bytes) -> bool:
-    """Refuse a workbook that is too large, and tell whether a formula lacks its result."""
+def _xml_parts(path: Path, data: bytes) -> list[bytes]:
+    """The workbook's parts, whose names are free. It refuses another archive, and one that is too large."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB")
-        if "xl/workbook.xml" not in archive.namelist():
-            raise other_archive(path, archive.namelist())
-        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        return any(_UNCALCULATED.search(archive.read(name)) for name in sheets)
+        names = archive.namelist()
+        types = archive.read("[Content_Types].xml") if "[Content_Types].xml" in names else b""
+        if not _IS_WORKBOOK.search(types):
+            raise other_archive(path, names)
+        return [archive.read(name) for name in names if name.lower().endswith(".xml")]
 
 
 def _choose(path: Path, book: Any, reading: Reading, score: Callable[[list[str]], int]) -> str:
@@ -80,29 +91,56 @@ def _choose(path: Path, book: Any, reading: Reading, score: Callable[[list[str]]
     return best[0]
 
 
-def _rows(path: Path, sheet: Any, formulas: Any = None) -> Iterator[tuple[int, list[str]]]:
-    """``formulas`` is the same sheet with formulas in place of their results."""
+def _cells(path: Path, sheet: Any) -> Iterator[tuple[int, Any]]:
+    """Each row's number and cells."""
     sheet.reset_dimensions()  # Some programs store a wrong size, which would cut the table short.
-    formula_rows = None
-    if formulas is not None:
-        formulas.reset_dimensions()
-        formula_rows = formulas.iter_rows()
     count = 0
     for number, row in enumerate(sheet.iter_rows(), 1):
         count += len(row) + 1
         if count > MAX_CELLS:
             raise InputError(f"{path} has more than {MAX_CELLS:,} cells, which is the limit")
-        if formula_rows is not None:
-            row = map(_result_or_formula, row, next(formula_rows))
+        yield number, row
+
+
+def _rows(path: Path, sheet: Any, uncalculated: Formulas | None = None) -> Iterator[tuple[int, list[str]]]:
+    for number, row in _cells(path, sheet):
         cells = [_text(cell) for cell in row]
+        if uncalculated:
+            cells = [uncalculated.get((number, column), cell) for column, cell in enumerate(cells)]
         if any(cells):
             yield number, cells
 
 
-def _result_or_formula(result: Any, formula: Any) -> Any:
-    """A formula that was never worked out would pass for a blank cell, so its text stands in."""
-    gave_empty_text = result.data_type in ("s", "str")
-    return formula if result.value is None and not gave_empty_text else result
+def _formulas(path: Path, sheet: Any) -> Formulas:
+    return {
+        (number, column): Uncalculated(getattr(cell.value, "text", cell.value))
+        for number, row in _cells(path, sheet)
+        for column, cell in enumerate(row)
+        if cell.data_type == "f"
+    }
+
+
+def _without_result(path: Path, sheet: Any, formulas: Formulas, is_stale: bool, notes: list[str]) -> Formulas:
+    """The formulas that were never worked out, which would pass for a blank or for 0.
+
+    A program that cannot calculate stores no result, or 0 for each and a request to calculate on opening,
+    which is ``is_stale``.
+    """
+    results = {
+        (number, column): "" if cell.value is None and cell.data_type in ("s", "str") else cell.value
+        for number, row in _cells(path, sheet)
+        for column, cell in enumerate(row)
+        if (number, column) in formulas
+    }
+    zeros = sum(result == 0 for result in results.values())
+    only_zeros = not any(results.values())
+    if is_stale and only_zeros:
+        return {at: text for at, text in formulas.items() if results.get(at) != ""}
+    if zeros and (is_stale or only_zeros):
+        notes.append(
+            f"{path}: formulas that give 0 ({zeros:,}) may never have been worked out; if so, {CALCULATE}"
+        )
+    return {at: text for at, text in formulas.items() if results.get(at) is None}
 
 
 def _text(cell: Any) -> str:

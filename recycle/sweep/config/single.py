@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 from recycle.errors import InputError
 from recycle.lookahead import Solver
@@ -21,6 +22,8 @@ class SingleConfiguration:
     seed: int
     unit: str
     policy_name: str
+    folder: Path | None = None
+    """The network's, if it is the user's own."""
 
 
 def compose_single(overrides: list[str], config_dir: str | None = None) -> SingleConfiguration:
@@ -35,4 +38,6 @@ def compose_single(overrides: list[str], config_dir: str | None = None) -> Singl
         configuration = candidates[0]
         job = configuration.job
         name = configuration.values["policy"]
-        return SingleConfiguration(job.instance(), *job.build(), job.seed, configuration.unit, name)
+        path = configuration.values.get("instance.path")
+        folder = None if path is None else Path(path).expanduser()
+        return SingleConfiguration(job.instance(), *job.build(), job.seed, configuration.unit, name, folder)

@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 import subprocess
 import sys
 import zipfile
@@ -141,8 +142,8 @@ def test_like_sheets_need_a_choice(tmp_path):
     assert read(tmp_path, None, sheet="june") == {"A": 2}
 
 
-@pytest.mark.parametrize("cell", ["=1+1", datetime.date(2024, 5, 1), True])
-def test_a_formula_without_a_result_or_a_date_is_no_number(tmp_path, cell):
+@pytest.mark.parametrize("cell", [datetime.date(2024, 5, 1), True])
+def test_a_date_or_a_truth_value_is_no_number(tmp_path, cell):
     workbook(tmp_path, Data=[["name", "stock"], ["A", cell]])
     with pytest.raises(InputError, match="is not a number"):
         read(tmp_path, None)
@@ -153,14 +154,52 @@ def test_the_reader_imports_no_slow_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def repack(tmp_path, change):
+    """Rewrite the workbook's parts and their names, as another program might have stored them."""
+    with zipfile.ZipFile(tmp_path / "table.csv") as file:
+        members = {name: file.read(name).decode() for name in file.namelist()}
+    with zipfile.ZipFile(tmp_path / "table.csv", "w") as file:
+        for name, text in members.items():
+            file.writestr(change(name), change(text))
+
+
+def with_results(*results):
+    left = list(results)
+    return lambda text: re.sub("<v ?/>|<v></v>", lambda _: f"<v>{left.pop(0)}</v>", text)
+
+
+def prefixed(text):
+    if "<worksheet" not in text:
+        return text
+    return re.sub(r"<(/?)(?=\w)", r"<\1s:", text).replace('xmlns="', 'xmlns:s="')
+
+
+@pytest.mark.parametrize("spelling", [str, prefixed])
+@pytest.mark.parametrize("results", [str, "zeros"])
+def test_a_formula_that_was_never_worked_out_is_neither_blank_nor_zero(tmp_path, results, spelling):
+    workbook(tmp_path, Data=[["name", "stock"], ["A", "=1+1"], ["B", "=2+2"]])
+    repack(tmp_path, with_results(0, 0) if results == "zeros" else str)
+    repack(tmp_path, spelling)
+    with pytest.raises(InputError, match=r"row 2.*'=1\+1' is a formula without a result"):
+        read(tmp_path, None)
+
+
+def test_a_formula_may_really_give_zero(tmp_path):
+    workbook(tmp_path, Data=[["name", "stock"], ["A", "=1-1"], ["B", "=2+2"]])
+    repack(tmp_path, with_results(0, 4))
+    assert read(tmp_path, None) == {"A": 0, "B": 4}
+
+
 def test_rows_of_formulas_that_gave_empty_text_are_empty(tmp_path):
     workbook(tmp_path, Data=[["name", "stock"], ["A", 1], [None, '=IF(A3="","",1)']])
-    with zipfile.ZipFile(tmp_path / "table.csv") as file:
-        members = {name: file.read(name) for name in file.namelist()}
-    with zipfile.ZipFile(tmp_path / "table.csv", "w") as file:
-        for name, data in members.items():
-            # This is how a spreadsheet stores the result "".
-            file.writestr(name, data.replace(b'<c r="B3">', b'<c r="B3" t="str">'))
+    # This is how a spreadsheet stores the result "".
+    repack(tmp_path, lambda text: text.replace('<c r="B3">', '<c r="B3" t="str">'))
+    assert read(tmp_path, None) == {"A": 1}
+
+
+def test_a_workbooks_parts_may_have_any_name(tmp_path):
+    workbook(tmp_path, Data=[["name", "stock"], ["A", 1]])
+    repack(tmp_path, lambda text: text.replace("workbook.xml", "book7.xml"))
     assert read(tmp_path, None) == {"A": 1}
 
 
