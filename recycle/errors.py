@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from recycle._support.words import counted
-
 
 class InputError(ValueError):
     """Bad input. The message names the key, or the file, row and cause."""
@@ -22,7 +20,8 @@ class ConfigurationsFailed(RuntimeError):
         """The sweep's ``Results``, with the others' numbers. None for a shard."""
 
     def __str__(self) -> str:
-        return f"{counted(self.count, 'configuration')} failed, the first with {self.args[1]}"
+        noun = "configuration" if self.count == 1 else "configurations"
+        return f"{self.count:,} {noun} failed, the first with {self.args[1]}"
 
 
 @contextmanager
