@@ -19,6 +19,7 @@ from recycle.networks.description import Description
 from recycle.networks.sites import SINCE_FORMAT_2
 from recycle.networks.tables import listing, name_key
 from recycle.networks.tables.numbers import unambiguous
+from recycle.output_folders import check_output_folder
 
 STOCKS = "example_stocks.csv"
 _TABLES = [f"{stem}.{kind}" for stem in ("sites", "travel", "replay", "resample") for kind in ("csv", "xlsx")]
@@ -32,8 +33,7 @@ FACTOR_DECIMALS = 4
 def files_in_the_way(options: Options) -> list[Path]:
     """The folder's network files, if the user has allowed replacing them."""
     folder = options.output
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--output {folder} is a file, not a folder")
+    check_output_folder("--output", folder)
     found = sorted(path for path in folder.iterdir() if path.name.lower() in FILES) if folder.exists() else []
     for path in found:
         if any(given.exists() and path.exists() and path.samefile(given) for given in options.inputs):

@@ -9,6 +9,7 @@ import pandas as pd
 from recycle._support.files import write_atomically
 from recycle._support.sheets import write_csv
 from recycle.errors import InputError
+from recycle.output_folders import check_output_folder
 from recycle.plan.features import as_geojson
 from recycle.plan.planning import Dispatch
 from recycle.plan.risks import DRAWS
@@ -26,8 +27,7 @@ NO_ROUTES = "No vehicle leaves."
 
 def check_output(folder: Path, overwrite: bool, inputs: Iterable[tuple[str, Path | None]]) -> None:
     """``inputs`` are the files that are read, each after a word for what it holds."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--output {folder} is a file, not a folder")
+    check_output_folder("--output", folder)
     existing = [folder / name for name in FILES if (folder / name).exists()]
     for content, source in inputs:
         if source is not None and source.exists() and any(map(source.samefile, existing)):
@@ -40,6 +40,7 @@ def check_output(folder: Path, overwrite: bool, inputs: Iterable[tuple[str, Path
 
 def new_folder() -> Path:
     """The next numbered folder, so that no earlier plan is lost."""
+    check_output_folder("without --output", PLANS)
     PLANS.mkdir(parents=True, exist_ok=True)
     taken = [int(path.name) for path in PLANS.iterdir() if path.name.isdecimal()]
     for number in count(max(taken, default=0) + 1):

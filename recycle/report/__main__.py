@@ -6,7 +6,9 @@ from pathlib import Path
 from recycle.analysis.manifest import FILE
 from recycle.analysis.sweep_folder import SweepFolder, folder_lock
 from recycle.errors import InputError, short_errors
+from recycle.output_folders import check_links, check_output_folder
 from recycle.report.build import write_report
+from recycle.report.freshness import EXPORT_FOLDERS
 from recycle.sweep.tracking import Tracker
 
 
@@ -24,6 +26,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with short_errors():
         for folder in [sweep for given in arguments.folders for sweep in _sweeps(given)]:
+            check_output_folder("FOLDER", folder, EXPORT_FOLDERS)
             with folder_lock(folder), Tracker.of_folder(folder) as tracker:
                 results = SweepFolder(folder)
                 if not arguments.no_mlflow:
@@ -34,6 +37,7 @@ def main() -> None:
 
 
 def _sweeps(folder: Path) -> list[Path]:
+    check_links("FOLDER", folder)
     found = (
         [folder] if (folder / FILE).is_file() else sorted(path.parent for path in folder.glob(f"*/{FILE}"))
     )

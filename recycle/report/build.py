@@ -6,9 +6,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from recycle.analysis.sweep_folder import SweepFolder
-from recycle.report.drawing.render_processes import painters, spare_cores
-from recycle.report.exported import exports_are_current, note_current
-from recycle.report.freshness import fingerprint
+from recycle.report.drawing.render_processes import render_processes, spare_cores
+from recycle.report.freshness import exports_are_current, fingerprint, note_current
 
 PAGE = "report.html"
 
@@ -28,15 +27,15 @@ def write_report(results: SweepFolder, *, force: bool = False) -> Path:
 
 def _draw(results: SweepFolder) -> list[str]:
     manifest = results.manifest
-    # One configuration has too few figures to repay a painter's start.
+    # One configuration has too few figures to repay the start of a process.
     wanted = 2 * len(manifest.parts) if len(manifest.configurations) > 1 else 0
-    with painters(min(wanted, spare_cores())) as helpers:
+    with render_processes(min(wanted, spare_cores())) as processes:
         from recycle.report.output.exports import export
         from recycle.report.output.html_page import write_page
         from recycle.report.sections import notes_of, sections_of
 
         sections = sections_of(results)
-        names, images = export(results.folder, sections, helpers)
+        names, images = export(results.folder, sections, processes)
     write_page(results.folder / PAGE, manifest.name, sections, notes_of(results), images)
     return names
 

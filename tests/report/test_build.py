@@ -14,10 +14,10 @@ from recycle._support.own_code import fingerprints
 from recycle.report import build, freshness
 from recycle.report.build import write_report
 from recycle.report.drawing import rendering
-from recycle.report.drawing.render_processes import painters, render_all
+from recycle.report.drawing.render_processes import render_all, render_processes
 from recycle.report.drawing.rendering import render
 from recycle.report.drawing.style import new_figure, styled
-from recycle.report.exported import remove_exports
+from recycle.report.freshness import remove_exports
 from tests.report.made_up import made_up
 
 
@@ -86,17 +86,17 @@ def test_drawing_leaves_the_process_as_it_was_and_a_current_report_needs_no_matp
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
 
 
-def test_a_painter_gives_the_same_files_and_a_dead_one_does_no_harm(monkeypatch):
+def test_a_render_process_gives_the_same_files_and_a_dead_one_does_no_harm(monkeypatch):
     expected = [render(titled(title)) for title in "ab"]
     here = []
 
     def patient(figure):
-        """Waits for the painter's first word, so that it gets the other figure."""
+        """Waits for the process's first word, so that it gets the other figure."""
         here.append(figure)
         assert served.wait(120)
         return render(figure)
 
-    with painters(2) as (alive, dead):
+    with render_processes(2) as (alive, dead):
         dead.kill()
         served = threading.Event()
         flush = alive.stdin.flush

@@ -32,6 +32,7 @@ from recycle.report.views.part_view import View, count_groups, groups, records
 _MOST_COLUMNS_WITH_NUMBERS = 10
 _NO_WINNER = "Equal costs"
 """Stands for the winner of a setting whose lowest cost several share."""
+_NO_WINNERS_COLOUR = "#5e3c99"
 _LIGHTEST, _DARKEST = 0.2, 0.65
 """The share of a winner's colour in a cell, at no lead and at the largest."""
 
@@ -71,14 +72,14 @@ def _winners(view: View) -> pd.DataFrame:
 def _colours(view: View, winners: pd.DataFrame) -> dict[str, Any]:
     """A policy has the colour of its lines in other figures, if the colours suffice."""
     names = list(winners["winner"].unique())
-    grey = {_NO_WINNER: "0.5"} if _NO_WINNER in names else {}
-    names = [name for name in names if name not in grey]
+    no_winner = {_NO_WINNER: _NO_WINNERS_COLOUR} if _NO_WINNER in names else {}
+    names = [name for name in names if name not in no_winner]
     policies = styles([name for name, _ in groups(view.rows, ["policy"])])
     colours = {name: policies[name]["color"] for name in names if name in policies}
     if len(set(colours.values())) == len(names):
-        return {name: colours[name] for name in policies if name in colours} | grey
+        return {name: colours[name] for name in policies if name in colours} | no_winner
     palette = [*COLOURS, *map(colormaps["tab20b"], range(0, 20, 2))]
-    return {name: palette[place % len(palette)] for place, name in enumerate(names)} | grey
+    return {name: palette[place % len(palette)] for place, name in enumerate(names)} | no_winner
 
 
 def _tint(colour: Any, share: float) -> Any:

@@ -1,8 +1,8 @@
-"""Renders figures on several cores.
+"""Renders figures on several cores. Rendering takes most of a report's time, and matplotlib uses one.
 
-A painter is a fresh Python that imports matplotlib alone. It is not forked and does not import the caller's
-script, so it is safe beside threads, in a notebook and without a ``__main__`` guard. The calling process
-renders too, and takes over whatever a painter fails at.
+A render process is a fresh Python that imports matplotlib alone. Unlike those of ``multiprocessing``, it is
+not forked and does not import the caller's script, so it is safe beside threads, in a notebook and without a
+``__main__`` guard. It writes no file. The caller renders too, and takes over whatever another fails at.
 """
 
 import os
@@ -24,16 +24,16 @@ if TYPE_CHECKING:
 
     from recycle.report.drawing.rendering import Files
 
-MOST_PAINTERS = 5
-Painter = subprocess.Popen[bytes]
+MOST_PROCESSES = 5
+RenderProcess = subprocess.Popen[bytes]
 
 
 def spare_cores() -> int:
-    return min(usable_cores() - 1, MOST_PAINTERS)
+    return min(usable_cores() - 1, MOST_PROCESSES)
 
 
 @contextmanager
-def painters(count: int) -> Iterator[list[Painter]]:
+def render_processes(count: int) -> Iterator[list[RenderProcess]]:
     """Start them before making the figures, so that they are ready when those are."""
     command = [sys.executable, "-P", "-m", __name__]
     environment = os.environ | same_imports() | {"OMP_NUM_THREADS": "1"}
@@ -51,29 +51,29 @@ def painters(count: int) -> Iterator[list[Painter]]:
         yield started
 
 
-def render_all(figures: Sequence["Figure"], helpers: Sequence[Painter] = ()) -> list["Files"]:
+def render_all(figures: Sequence["Figure"], processes: Sequence[RenderProcess] = ()) -> list["Files"]:
     """Each figure as PNG and PDF. The files are the same whoever renders them."""
     from recycle.report.drawing.rendering import render
 
     # The largest first, so that nobody is left with one at the end.
     waiting = deque(sorted(range(len(figures)), key=lambda number: -len(figures[number].axes)))
     done: dict[int, Files] = {}
-    busy = [threading.Lock() for _ in helpers]
+    busy = [threading.Lock() for _ in processes]
 
-    def serve(painter: Any, lock: threading.Lock) -> None:
+    def serve(process: Any, lock: threading.Lock) -> None:
         with suppress(Exception):
-            pickle.load(painter.stdout)
+            pickle.load(process.stdout)
             with lock:
                 for number in _drain(waiting):
-                    painter.stdin.write(pickle.dumps(figures[number]))
-                    painter.stdin.flush()
-                    done[number] = pickle.load(painter.stdout)
+                    process.stdin.write(pickle.dumps(figures[number]))
+                    process.stdin.flush()
+                    done[number] = pickle.load(process.stdout)
 
-    for pair in zip(helpers, busy, strict=True):
+    for pair in zip(processes, busy, strict=True):
         threading.Thread(target=serve, args=pair, daemon=True).start()
     for number in _drain(waiting):
         done[number] = render(figures[number])
-    # A painter that is still starting holds no lock, so nobody waits for it.
+    # A process that is still starting holds no lock, so nobody waits for it.
     for lock in busy:
         with lock:
             pass
@@ -86,14 +86,14 @@ def _drain(waiting: deque[int]) -> Iterator[int]:
             yield waiting.popleft()
 
 
-def _end(painter: Painter) -> None:
-    painter.kill()
-    with suppress(OSError), painter:
+def _end(process: RenderProcess) -> None:
+    process.kill()
+    with suppress(OSError), process:
         pass
 
 
-def _paint() -> None:
-    """A painter's life: say that it is ready, then answer each figure with its files."""
+def _answer_requests() -> None:
+    """What a render process does: say that it is ready, then answer each figure with its files."""
     with importing():
         from recycle.report.drawing.rendering import render
 
@@ -106,4 +106,4 @@ def _paint() -> None:
 
 
 if __name__ == "__main__":
-    _paint()
+    _answer_requests()

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from recycle._support.files import write_atomically
 from recycle._support.sheets import write_csv
-from recycle.report.drawing.render_processes import Painter, render_all
-from recycle.report.exported import note_exports, remove_exports
+from recycle.report.drawing.render_processes import RenderProcess, render_all
+from recycle.report.freshness import note_exports, remove_exports
 from recycle.report.items import Chart, Section, Table
 from recycle.report.output.latex import latex
 
@@ -19,13 +19,13 @@ _LONGEST_STEM = 120
 
 
 def export(
-    folder: Path, sections: Sequence[Section], helpers: Sequence[Painter] = ()
+    folder: Path, sections: Sequence[Section], processes: Sequence[RenderProcess] = ()
 ) -> tuple[list[str], dict[Chart, bytes]]:
     """Replace the last report's exports. Returns the files' names within the folder, and each chart's PNG."""
     items = [item for section in sections for item in section.items]
     charts = by_stem([item for item in items if isinstance(item, Chart)])
     tables = by_stem([item for item in items if isinstance(item, Table)])
-    rendered = render_all([chart.figure for chart in charts.values()], helpers)
+    rendered = render_all([chart.figure for chart in charts.values()], processes)
 
     names = [f"figures/{stem}.{kind}" for stem in charts for kind in ("png", "pdf")]
     names += [f"tables/{stem}.{kind}" for stem in tables for kind in ("csv", "tex")]

@@ -12,7 +12,8 @@ from recycle._support.files import write_atomically
 from recycle.analysis import manifest
 from recycle.analysis.sweep_folder import LOCK, TABLES
 from recycle.errors import InputError
-from recycle.report.exported import remove_exports
+from recycle.output_folders import check_links, check_output_folder
+from recycle.report.freshness import EXPORT_FOLDERS, remove_exports
 from recycle.sweep.engine.interrupts import deferred
 from recycle.sweep.engine.rows import Outcome
 from recycle.sweep.publish.provenance import provenance
@@ -23,9 +24,15 @@ from recycle.sweep.study.study import Study
 def check_writable(study: Study) -> None:
     """Refuse, before any work, a folder that cannot be written or that holds someone else's files."""
     folder = study.folder
-    nearest = next(path for path in (folder, *folder.resolve().parents) if path.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"output_dir: {nearest} is not a folder that can be written to")
+    check_output_folder("output_dir", folder, EXPORT_FOLDERS if study.config.report else ())
+    # A store that has every replication is only read.
+    check_links("output_dir", study.config.root / "_store")
+    if study.config.mlflow:
+        check_links("output_dir", study.config.root / "_artifacts")
+        database = study.config.root / "mlflow.db"
+        # SQLite creates the file that a link points to, but not its folder.
+        if not Path(os.path.realpath(database)).parent.exists():
+            check_links("output_dir", database)
     if not (study.config.dry_run or study.config.debug.replication is not None):
         try:
             study.config.root.mkdir(parents=True, exist_ok=True)
