@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from contextlib import closing, suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -96,6 +97,22 @@ def tables(folder):
 
 def batches(root):
     return sorted(root.glob("_store/*/*/*/*.parquet"))
+
+
+def place_empty_database(root):
+    """MLflow takes seconds to create one, which few tests need to see."""
+    if not (root / "mlflow.db").exists():
+        root.mkdir(parents=True, exist_ok=True)
+        (root / "mlflow.db").write_bytes(_empty_database())
+
+
+@cache
+def _empty_database():
+    from mlflow import MlflowClient
+
+    with tempfile.TemporaryDirectory() as folder:
+        MlflowClient(f"sqlite:///{folder}/mlflow.db").search_experiments()
+        return Path(folder, "mlflow.db").read_bytes()
 
 
 def mlflow_runs(root):

@@ -1,38 +1,42 @@
 """What MLflow holds after a sweep. To save its start-up, these tests do the writer's work in this process."""
 
-import os
+import json
 import shutil
 import socket
 import sqlite3
-import sys
 from contextlib import closing
+from urllib.parse import parse_qs
 from urllib.request import ProxyHandler, build_opener
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import sqlalchemy
 from mlflow import MlflowClient
 from mlflow.entities import Metric, ViewType
+from mlflow.exceptions import MlflowException
+from mlflow.protos.databricks_pb2 import PERMISSION_DENIED
 
 from recycle.policies import Rule
 from recycle.results import load_results
-from recycle.sweep.tracking import database
-from recycle.sweep.tracking.artifacts import Artifacts
+from recycle.sweep.tracking import tags
 from recycle.sweep.tracking.backend import Backend
 from recycle.sweep.tracking.content import safe_name
 from recycle.sweep.tracking.database import connect
-from recycle.sweep.tracking.experiment import OWNER, Experiment
+from recycle.sweep.tracking.experiment import Experiment
 from recycle.sweep.tracking.live import Live
 from recycle.sweep.tracking.mirror import Mirror
-from recycle.sweep.tracking.rows import RowsByConfiguration
-from tests.commands import Command, batches
+from recycle.sweep.tracking.row_groups import RowsByConfiguration
+from tests.commands import Command, batches, place_empty_database
 
 PAIR = "+grid={policy:[volume,distance]}", "instance.periods=4"
 TUNED = "+grid={policy:[volume,volume_m]}", "+tune={policy.surplus:[0,0.5,1]}", "tuning.replications=2"
+NOTES = {"mlflow.note.content": "ask about this one", "reviewed": "yes"}
 
 
 def experiment_of(folder, name=None):
+    place_empty_database(folder.parent)
     backend = Backend(folder.parent)
     return Experiment(connect(backend), backend, folder.name, name or folder.name)
 
@@ -49,6 +53,18 @@ def runs(client, name="default", view=ViewType.ACTIVE_ONLY):
 
 def ids(found):
     return {run.info.run_id for run in found}
+
+
+def write_notes(client, found):
+    for run in found:
+        for name, value in NOTES.items():
+            client.set_tag(run.info.run_id, name, value)
+    return [run.data.tags["config_id"] for run in found]
+
+
+def notes(found):
+    written = {run.data.tags["config_id"]: run.data.tags.items() & NOTES.items() for run in found}
+    return {config_id: dict(each) for config_id, each in written.items() if each}
 
 
 def assert_mirrored(found, results):
@@ -103,8 +119,14 @@ def test_each_configuration_has_one_run_however_often_it_is_logged(sweep, tmp_pa
     assert_whole(log(results), results, tmp_path)
     assert ids(runs(client, view=ViewType.ALL)) == first
 
+    [noted] = write_notes(client, runs(client)[:1])
     results = sweep(*study, "replications=5", load=folder)
     assert_whole(log(results), results, tmp_path)
+    assert ids(runs(client)).isdisjoint(first)
+    assert notes(runs(client)) == {noted: NOTES}
+    assert sorted(path.name for path in tmp_path.glob("**/mlflow.db")) == ["mlflow.db"]
+    reserved = {name for run in runs(client) for name in run.data.tags if name.startswith("mlflow.")}
+    assert reserved == {"mlflow.runName", "mlflow.source.name", "mlflow.note.content"}
 
 
 def test_runs_that_are_no_longer_rows_go_and_a_users_own_stay(sweep):
@@ -171,6 +193,7 @@ def test_a_moved_output_dir_keeps_its_artifacts_with_it(sweep, tmp_path):
     old, new = tmp_path / "old", tmp_path / "new"
     client = log(sweep(*PAIR, f"output_dir={old}", load="old/default"))
     client.set_experiment_tag(runs(client)[0].info.experiment_id, "mlflow.note.content", "mine")
+    [noted] = write_notes(client, runs(client)[:1])
     old.rename(new)
     client = log(results := load_results(new / "default"))
     assert_mirrored(runs(client), results)
@@ -178,6 +201,7 @@ def test_a_moved_output_dir_keeps_its_artifacts_with_it(sweep, tmp_path):
         assert run.info.artifact_uri.startswith(new.as_uri())
         assert "periods.parquet" in [each.path for each in client.list_artifacts(run.info.run_id)]
     assert not old.exists()
+    assert notes(runs(client)) == {noted: NOTES}
     assert {each.name for each in client.search_experiments()} == {"Default", "default"}
     assert client.get_experiment_by_name("default").tags["mlflow.note.content"] == "mine"
 
@@ -212,23 +236,88 @@ def test_a_run_that_was_shown_early_is_completed_and_one_left_half_done_is_repla
     assert len(runs(client)) == 2
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="forks on Linux only")
-@pytest.mark.parametrize("fails", [False, True])
-def test_several_processes_log_each_run_once_and_in_the_tables_order(sweep, monkeypatch, fails):
-    results = sweep("+grid={policy:[volume,distance],instance.beta:[1,2,3]}", "instance.periods=2")
-    monkeypatch.setattr("recycle.sweep.tracking.mirror.processes_for", lambda _: 2)
-    parent, write = os.getpid(), Artifacts.write
+def test_the_link_opens_on_keys_and_costs_with_rivals_together_and_the_cheapest_first(sweep):
+    results = sweep("+grid={policy:[volume,distance],instance.beta:[1,2]}", "instance.periods=2")
+    experiment = experiment_of(results.folder)
+    link = Mirror(experiment, results).log(lambda: None)
+    [key] = parse_qs(link.partition("?")[2])["viewStateShareKey"]
+    client = experiment.client
+    view = json.loads(client.get_experiment(experiment.id).tags[f"mlflow.sharedViewState.{key}"])
+    listed = client.search_runs([experiment.id], order_by=[f"{view['orderByKey']} ASC"])
+    expected = results.summary.sort_values(["instance.beta", "mean_cost"], kind="stable")
+    assert [run.data.tags["config_id"] for run in listed] == list(expected["config_id"])
+    columns = [column.strip("`").split(".`") for column in view["selectedColumns"]]
+    first = ["instance.beta", "policy", "mean_cost", "ci_low", "ci_high", "vs_baseline/difference"]
+    assert [name for _, name in columns[:6]] == first
+    assert all(name in getattr(run.data, kind) for run in listed for kind, name in columns)
 
-    def note_the_process(self, config_id, folder):
-        assert not fails or os.getpid() == parent
-        write(self, config_id, folder)
-        (folder / f"by-{os.getpid()}").touch()
 
-    monkeypatch.setattr(Artifacts, "write", note_the_process)
-    found = runs(log(results))
-    assert_mirrored(found, results)
-    assert len({path.name for path in results.folder.parent.rglob("by-*")}) == (1 if fails else 2)
-    assert [run.data.tags["config_id"] for run in found] == list(results.summary["config_id"])
+@pytest.mark.parametrize("spacing", [0, 1])
+@pytest.mark.parametrize("change", ["add", "delete"])
+def test_each_run_is_seen_once_whatever_others_do_between_two_pages(tmp_path, monkeypatch, change, spacing):
+    monkeypatch.setattr("recycle.sweep.tracking.experiment.RUNS_PER_PAGE", 2)
+    experiment = experiment_of(tmp_path / "default")
+    experiment.open()
+    client = experiment.client
+    there = [client.create_run(experiment.id, 100 + spacing * number).info.run_id for number in range(5)]
+    pages = experiment.runs()
+    seen = [next(pages).info.run_id]
+    if change == "add":
+        client.create_run(experiment.id)
+    else:
+        client.delete_run(seen[0])
+    assert sorted(seen + [run.info.run_id for run in pages]) == sorted(there)
+
+
+def test_where_deleting_is_refused_new_runs_are_added_and_old_ones_marked(sweep, monkeypatch):
+    def refuse(*_):
+        raise MlflowException("Permission denied", PERMISSION_DENIED)
+
+    client = log(sweep(*PAIR, "replications=2"))
+    old = ids(runs(client))
+    results = sweep(*PAIR)
+    monkeypatch.setattr(MlflowClient, "delete_run", refuse)
+    for newly_outdated in (2, 0):
+        log(results, experiment=(experiment := experiment_of(results.folder)))
+        assert experiment.newly_outdated == newly_outdated
+        assert_mirrored([run for run in runs(client) if run.info.run_id not in old], results)
+        marks = {(run.data.tags["verdict"], run.info.run_name[:10]) for run in map(client.get_run, old)}
+        assert marks == {("outdated", "(outdated)")}
+
+    monkeypatch.undo()
+    assert_mirrored(runs(log(results)), results)
+
+
+def test_runs_with_the_tags_of_the_second_release_stay_with_their_notes(sweep):
+    client = log(results := sweep(*PAIR))
+    experiment = client.get_experiment_by_name("default")
+    before = runs(client)
+    for run in before:
+        client.delete_tag(run.info.run_id, tags.ROW)
+        for name in (tags.OWNER, tags.SERIES, tags.COMPLETE):
+            client.set_tag(run.info.run_id, f"mlflow.{name}", run.data.tags[name])
+            client.delete_tag(run.info.run_id, name)
+    client.set_experiment_tag(experiment.experiment_id, tags.NOTE, "that release's")
+    client.set_experiment_tag(experiment.experiment_id, "mlflow.recycle.note", tags.digest("that release's"))
+    client.delete_experiment_tag(experiment.experiment_id, tags.OUR_NOTE)
+    noted = write_notes(client, before)
+
+    log(results)
+    assert ids(runs(client, view=ViewType.ALL)) == ids(runs(client)) == ids(before)
+    assert notes(runs(client)) == dict.fromkeys(noted, NOTES)
+    assert client.get_experiment_by_name("default").tags[tags.NOTE] == experiment.tags[tags.NOTE]
+
+
+@pytest.mark.parametrize("name", ["büro", "a b", "100%", "a%41", "a#b&c"])
+def test_sqlalchemy_opens_the_file_that_was_meant(tmp_path, monkeypatch, name):
+    (tmp_path / name).mkdir()
+    uri = Backend(tmp_path / name).uri
+    engine = sqlalchemy.create_engine(uri)
+    engine.connect().close()
+    engine.dispose()
+    assert list(tmp_path.glob("*/*")) == [tmp_path / name / "mlflow.db"]
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"{uri}?timeout=5")
+    assert Backend(tmp_path).file == tmp_path / name / "mlflow.db"
 
 
 @pytest.mark.servers
@@ -259,9 +348,7 @@ def test_a_server_loses_nothing_while_down_and_keeps_sweeps_of_one_name_apart(
     assert batches(root)
     first = load_results(root / "default")
 
-    # An empty database from the cache spares the server its longest step.
-    monkeypatch.delenv("MLFLOW_TRACKING_URI")
-    connect(Backend(tmp_path / "server"))
+    place_empty_database(tmp_path / "server")
     options = "--backend-store-uri", "sqlite:///mlflow.db", "--port", port, "--workers", 1
     quiet = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     with Command("mlflow", "server", *options, cwd=tmp_path / "server", env=quiet) as server:
@@ -283,10 +370,10 @@ def test_a_server_loses_nothing_while_down_and_keeps_sweeps_of_one_name_apart(
 
         # Runs of the first release name no owner. A sweep takes only those that have its numbers.
         for run_id in both:
-            client.delete_tag(run_id, OWNER)
+            client.delete_tag(run_id, tags.OWNER)
         log(second)
         assert ids(runs(client)) == both
-        assert ids(run for run in runs(client) if OWNER not in run.data.tags) == firsts
+        assert ids(run for run in runs(client) if tags.OWNER not in run.data.tags) == firsts
     assert not (tmp_path / "copy" / "mlflow.db").exists()
 
 
@@ -299,22 +386,15 @@ def test_a_configurations_rows_are_found_however_a_file_groups_them(tmp_path, ro
     assert found == {"a": [2], "b": [0, 1, 3, 7], "c": [4, 5, 6], "d": []}
 
 
-def test_a_damaged_database_is_named_at_once_and_a_damaged_cache_is_not_used(tmp_path, monkeypatch):
+def test_a_damaged_database_is_named_at_once(tmp_path):
     (tmp_path / "mlflow.db").write_text("no database" * 99)
     with pytest.raises(sqlite3.DatabaseError) as caught:
         connect(backend := Backend(tmp_path))
-    assert f"Delete {tmp_path / 'mlflow.db'}" in backend.failure(str(caught.value))
-
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setattr(database, "_build_database", iter([b"first", b"second"]).__next__)
-    assert [database._empty_database(), database._empty_database()] == [b"first", b"first"]
-    [cached] = (tmp_path / "recycle").iterdir()
-    cached.write_bytes(b"fir")
-    assert database._empty_database() == b"second"
+    assert f"Move {tmp_path / 'mlflow.db'} aside" in backend.failure(str(caught.value))
 
 
 def test_mlflow_takes_any_name_once_it_is_made_safe(tmp_path):
-    client = connect(Backend(tmp_path))
+    client = experiment_of(tmp_path / "default").client
     names = [safe_name(name) for name in ("a=b [50%]", "tuning/../x", "a//b/", "größe", "x" * 999, "..x")]
     run_id = client.create_run("0").info.run_id
     client.log_batch(run_id, metrics=[Metric(name, 1.0, 0, 0) for name in names])

@@ -13,10 +13,9 @@ import pytest
 from mlflow import MlflowClient
 
 from recycle.report.__main__ import main as rebuild
-from recycle.sweep.tracking import Tracker
+from recycle.sweep.tracking import Tracker, checksums
 from recycle.sweep.tracking.backend import Backend
-from recycle.sweep.tracking.receipts import Receipts, fingerprint
-from tests.commands import mlflow_runs
+from tests.commands import mlflow_runs, place_empty_database
 
 PAIR = "+grid={policy:[volume,distance]}", "instance.periods=4"
 
@@ -32,6 +31,7 @@ def wait_for_runs(root, count):
 
 
 def test_a_sweep_can_be_watched_and_leaves_no_pending_run_if_it_is_interrupted(tmp_path):
+    place_empty_database(tmp_path)
     before = dict(os.environ), set(psutil.Process().children())
     with pytest.raises(KeyboardInterrupt), Tracker(tmp_path, "long") as tracker:
         tracker.finished("id", {"policy": "volume"}, "volume: 12", {"mean_cost": 12})
@@ -45,6 +45,7 @@ def test_a_sweep_can_be_watched_and_leaves_no_pending_run_if_it_is_interrupted(t
 def test_a_folder_that_is_logged_already_costs_no_process(sweep, tmp_path, monkeypatch, capsys):
     name = "/Users/me/beta"
     monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", name)
+    place_empty_database(tmp_path)
     results = sweep(*PAIR, "mlflow=true")
     client = MlflowClient(Backend(tmp_path).uri)
     experiment_id = client.get_experiment_by_name(name).experiment_id
@@ -60,23 +61,21 @@ def test_a_folder_that_is_logged_already_costs_no_process(sweep, tmp_path, monke
     sweep(*PAIR, "mlflow=true")
     assert f"#/experiments/{experiment_id}/runs" in capsys.readouterr().out
 
-    def is_proven(experiment=name):
-        contents = fingerprint(results.folder, experiment)
-        return Receipts(Backend(tmp_path)).experiment_id("default", contents) is not None
+    def is_unchanged(experiment=name):
+        return checksums.link_if_unchanged(Backend(tmp_path), results.folder, experiment) is not None
 
-    with Receipts(Backend(tmp_path)).writing("another sweep"):
-        client.create_experiment("another sweep")
-    assert is_proven()
-    assert not is_proven("another experiment")
+    client.search_runs([experiment_id])
+    assert is_unchanged()
+    assert not is_unchanged("another experiment")
     (tmp_path / "_artifacts").rename(tmp_path / "aside")
-    assert not is_proven()
+    assert not is_unchanged()
     (tmp_path / "aside").rename(tmp_path / "_artifacts")
     sweep(*PAIR, "baseline=distance")
-    assert not is_proven()
+    assert not is_unchanged()
     sweep(*PAIR)
-    assert is_proven()
+    assert is_unchanged()
     client.delete_run(client.search_runs([experiment_id])[0].info.run_id)
-    assert not is_proven()
+    assert not is_unchanged()
 
 
 def test_the_folder_alone_rebuilds_the_runs_in_its_own_experiment(sweep, tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import yaml
 
 from recycle.results import Results
-from recycle.sweep.tracking.rows import RowsByConfiguration
+from recycle.sweep.tracking.row_groups import RowsByConfiguration
 
 _SHARED_FILES = ("config.yaml", "provenance.json")
 # The C library is several times quicker, but not every build of PyYAML has it.

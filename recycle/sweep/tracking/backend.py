@@ -1,16 +1,21 @@
 """Where the runs go, and how a user opens them."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
 from pathlib import Path
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import urlsplit
 
 from filelock import FileLock
 
+from recycle.errors import InputError
+
 ARTIFACTS = "_artifacts"
 _SQLITE = "sqlite:///"
+# Only these signs make an address differ from its path. Without them, SQLAlchemy is not imported.
+_SPECIAL_SIGNS = re.compile("[%?]")
 
 
 class Backend:
@@ -23,7 +28,7 @@ class Backend:
         self.file: Path | None = None
         """The database, if it is SQLite's."""
         if self.uri.startswith(_SQLITE):
-            self.file = Path(unquote(self.uri.removeprefix(_SQLITE).partition("?")[0])).resolve()
+            self.file = _sqlite_file(self.uri).resolve()
         self.is_own = self.file == (self.root / "mlflow.db").resolve()
         """Whether the database lies in this ``output_dir``, and so moves with it."""
         self.home = self.file.parent if self.file and not self.is_own else self.root
@@ -48,15 +53,23 @@ class Backend:
         cause = " ".join(self._without_password(cause).split())[:200]
         message = f"cannot log to MLflow at {self.shown()}: {cause}"
         if self.is_own and ("malformed" in cause or "not a database" in cause):
-            message += f"\nDelete {self.file}; python -m recycle.report then rebuilds it from the tables."
+            message += (
+                f"\nMove {self.file} aside. python -m recycle.report then rebuilds the runs from the "
+                "tables, but not the notes that people wrote."
+            )
+        elif "out-of-date database schema" in cause:
+            message += (
+                "\nAnother version of MLflow wrote it. If that was an older one, keep a copy and run: "
+                f"mlflow db upgrade {shlex.quote(self.shown())}"
+            )
         return message
 
-    def how_to_open(self, experiment_id: str) -> str:
-        page = runs_page(experiment_id)
+    def how_to_open(self, link: str) -> str:
+        """``link`` is relative to the UI's address."""
         if self.uri.startswith("http"):
-            return f"{self.shown().rstrip('/')}/{page}"
+            return f"{self.shown().rstrip('/')}/{link}"
         if self.is_server:
-            return f"experiment {experiment_id} at {self.shown()}"
+            return f"{link} in the UI of {self.shown()}"
         python = Path(sys.executable)
         if python.is_relative_to(Path.cwd()):
             python = python.relative_to(Path.cwd())
@@ -65,17 +78,29 @@ class Backend:
             line = f'set "MLFLOW_DISABLE_TELEMETRY=true" && {subprocess.list2cmdline(command)}'
         else:
             line = f"MLFLOW_DISABLE_TELEMETRY=true {shlex.join(command)}"
-        return f"{line}\n  then open http://127.0.0.1:5000/{page}"
+        return f"{line}\n  then open http://127.0.0.1:5000/{link}"
 
     def _without_password(self, text: str) -> str:
         password = urlsplit(self.uri).password
         return text.replace(f":{password}@", ":***@") if password else text
 
 
-def runs_page(experiment_id: str) -> str:
-    # Without the workflow type, the UI opens on its pages for language models.
-    return f"#/experiments/{experiment_id}/runs?workflowType=machine_learning"
-
-
 def sqlite_uri(path: Path) -> str:
-    return _SQLITE + quote(path.as_posix(), safe="/: ")
+    text = path.as_posix()
+    if not _SPECIAL_SIGNS.search(text):
+        return _SQLITE + text
+    from sqlalchemy import URL, make_url
+
+    # SQLAlchemy 2.1 reads escapes such as %41 in a path, and 2.0 does not. Each writes what it reads.
+    uri = URL.create("sqlite", database=text).render_as_string()
+    if make_url(uri).database != text:
+        raise InputError(f"SQLAlchemy before 2.1 cannot open {path}: choose an output_dir without a '?'")
+    return uri
+
+
+def _sqlite_file(uri: str) -> Path:
+    if not _SPECIAL_SIGNS.search(uri):
+        return Path(uri.removeprefix(_SQLITE))
+    from sqlalchemy import make_url
+
+    return Path(make_url(uri).database)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from recycle.analysis.display import is_missing, label, money, part_rows, short, text, verdict
 from recycle.analysis.manifest import PartEntry
 from recycle.results import Results
-from recycle.sweep.tracking.rows import RowsByConfiguration
+from recycle.sweep.tracking.row_groups import RowsByConfiguration
 
 # MLflow's limits, in characters.
 _LONGEST_VALUE = 5000
@@ -60,8 +61,8 @@ class Contents:
             self._add_standings(part, part_rows(results, part))
             for config_id in part.config_ids:
                 self._parts.setdefault(config_id, []).append(part)
-        self.places = {each: place for place, each in enumerate(self._entries) if each in self._standings}
-        """The summary's row of each configuration that did not fail."""
+        self.places = self._places()
+        """For each configuration that did not fail, in the summary's order, its place in the UI."""
 
     def __contains__(self, config_id: str) -> bool:
         return config_id in self._standings
@@ -88,6 +89,17 @@ class Contents:
             {safe_name(key): float(value) for key, value in metrics.items() if not is_missing(value)},
             [*self._period_means(config_id), *self._tuning_curves(config_id)],
         )
+
+    def _places(self) -> dict[str, int]:
+        """Rivals stand together, the cheapest first."""
+        config_ids = [each for each in self._entries if each in self._standings]
+        rivals: dict[str, list[str]] = {}
+        for config_id in config_ids:
+            rivals.setdefault(self._standings[config_id].baseline_id, []).append(config_id)
+        for group in rivals.values():
+            group.sort(key=lambda each: self._totals[each]["mean_cost"])
+        places = {config_id: place for place, config_id in enumerate(chain.from_iterable(rivals.values()))}
+        return {config_id: places[config_id] for config_id in config_ids}
 
     def _numeric_results(self, table: pd.DataFrame) -> list[str]:
         return [column for column in table.select_dtypes("number") if column not in self._keys]

@@ -1,11 +1,9 @@
 """A sweep's share of an MLflow experiment."""
 
-import hashlib
-import json
 import time
 from collections.abc import Iterator
+from http import HTTPStatus
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
@@ -13,20 +11,12 @@ from mlflow import MlflowClient
 from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
 
+from recycle.sweep.tracking import tags
 from recycle.sweep.tracking.backend import ARTIFACTS, Backend
 from recycle.sweep.tracking.owner import owner
 
-CONFIG_ID = "config_id"
-# Tags under "mlflow." are hidden from the UI's columns.
-OWNER = "mlflow.recycle.owner"
-SERIES = "mlflow.recycle.series"
-"""A digest of the run's stepped metrics."""
-COMPLETE = "mlflow.recycle.complete"
-"""A digest of all that the run holds, once its status is FINISHED."""
-_NOTE = "mlflow.note.content"
-_OUR_NOTE = "mlflow.recycle.note"
 # A page of runs is held in memory with all their parameters.
-_PAGE = 500
+RUNS_PER_PAGE = 500
 
 
 class Experiment:
@@ -38,10 +28,15 @@ class Experiment:
         self.sweep = sweep
         self.name = name
         self.owner = owner(backend, sweep)
+        self.shown_sweep = sweep if backend.is_own else str(backend.root / sweep)
+        """It tells sweeps apart in the UI where they share an experiment."""
         self.id = ""
-        self._start_time = milliseconds()
         self.unfinished: set[str] = set()
         """The runs that this process has begun, and must complete or withdraw."""
+        self.newly_outdated = 0
+        """How many runs were marked as outdated, since the server refused to delete them."""
+        self._ids_before_moves: list[str] = []
+        self._start_time = milliseconds()
 
     def open(self) -> None:
         """Find, restore or create the experiment."""
@@ -50,52 +45,104 @@ class Experiment:
             self._create({})
             return
         self.id = found.experiment_id
+        self._ids_before_moves = found.tags.get(tags.MOVED_FROM, "").split()
         if found.lifecycle_stage != "active":
             self.client.restore_experiment(self.id)
             # That has restored every run, also stale ones and those of other sweeps.
-            self._delete([run.info.run_id for run in self.runs()])
+            for run_id in [run.info.run_id for run in self._runs_of([self.id])]:
+                self.remove(run_id)
         if self._has_moved(found.artifact_location):
             self._start_afresh(found.tags)
 
     def runs(self) -> Iterator[Run]:
-        """The active runs, whoever logged them."""
-        token = None
+        """The active runs, whoever logged them, with those that a move has left behind."""
+        return self._runs_of([self.id, *self._ids_before_moves])
+
+    def _runs_of(self, experiment_ids: list[str]) -> Iterator[Run]:
+        # MLflow's page tokens count rows, so a run that somebody adds or deletes meanwhile would make
+        # another show twice or not at all. Here each page begins at the time where the last one ended.
+        seen: set[str] = set()
+        condition, size = "", RUNS_PER_PAGE
         while True:
-            page = self.client.search_runs([self.id], max_results=_PAGE, page_token=token)
-            yield from page
-            if not (token := page.token):
+            page = self.client.search_runs(
+                experiment_ids, condition, max_results=size, order_by=["attributes.start_time DESC"]
+            )
+            new = [run for run in page if run.info.run_id not in seen]
+            seen.update(run.info.run_id for run in new)
+            yield from new
+            if not page.token:
                 return
+            if page:
+                condition = f"attributes.start_time <= {page[-1].info.start_time}"
+            if not new:
+                size *= 2  # A whole page of runs began in the same millisecond.
 
     def owns(self, run: Run) -> bool:
-        if OWNER in run.data.tags:
-            return run.data.tags[OWNER] == self.owner
+        if (its_owner := tags.read(run.data.tags, tags.OWNER)) is not None:
+            return its_owner == self.owner
         # The first release marked no owner, and named the experiment after the sweep.
-        return SERIES in run.data.tags and self.backend.is_own and self.name == self.sweep
+        return is_from_a_sweep(run) and self.backend.is_own and self.name == self.sweep
 
-    def begin_run(self, config_id: str, name: str, tags: dict[str, str], place: int) -> Run:
-        # The UI lists the newest run first, so a millisecond between starts gives it the tables' order.
+    def identifying_tags(self, config_id: str, place: int) -> dict[str, str]:
+        return {
+            tags.CONFIG_ID: config_id,
+            tags.SWEEP: self.shown_sweep,
+            tags.OWNER: self.owner,
+            tags.ROW: f"{place + 1:06}",
+        }
+
+    def begin_run(self, config_id: str, name: str, more_tags: dict[str, str], place: int) -> Run:
+        # Without our view the UI lists the newest run first, so a millisecond between starts keeps the order.
         start_time = self._start_time - place
-        ours = {CONFIG_ID: config_id, OWNER: self.owner, "mlflow.source.name": "recycle.sweep"}
-        run = self.client.create_run(self.id, start_time, tags=ours | tags, run_name=name)
+        ours = self.identifying_tags(config_id, place) | {"mlflow.source.name": "recycle.sweep"}
+        run = self.client.create_run(self.id, start_time, tags=ours | more_tags, run_name=name)
         self.unfinished.add(run.info.run_id)
         return run
 
-    def withdraw_unfinished(self) -> None:
-        while self.unfinished:
-            self.client.delete_run(self.unfinished.pop())
-
-    def describe(self, text: str) -> None:
-        """Set the experiment's description, unless a user has written one."""
-        tags = self.client.get_experiment(self.id).tags
-        if tags.get(_NOTE) != text and not _has_users_note(tags):
-            self.client.set_experiment_tag(self.id, _NOTE, text)
-            self.client.set_experiment_tag(self.id, _OUR_NOTE, digest(text))
-
-    def _create(self, tags: dict[str, str]) -> None:
-        location = None if self.backend.is_server else self.backend.artifact_folder(self.name).as_uri()
-        tags = tags | {"mlflow.experimentKind": "custom_model_development"}
+    def remove(self, run_id: str) -> None:
+        """Delete a run. Where the user may edit runs but not delete them, mark it as outdated."""
         try:
-            self.id = self.client.create_experiment(self.name, location, tags)
+            self.client.delete_run(run_id)
+        except MlflowException as error:
+            if error.get_http_status_code() != HTTPStatus.FORBIDDEN:
+                raise
+            self._mark_as_outdated(self.client.get_run(run_id))
+        self.unfinished.discard(run_id)
+
+    def _mark_as_outdated(self, run: Run) -> None:
+        if is_outdated(run):
+            return
+        status = "KILLED" if run.info.status == "RUNNING" else run.info.status
+        self.client.update_run(run.info.run_id, status, f"(outdated) {run.info.run_name.lstrip('★ ')}")
+        self.client.set_tag(run.info.run_id, tags.VERDICT, tags.OUTDATED)
+        self.newly_outdated += 1
+
+    def withdraw_unfinished(self) -> None:
+        for run_id in list(self.unfinished):
+            self.remove(run_id)
+
+    def delete_emptied_predecessors(self) -> None:
+        """Delete the experiments from before a move, once all their runs have been logged anew."""
+        for old in self.client.search_experiments() if self._ids_before_moves else ():
+            is_ours = old.experiment_id in self._ids_before_moves
+            if is_ours and not self.client.search_runs([old.experiment_id], max_results=1):
+                self.client.delete_experiment(old.experiment_id)
+
+    def set_page(self, description: str, views: dict[str, str]) -> None:
+        """Store the views, which are tags, and the description unless a user has written one."""
+        current = self.client.get_experiment(self.id).tags
+        wanted = dict(views)
+        if not _has_users_note(current):
+            wanted |= {tags.NOTE: description, tags.OUR_NOTE: tags.digest(description)}
+        for name, value in wanted.items():
+            if current.get(name) != value:
+                self.client.set_experiment_tag(self.id, name, value)
+
+    def _create(self, first_tags: dict[str, str]) -> None:
+        location = None if self.backend.is_server else self.backend.artifact_folder(self.name).as_uri()
+        first_tags = first_tags | {"mlflow.experimentKind": "custom_model_development"}
+        try:
+            self.id = self.client.create_experiment(self.name, location, first_tags)
         except MlflowException:
             # A sweep on another machine may have been quicker.
             if (found := self.client.get_experiment_by_name(self.name)) is None:
@@ -111,17 +158,22 @@ class Experiment:
             return folder.parent != self.backend.home / ARTIFACTS
         return not folder.parent.parent.exists()
 
-    def _start_afresh(self, tags: dict[str, str]) -> None:
+    def _start_afresh(self, old_tags: dict[str, str]) -> None:
         """MLflow cannot change where an experiment keeps artifacts, so a new one takes its name."""
-        self._delete([run.info.run_id for run in self.runs() if self.owns(run)])
+        self._ids_before_moves.append(self.id)
         self.client.rename_experiment(self.id, f"{self.name} (before a move, {self.id})")
-        if next(self.runs(), None) is None:
-            self.client.delete_experiment(self.id)
-        self._create({_NOTE: tags[_NOTE]} if _has_users_note(tags) else {})
+        kept = tags.added_by_people(old_tags)
+        if not _has_users_note(old_tags):
+            kept.pop(tags.NOTE, None)
+        self._create(kept | {tags.MOVED_FROM: " ".join(self._ids_before_moves)})
 
-    def _delete(self, run_ids: list[str]) -> None:
-        for run_id in run_ids:
-            self.client.delete_run(run_id)
+
+def is_from_a_sweep(run: Run) -> bool:
+    return any(tags.read(run.data.tags, name) is not None for name in (tags.OWNER, tags.SERIES))
+
+
+def is_outdated(run: Run) -> bool:
+    return run.data.tags.get(tags.VERDICT) == tags.OUTDATED
 
 
 def local_folder(uri: str) -> Path | None:
@@ -134,10 +186,6 @@ def milliseconds() -> int:
     return int(time.time() * 1000)
 
 
-def digest(content: Any) -> str:
-    """Stored runs carry these digests, so the recipe must stay."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def _has_users_note(tags: dict[str, str]) -> bool:
-    return _NOTE in tags and digest(tags[_NOTE]) != tags.get(_OUR_NOTE)
+def _has_users_note(experiment_tags: dict[str, str]) -> bool:
+    note = experiment_tags.get(tags.NOTE)
+    return note is not None and tags.digest(note) != tags.read(experiment_tags, tags.OUR_NOTE)

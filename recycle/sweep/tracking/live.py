@@ -5,8 +5,9 @@ from typing import Any
 
 from mlflow.entities import Metric, Param
 
+from recycle.sweep.tracking import tags
 from recycle.sweep.tracking.content import parameters, safe_name
-from recycle.sweep.tracking.experiment import CONFIG_ID, Experiment, milliseconds
+from recycle.sweep.tracking.experiment import Experiment, is_outdated, milliseconds
 
 
 class Live:
@@ -14,9 +15,9 @@ class Live:
         self._experiment = experiment
         experiment.open()
         self._shown = {
-            _outcome(run.data.tags.get(CONFIG_ID), run.data.metrics)
+            _outcome(run.data.tags.get(tags.CONFIG_ID), run.data.metrics)
             for run in experiment.runs()
-            if experiment.owns(run) and run.info.status == "FINISHED"
+            if experiment.owns(run) and run.info.status == "FINISHED" and not is_outdated(run)
         }
 
     def show(
@@ -26,7 +27,7 @@ class Live:
         if (outcome := _outcome(config_id, metrics)) in self._shown:
             return
         self._shown.add(outcome)
-        run = self._experiment.begin_run(config_id, name, {"verdict": "pending"}, place)
+        run = self._experiment.begin_run(config_id, name, {tags.VERDICT: "pending"}, place)
         now = milliseconds()
         numbers = {safe_name(key): value for key, value in metrics.items() if not math.isnan(value)}
         self._experiment.client.log_batch(

@@ -3,28 +3,23 @@
 import shutil
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from mlflow.entities import Metric, Param, Run, RunInfo, RunTag
 
 from recycle.results import Results
+from recycle.sweep.tracking import tags
 from recycle.sweep.tracking.artifacts import Artifacts
-from recycle.sweep.tracking.backend import runs_page
 from recycle.sweep.tracking.content import Contents, RunContent
-from recycle.sweep.tracking.description import description
 from recycle.sweep.tracking.experiment import (
-    COMPLETE,
-    CONFIG_ID,
-    OWNER,
-    SERIES,
     Experiment,
-    digest,
+    is_from_a_sweep,
+    is_outdated,
     local_folder,
     milliseconds,
 )
-from recycle.sweep.tracking.forks import processes_for, share_out
+from recycle.sweep.tracking.experiment_page import ExperimentPage
 
 _SCRATCH = ".artifacts"
 
@@ -38,6 +33,17 @@ class Kept:
     changed_metrics: list[str]
 
 
+@dataclass
+class Survey:
+    """What the experiment holds before logging. Each mapping's keys are ids of configurations."""
+
+    kept: dict[str, Kept] = field(default_factory=dict)
+    stale: dict[str, list[str]] = field(default_factory=dict)
+    """The ids of the sweep's runs that cannot stay."""
+    is_shared: bool = False
+    """Whether other sweeps log here."""
+
+
 class Mirror:
     """Use it under the backend's lock."""
 
@@ -47,67 +53,60 @@ class Mirror:
         self._results = results
         self._contents = Contents(results)
         self._artifacts = Artifacts(results)
-        # It tells sweeps apart in the UI where they share an experiment.
-        self._sweep = experiment.sweep if experiment.backend.is_own else str(results.folder)
 
-    def log(self, check_stop: Callable[[], None]) -> None:
-        """``check_stop`` is called between runs, and raises to give up."""
+    def log(self, check_stop: Callable[[], None]) -> str:
+        """Return the link to the runs. ``check_stop`` is called between runs, and raises to give up."""
         for left_behind in self._results.folder.glob(f"{_SCRATCH}*"):
             shutil.rmtree(left_behind, ignore_errors=True)
         self._experiment.open()
-        missing = self._bring_up_to_date(check_stop)
-        backend = self._experiment.backend
-        # Closing an inherited connection to a database server would close it for the parent too.
-        processes = processes_for(len(missing)) if backend.file or backend.is_server else 1
-        if processes > 1:
-            add = partial(self._add, missing)
-            if share_out(add, len(missing), processes, check_stop):
-                return
-            # What another process failed at is tried again here, where its error can be told.
-            missing = self._bring_up_to_date(check_stop)
-        for number in range(len(missing)):
+        found = self._survey()
+        page = ExperimentPage(self._results, self._experiment, is_shared=found.is_shared)
+        self._experiment.set_page(page.description(), page.views())
+        for config_id in self._contents.places:
             check_stop()
-            self._add(missing, number)
-
-    def _bring_up_to_date(self, check_stop: Callable[[], None]) -> list[str]:
-        """Mend or delete the runs that are there. Return the configurations that have none."""
-        kept, is_shared = self._clear_out()
-        self._experiment.describe(description(self._results, runs_page(self._experiment.id), is_shared))
-        for config_id, run in kept.items():
-            if not run.is_current:
+            run_id = self._bring_up_to_date(config_id, found.kept.get(config_id))
+            # Only now, so that neither a crash nor a refusal leaves a configuration without a run.
+            for old_id in found.stale.pop(config_id, []):
+                self._carry_notes(old_id, run_id)
+                self._experiment.remove(old_id)
+        for run_ids in found.stale.values():
+            for run_id in run_ids:
                 check_stop()
-                self._update(self._contents.of(config_id), run)
-        return [config_id for config_id in self._contents.places if config_id not in kept]
+                self._experiment.remove(run_id)
+        self._experiment.delete_emptied_predecessors()
+        return page.link
 
-    def _clear_out(self) -> tuple[dict[str, Kept], bool]:
-        """Delete the sweep's runs that cannot stay. Return the rest, and whether other sweeps log here."""
-        kept: dict[str, Kept] = {}
-        stale = []
-        is_shared = False
+    def _survey(self) -> Survey:
+        found = Survey()
+        active = set()
         for run in self._experiment.runs():
-            tags = run.data.tags
-            config_id = tags.get(CONFIG_ID, "")
+            active.add(run.info.run_id)
+            if not is_from_a_sweep(run):
+                continue
+            config_id = run.data.tags.get(tags.CONFIG_ID, "")
             is_ours = self._experiment.owns(run)
             # A run of the first release on a server names no owner. It is ours if it has our numbers.
-            is_unclaimed = SERIES in tags and OWNER not in tags
-            is_wanted = config_id in self._contents and config_id not in kept
-            if (is_ours or is_unclaimed) and is_wanted and (found := self._reuse(run)):
-                kept[config_id] = found
+            is_unclaimed = tags.read(run.data.tags, tags.OWNER) is None
+            is_wanted = config_id in self._contents and config_id not in found.kept
+            if (is_ours or is_unclaimed) and is_wanted and (kept := self._reuse(run)):
+                found.kept[config_id] = kept
             elif is_ours:
-                stale.append(run.info.run_id)
-            elif OWNER in tags or SERIES in tags:
-                is_shared = True
-        for run_id in stale:
-            self._client.delete_run(run_id)
-        self._experiment.unfinished &= {run.info.run_id for run in kept.values()}
-        return kept, is_shared
+                # An outdated run has handed its notes on already.
+                found.stale.setdefault("" if is_outdated(run) else config_id, []).append(run.info.run_id)
+            else:
+                found.is_shared = True
+        # Somebody may have deleted a pending run.
+        self._experiment.unfinished &= active
+        return found
 
     def _reuse(self, run: Run) -> Kept | None:
         """MLflow can neither remove a metric or a point of one, nor change a parameter."""
-        content = self._contents.of(run.data.tags[CONFIG_ID])
+        if is_outdated(run) or run.info.experiment_id != self._experiment.id:
+            return None
+        content = self._contents.of(run.data.tags[tags.CONFIG_ID])
         is_live = run.info.run_id in self._experiment.unfinished
-        is_whole = run.info.status == "FINISHED" and run.data.tags.get(SERIES) == _series_digest(content)
-        if not (is_live or is_whole):
+        has_same_series = tags.read(run.data.tags, tags.SERIES) == _series_digest(content)
+        if not (is_live or (run.info.status == "FINISHED" and has_same_series)):
             return None
         if run.data.metrics.keys() - content.metrics.keys() - {name for name, _, _ in content.series}:
             return None
@@ -117,26 +116,31 @@ class Mirror:
         has_artifacts = folder is None or folder.is_dir()
         return Kept(
             run.info,
-            is_current=has_artifacts and self._tags(content).items() <= run.data.tags.items(),
+            is_current=not is_live and has_artifacts and self._tags(content).items() <= run.data.tags.items(),
             changed_metrics=[
                 key for key, value in content.metrics.items() if run.data.metrics.get(key) != value
             ],
         )
 
-    def _add(self, config_ids: list[str], number: int) -> None:
-        content = self._contents.of(config_ids[number])
-        place = self._contents.places[content.config_id]
-        info = self._experiment.begin_run(content.config_id, content.name, self._tags(content), place).info
-        self._fill(info, content, list(content.metrics))
-        self._finish(info)
-
-    def _update(self, content: RunContent, run: Kept) -> None:
-        self._fill(run.info, content, run.changed_metrics)
-        # The tags say that the run is complete, so they come last.
-        self._client.update_run(run.info.run_id, name=content.name)
-        tags = [RunTag(key, value) for key, value in self._tags(content).items()]
-        self._client.log_batch(run.info.run_id, tags=tags)
-        self._finish(run.info)
+    def _bring_up_to_date(self, config_id: str, kept: Kept | None) -> str:
+        """Add or update the configuration's run, and return its id."""
+        if kept and kept.is_current:
+            return kept.info.run_id
+        content = self._contents.of(config_id)
+        if kept:
+            info = kept.info
+            self._fill(info, content, kept.changed_metrics)
+            # The tags say that the run is complete, so they come last.
+            self._client.update_run(info.run_id, name=content.name)
+            self._set_tags(info.run_id, self._tags(content))
+        else:
+            place = self._contents.places[config_id]
+            info = self._experiment.begin_run(config_id, content.name, self._tags(content), place).info
+            self._fill(info, content, list(content.metrics))
+        if info.status != "FINISHED":
+            self._client.set_terminated(info.run_id)
+            self._experiment.unfinished.discard(info.run_id)
+        return info.run_id
 
     def _fill(self, info: RunInfo, content: RunContent, metric_names: list[str]) -> None:
         now = milliseconds()
@@ -154,23 +158,35 @@ class Mirror:
             self._artifacts.write(content.config_id, Path(scratch))
             self._client.log_artifacts(info.run_id, scratch)
 
-    def _finish(self, info: RunInfo) -> None:
-        if info.status != "FINISHED":
-            self._client.set_terminated(info.run_id)
-            self._experiment.unfinished.discard(info.run_id)
+    def _carry_notes(self, old_id: str, new_id: str) -> None:
+        """Give a run the description and the tags that people wrote on the one that it replaces."""
+        old = tags.added_by_people(self._client.get_run(old_id).data.tags)
+        if not old:
+            return
+        new = tags.added_by_people(self._client.get_run(new_id).data.tags)
+        both = old | new
+        if tags.NOTE in old and old[tags.NOTE] not in both[tags.NOTE]:
+            both[tags.NOTE] = f"{old[tags.NOTE]}\n\n{new[tags.NOTE]}"
+        self._set_tags(new_id, both)
+
+    def _set_tags(self, run_id: str, values: dict[str, str]) -> None:
+        self._client.log_batch(run_id, tags=[RunTag(name, value) for name, value in values.items()])
 
     def _own_folder(self, info: RunInfo) -> Path | None:
         """Where the run's artifacts can be written in place."""
         return None if self._experiment.backend.is_server else local_folder(info.artifact_uri)
 
     def _tags(self, content: RunContent) -> dict[str, str]:
-        tags = content.tags | {"sweep": self._sweep, OWNER: self._experiment.owner}
-        tags[SERIES] = _series_digest(content)
+        place = self._contents.places[content.config_id]
+        values = content.tags | self._experiment.identifying_tags(content.config_id, place)
+        values[tags.SERIES] = _series_digest(content)
         manifest = self._results.manifest
         artifacts = manifest.supplier_traces, manifest.configurations[content.config_id].store_key
-        tags[COMPLETE] = digest([tags, content.name, content.params, content.metrics, artifacts])
-        return tags
+        values[tags.COMPLETE] = tags.digest(
+            [values, content.name, content.params, content.metrics, artifacts]
+        )
+        return values
 
 
 def _series_digest(content: RunContent) -> str:
-    return digest([content.series, content.metrics["replications"]])
+    return tags.digest([content.series, content.metrics["replications"]])

@@ -12,8 +12,9 @@ from typing import IO, TYPE_CHECKING, Any, Self
 import yaml
 
 from recycle._support.children import same_imports
+from recycle._support.console import warn
+from recycle.sweep.tracking import checksums
 from recycle.sweep.tracking.backend import Backend
-from recycle.sweep.tracking.receipts import Receipts, fingerprint
 
 if TYPE_CHECKING:
     from recycle.results import Results
@@ -48,7 +49,7 @@ class Tracker:
         self._stack = ExitStack()
         self._writer: subprocess.Popen[bytes] | None = None
         self._errors: IO[bytes] | None = None
-        self._experiment_id: str | None = None
+        self._link: str | None = None
 
     @classmethod
     def of_folder(cls, folder: Path) -> Self:
@@ -98,7 +99,7 @@ class Tracker:
             values: Its keys and their values, as the manifest will hold them.
             name: What to call the run until the sweep ends.
             metrics: Its numbers, under the names of the summary's columns.
-            place: Its row in the tables, by which the UI is to list it.
+            place: Its row in the tables, by which the UI lists it until then.
         """
         self.start()
         numbers = {key: float(value) for key, value in metrics.items()}
@@ -107,30 +108,31 @@ class Tracker:
     def mirror(self, results: "Results") -> None:
         """Begin to log the published folder. Hold the folder's lock until ``wait`` returns."""
         folder = results.folder.resolve()
-        contents = fingerprint(folder, self._experiment)
-        self._experiment_id = Receipts(self._backend).experiment_id(self._name, contents)
-        if self._experiment_id is None:
+        self._link = checksums.link_if_unchanged(self._backend, folder, self._experiment)
+        if self._link is None:
             self.start()
-            self._send("mirror", folder=folder, contents=contents)
+            self._send("mirror", folder=folder)
 
     def wait(self) -> str:
         """Return how to open the runs once ``mirror`` is done, or raise OSError."""
-        if self._experiment_id is None:
-            self._experiment_id = self._answer()
-        return self._backend.how_to_open(self._experiment_id)
+        if self._link is None:
+            self._link = self._answer()
+        return self._backend.how_to_open(self._link)
 
     def _answer(self) -> str:
         assert self._writer and self._writer.stdout and self._errors, "mirror() comes first"
         if line := self._writer.stdout.readline():
             answer = json.loads(line)
-            if "experiment_id" in answer:
-                return answer["experiment_id"]
+            if "warning" in answer:
+                warn(answer["warning"])
+            if "link" in answer:
+                return answer["link"]
             cause = answer["error"]
         else:
             status = self._writer.wait()
             self._errors.seek(0)
-            last_words = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            cause = f"its process ended with status {status}. {last_words}"
+            last_line = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            cause = f"its process ended with status {status}. {last_line}"
         raise OSError(self._backend.failure(cause))
 
     def _send(self, request: str, **arguments: Any) -> None:

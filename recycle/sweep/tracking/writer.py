@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from recycle._support.garbage import importing
+from recycle._support.words import counted
+from recycle.sweep.tracking import checksums
 from recycle.sweep.tracking.backend import Backend
-from recycle.sweep.tracking.receipts import Receipts
 
 # While the workers simulate, runs are added no faster than this, which leaves them the processor.
 SECONDS_BETWEEN_LIVE_RUNS = 0.25
@@ -43,7 +44,6 @@ class Writer:
         threading.Thread(target=self._listen, daemon=True).start()
         _, sweep = self._requests.get()
         self._backend = Backend(Path(sweep["root"]))
-        self._receipts = Receipts(self._backend)
         self._sweep = sweep["sweep"]
         self._experiment_name = sweep["experiment"]
 
@@ -54,11 +54,11 @@ class Writer:
         with suppress(Stopped):
             self._follow_requests()
         if self._experiment is not None and self._experiment.unfinished:
-            with self._receipts.writing(self._sweep):
+            with self._backend.lock():
                 self._experiment.withdraw_unfinished()
 
     def _listen(self) -> NoReturn:
-        # Not sys.stdin, whose lock this thread would hold when the process forks.
+        # Not sys.stdin, whose lock this thread would hold for good.
         for line in os.fdopen(os.dup(0), "rb"):
             if not line.endswith(b"\n") or (request := json.loads(line))[0] == "stop":
                 break
@@ -109,7 +109,7 @@ class Writer:
             from recycle.sweep.tracking.live import Live
 
             experiment = self._connect()
-            with self._receipts.writing(self._sweep):
+            with self._backend.lock():
                 self._has_written = True
                 self._live = self._live or Live(experiment)
                 self._live.show(**configuration)
@@ -117,24 +117,27 @@ class Writer:
             # The mirror logs everything, or says why it cannot.
             self._live_failed = True
 
-    def _mirror(self, folder: str, contents: str) -> dict[str, str]:
+    def _mirror(self, folder: str) -> dict[str, str]:
         try:
             experiment = self._connect()
             from recycle.results import load_results
-            from recycle.sweep.tracking.database import flush
             from recycle.sweep.tracking.mirror import Mirror
 
             mirror = Mirror(experiment, load_results(folder))
-            with self._receipts.writing(self._sweep) as receipts:
+            with self._backend.lock():
                 self._has_written = True
-                mirror.log(self._check_stop)
-                flush(self._backend)
-                artifacts = self._backend.artifact_folder(experiment.name)
-                needs = [str(artifacts)] if artifacts.is_dir() else []
-                receipts[self._sweep] = {"contents": contents, "experiment_id": experiment.id, "needs": needs}
+                link = mirror.log(self._check_stop)
+                checksums.record(self._backend, Path(folder), experiment.name, link)
         except Exception as error:
             return {"error": str(error) or type(error).__name__}
-        return {"experiment_id": experiment.id}
+        if not experiment.newly_outdated:
+            return {"link": link}
+        runs = counted(experiment.newly_outdated, "old run")
+        warning = (
+            f"MLflow's server does not let you delete runs, so {runs} got the tag verdict=outdated. "
+            "Somebody who manages the experiment can delete such runs"
+        )
+        return {"link": link, "warning": warning}
 
 
 def main() -> NoReturn:
