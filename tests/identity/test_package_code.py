@@ -103,15 +103,16 @@ def test_a_job_depends_on_its_own_policy_solver_and_router_alone():
 
 def test_a_node_says_how_it_differs():
     modules, versions = node.requirements(job_of("policy=sts", "solver=highs"))
-    assert node.shortcoming((modules, versions)) is None
+    assert node.first_difference((modules, versions)) is None
     assert {"numpy", "scipy", "highspy"} <= dict(versions).keys()
     assert "recycle.sweep.engine.batch" in dict(modules)
     for name in ("recycle.problem.sampling", "recycle.gone"):
         other = tuple((dict(modules) | {name: "0"}).items())
-        assert node.shortcoming((other, versions)) == f"has another version of {name}"
+        assert node.first_difference((other, versions)) == f"has another version of {name}"
     have = libraries.version("highspy")
     assert (
-        node.shortcoming((modules, (("highspy", "0.1"),))) == f"has highspy {have}, where the sweep has 0.1"
+        node.first_difference((modules, (("highspy", "0.1"),)))
+        == f"has highspy {have}, where the sweep has 0.1"
     )
 
 

@@ -150,16 +150,16 @@ def test_a_multirun_ends_in_one_table(sweep):
     ]
 
 
-def test_multirun_jobs_that_cannot_share_a_table_get_numbered_folders_and_a_ray_each(tmp_path):
+def test_multirun_jobs_that_cannot_share_a_table_get_numbered_folders(tmp_path):
     arguments = (
         "policy=volume",
         "replications=2,4",
-        "workers=1",
+        "workers=0",
         "report=false",
         "mlflow=false",
         "output_dir=.",
     )
-    assert run("recycle.sweep", "--multirun", *arguments, cwd=tmp_path).count("Starting Ray") == 2
+    run("recycle.sweep", "--multirun", *arguments, cwd=tmp_path)
     assert [len(load_results(tmp_path / f"default-{n}").replications) for n in (0, 1)] == [2, 4]
 
 

@@ -1,5 +1,6 @@
 """Sampled designs, runs until precise, random networks, and sweeps that are short or too large."""
 
+import os
 import time
 
 import numpy as np
@@ -153,10 +154,12 @@ def test_a_replication_that_cannot_fit_in_memory_is_refused(refusal, monkeypatch
 
 
 class Slow:
+    """In the sweep's own process it can be made to take minutes."""
+
     uses_solver = False
 
     def decide(self, state, context):
-        time.sleep(0.01)
+        time.sleep(float(os.environ.get(f"SECONDS_IN_{os.getpid()}", 0)))
         return Rule("volume").decide(state, context)
 
 
@@ -165,8 +168,11 @@ def test_short_work_stays_in_this_process_and_a_long_replication_goes_to_ray(
 ):
     monkeypatch.setattr(workers, "RAY_START_SECONDS", 1e9)
     monkeypatch.setattr(workers, "LONGEST_TRIAL_SECONDS", 1e9)
-    here = python_sweep({"policy": Slow(), "workers": None}).replications
+    monkeypatch.setattr(workers, "usable_cores", lambda: 1)
+    config = {"policy": Slow(), "instance.periods": 500, "replications": 1, "workers": None}
+    here = python_sweep(config).replications
     assert "Ray" not in capsys.readouterr().err
     monkeypatch.setattr(workers, "LONGEST_TRIAL_SECONDS", 0)
-    assert python_sweep({"policy": Slow(), "workers": None, "recompute": True}).replications.equals(here)
+    monkeypatch.setenv(f"SECONDS_IN_{os.getpid()}", "0.5")
+    assert python_sweep(config | {"recompute": True}).replications.equals(here)
     assert "Starting Ray" in capsys.readouterr().err

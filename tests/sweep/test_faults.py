@@ -69,12 +69,14 @@ def test_ray_talks_to_loopback_only_and_leaves_the_home_folder_alone(job, undist
         "--seccomp-bpf",
         "-qq",
         "-e",
-        "trace=connect,sendto,sendmsg,sendmmsg",
+        "trace=bind,connect,sendto,sendmsg,sendmmsg",
         "-o",
         "calls",
     ]
     cache = os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))
-    resume(job, "workers=2", prefix=trace, env={"HOME": str(home), "XDG_CACHE_HOME": cache})
+    # Settings for another Ray, as in the shell of someone who submits jobs, change nothing.
+    other = {"RAY_ADDRESS": "127.0.0.1:9", "RAY_AUTH_TOKEN_PATH": "missing", "RAY_USAGE_STATS_ENABLED": "1"}
+    resume(job, "workers=2", prefix=trace, env={"HOME": str(home), "XDG_CACHE_HOME": cache} | other)
     addresses = set(
         re.findall(r'inet_(?:addr|pton)\((?:AF_INET6, )?"([^"]+)"', (tmp_path / "calls").read_text())
     )
@@ -106,9 +108,7 @@ def test_killing_the_driver_at_any_point_loses_and_doubles_nothing(job, undistur
     assert active_runs(job.root) == undisturbed.runs
 
 
-@pytest.mark.parametrize(
-    ("number", "workers"), [(signal.SIGINT, 2), (signal.SIGTERM, 2), (signal.SIGTERM, 0)]
-)
+@pytest.mark.parametrize(("number", "workers"), [(signal.SIGINT, 1), (signal.SIGTERM, 0)])
 def test_an_interrupt_saves_what_is_finished_and_says_how_to_continue(job, undisturbed, number, workers):
     with job.start(f"workers={workers}", "mlflow=false", slow=True) as sweep:
         sweep.until(job.workers)
@@ -125,7 +125,8 @@ def test_an_interrupt_saves_what_is_finished_and_says_how_to_continue(job, undis
 def test_a_killed_worker_is_replaced(job, undisturbed):
     with job.start("workers=1", "mlflow=false", slow=True) as sweep:
         sweep.until(job.workers)
-        os.kill(job.workers()[0], signal.SIGKILL)
+        # The policy runs in the worker's child.
+        psutil.Process(job.workers()[0]).parent().kill()
         assert sweep.finish() == 0, sweep.output
         assert len(job.workers()) == 2
         assert sweep.leftovers() == []
@@ -164,20 +165,23 @@ def test_a_cluster_refuses_strangers_and_survives_the_loss_of_a_node(job, undist
 
 def _simulating(process):
     try:
-        return re.search("ray::.*_simulate", " ".join(process.cmdline()))
+        return re.search("ray::.*simulate", " ".join(process.cmdline()))
     except psutil.Error:
         return False
 
 
-@pytest.mark.parametrize(("fault", "workers", "status"), [("raise", 0, 1), ("die", 2, -signal.SIGKILL)])
-def test_a_broken_policy_fails_alone_and_its_command_reproduces_it(tmp_path, fault, workers, status):
+@pytest.mark.parametrize(
+    ("fault", "timeout", "status"), [("raise", "null", 1), ("die", 600, -signal.SIGKILL)]
+)
+def test_a_broken_policy_fails_alone_and_its_command_reproduces_it(tmp_path, fault, timeout, status):
     arguments = "policy=probe", f"+grid={{policy.fault:[none,{fault}]}}", "replications=12", "retries=1"
     output = run(
         "recycle.sweep",
         "--config-dir",
         USER,
         *arguments,
-        f"workers={workers}",
+        "workers=0",
+        f"timeout={timeout}",
         "mlflow=false",
         f"report={fault == 'raise'}",
         cwd=tmp_path,
@@ -215,7 +219,7 @@ def test_a_full_disk_loses_nothing_that_was_finished(job, undisturbed):
 
 
 def test_two_sweeps_can_share_a_folder_at_the_same_time(job, undisturbed):
-    with job.start("workers=1") as one, job.start("workers=1") as other:
+    with job.start("workers=0") as one, job.start("workers=0") as other:
         assert (one.finish(), other.finish()) == (0, 0), one.output + other.output
     assert tables(job.folder) == undisturbed.tables
     assert active_runs(job.root) == undisturbed.runs

@@ -101,7 +101,7 @@ def test_a_bad_request_for_a_table_is_explained(python_sweep, name, where, messa
 SCRIPT = """
 from __future__ import annotations
 
-import json, logging, os, signal, sys
+import json, logging, os, pathlib, signal, sys, tempfile
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -113,7 +113,7 @@ from recycle.instances import load_instance
 from recycle.parameters import Parameters, Range
 from recycle.policies import Rule, run_replication
 from recycle.sweep import run_sweep
-from recycle.sweep.engine.ray import session
+from recycle.sweep.engine.ray import environment
 
 sys.path.insert(0, "modules")
 import edited, rotating
@@ -158,14 +158,20 @@ makers = [InScript, edited.Mine, lambda: rotating.Mine(list(orders))]
 found = {}
 
 before = surroundings()
-found["own Ray"] = agree({"grid": {"policy": policies}, "workers": 2}, makers)
-found["as it was"] = surroundings() == before and not session.is_running()
+found["own Ray"] = agree({"grid": {"policy": policies}, "workers": 1}, makers)
+found["as it was"] = surroundings() == before and "ray" not in sys.modules
 
-with session.local(1):
+with tempfile.TemporaryDirectory(dir="/tmp") as home:
+    os.environ |= environment.QUIET | environment.LOOPBACK_ONLY | environment.WITH_TOKEN
+    os.environ |= environment.private_home(pathlib.Path(home)) | {"RAY_TMPDIR": home}
+    import ray
+
+    ray.init("local", num_cpus=1, include_dashboard=False, object_store_memory=10**8)
     for SCALE in (2, 3):
         config = {"policy": InScript, "policy.surplus": 1, "report": False, "mlflow": False}
         found[f"caller's Ray {SCALE}"] = agree(config, [lambda: InScript(1)])
-    found["still running"] = session.is_running()
+    found["still running"] = ray.is_initialized()
+    ray.shutdown()
 print(json.dumps(found))
 """
 ROTATING = """

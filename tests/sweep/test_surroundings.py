@@ -15,8 +15,7 @@ import sqlalchemy
 from recycle import node
 from recycle._support import cores
 from recycle._support.console import say, show
-from recycle.sweep.engine.ray.environment import private_home, restore_home, variables
-from recycle.sweep.engine.ray.scratch import short_root
+from recycle.sweep.engine.ray.environment import private_home, short_root, with_real_home
 from recycle.sweep.tracking.backend import sqlite_uri
 from tools.install import pip_settings, uv_variables
 
@@ -117,13 +116,14 @@ def test_slurms_allocation_holds(machine):
 
 
 @pytest.mark.parametrize("rules", [posixpath, ntpath])
-def test_rays_home_is_private_under_each_systems_rules_and_workers_get_the_real_one(tmp_path, rules):
-    with variables({"HOME": "/home/me", "USERPROFILE": r"C:\Users\me"}):
-        real = rules.expanduser("~")
-        with variables(private_home(tmp_path)):
-            assert Path(rules.expanduser("~/ray_bootstrap_config.yaml")).read_text() == "{}\n"
-            restore_home()
-            assert rules.expanduser("~") == real
+def test_rays_home_is_private_under_each_systems_rules_and_runners_get_the_real_one(
+    tmp_path, monkeypatch, rules
+):
+    real = {"HOME": "/home/me", "USERPROFILE": r"C:\Users\me"}
+    monkeypatch.setattr(os, "environ", real)
+    monkeypatch.setattr(os, "environ", real | private_home(tmp_path))
+    assert Path(rules.expanduser("~/ray_bootstrap_config.yaml")).read_text() == "{}\n"
+    assert with_real_home(os.environ).items() >= real.items()
 
 
 @pytest.mark.parametrize(

@@ -1,42 +1,54 @@
-"""A sweep's own Ray inside someone else's program."""
+"""The start of a sweep's own Ray."""
 
+import json
 import os
 import site
 import subprocess
 import sys
 import sysconfig
+from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
 
-from recycle.sweep.engine.ray import local, session
+from recycle.sweep.engine import workers
+from recycle.sweep.engine.ray import connections
 from recycle.sweep.engine.ray.environment import private_home
-from tests.commands import run
-
-HERE = Path(__file__).parent
 
 
-def test_a_caller_gets_its_process_back_and_can_use_a_ray_of_its_own():
-    assert "all as it was" in run("tests.user.ray_caller", cwd=HERE.parents[1])
+@pytest.fixture
+def failing_starts(tmp_path, monkeypatch):
+    """Makes Ray's driver fail. It returns a function that gives the environment of each attempt."""
+    tried = tmp_path / "tried"
+    note = f"print(json.dumps(dict(os.environ)), file=open({str(tried)!r}, 'a'))"
+    program = f"import json, os, sys; {note}; sys.exit('timed out')"
+    monkeypatch.setattr(connections, "DRIVER", (sys.executable, "-S", "-c", program))
+    return lambda: [json.loads(line) for line in tried.read_text().splitlines()]
 
 
-def test_a_start_that_fails_is_tried_again_and_then_says_what_to_do(tmp_path, monkeypatch):
-    fail = (
-        f"import sys; print(sys.argv[1], file=open({str(tmp_path / 'tried')!r}, 'a')); sys.exit('timed out')"
-    )
-    monkeypatch.setattr(local, "HEAD", (sys.executable, "-S", "-c", fail))
-    with pytest.raises(OSError, match=r"(?s)3 attempts: timed out.*workers=0"), session.local(1):
-        pass
-    folders = (tmp_path / "tried").read_text().split()
-    assert len(folders) == 3
-    assert not any(map(os.path.exists, folders))
+def test_a_start_that_fails_is_tried_again_and_then_says_what_to_do(python_sweep, failing_starts):
+    with pytest.raises(OSError, match=r"(?s)3 attempts: timed out.*workers=0"):
+        python_sweep({"policy": "volume", "workers": 1})
+    assert [Path(each["HOME"]).exists() for each in failing_starts()] == [False] * 3
+    assert len({each["RAY_AUTH_TOKEN"] for each in failing_starts()}) == 3
+
+
+def test_without_workers_a_sweep_goes_on_although_ray_does_not_start(
+    python_sweep, failing_starts, monkeypatch, capsys
+):
+    waiting = connections.PrivateRay.connection
+    monkeypatch.setattr(connections.PrivateRay, "connection", lambda self, wait: waiting(self, wait=True))
+    monkeypatch.setattr(workers, "RAY_START_SECONDS", 0)
+    assert len(python_sweep({"policy": "volume", "workers": None}).replications) == 3
+    assert "goes on without it" in capsys.readouterr().err
+    assert len(failing_starts()) == 3
 
 
 def test_a_start_that_is_not_needed_after_all_leaves_nothing():
     before = dict(os.environ), set(psutil.Process().children(recursive=True))
-    with session.start_local(1) as starting:
-        assert not starting.ready()
+    with closing(connections.PrivateRay(1)) as starting:
+        assert starting.connection(wait=False) is None
         assert dict(os.environ) == before[0]
     assert set(psutil.Process().children(recursive=True)) <= before[1]
 

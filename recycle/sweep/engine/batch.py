@@ -68,7 +68,11 @@ class Postponed(BaseException):
 Result = Done | Failed | Lost | Refused | Postponed
 
 
-def compute(batch: Batch, before_decision: Callable[[], None] = lambda: None) -> Done | Failed | Refused:
+def compute(
+    batch: Batch,
+    before_decision: Callable[[], None] = lambda: None,
+    before_replication: Callable[[int], None] = lambda number: None,
+) -> Done | Failed | Refused:
     job = batch.job
     rows = []
     number = batch.replications.start
@@ -78,6 +82,7 @@ def compute(batch: Batch, before_decision: Callable[[], None] = lambda: None) ->
             started = time.perf_counter()
             instance = job.instance()
             for number in batch.replications:
+                before_replication(number)
                 if job.supply:
                     instance = job.instance()  # A user's law may keep state, as a policy may.
                 rows.append({"replication": number} | _row(batch, instance, number, before_decision))

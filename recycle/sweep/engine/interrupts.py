@@ -1,9 +1,11 @@
 """Treats SIGTERM, which a cluster sends before it pre-empts a job, like Ctrl-C."""
 
+import os
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -12,9 +14,13 @@ class Interruption:
     signal: int = 0
     """The first one received."""
     deferring: bool = False
+    displaced: dict[int, Any] = field(default_factory=dict)
+    """The handlers from before ours, by signal."""
 
 
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _state = Interruption()
+_forking = threading.local()
 
 
 @contextmanager
@@ -28,12 +34,11 @@ def interruptible() -> Iterator[Interruption]:
                 raise KeyboardInterrupt
 
     _state.signal = 0
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    _state.displaced = {number: signal.signal(number, handle) for number in _SIGNALS}
     try:
         yield _state
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        _restore_handlers()
 
 
 @contextmanager
@@ -46,3 +51,27 @@ def deferred() -> Iterator[None]:
         _state.deferring = False
     if _state.signal:
         raise KeyboardInterrupt
+
+
+def _restore_handlers() -> None:
+    while _state.displaced:
+        signal.signal(*_state.displaced.popitem())
+
+
+def _before_fork() -> None:
+    # Python forgets a signal that comes before a child is set up, so it has to wait until then.
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, list(_state.displaced))
+
+
+def _after_fork() -> None:
+    signal.pthread_sigmask(signal.SIG_SETMASK, _forking.mask)
+
+
+def _after_fork_in_child() -> None:
+    _restore_handlers()
+    _after_fork()
+
+
+# A policy's child processes must not inherit our handler: multiprocessing ends them with SIGTERM.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork_in_child)

@@ -5,31 +5,17 @@ from collections import Counter
 from recycle._support.console import say
 from recycle._support.words import counted
 from recycle.sweep.engine.batch import Batch, Failed
+from recycle.sweep.engine.batch_names import label_of, replay_command
 from recycle.sweep.engine.rows import Row, baseline_of, settings_of
 from recycle.sweep.study.study import Study
 
 
 def announce_failure(study: Study, batch: Batch, failure: Failed) -> None:
-    is_bound = batch.job.policy is None
-    part, cell, culprit = next(
-        (part, cell, candidate)
-        for part, cell in study.cells()
-        for candidate in cell.candidates
-        if (candidate.job.bound if is_bound else candidate.job.at(batch.stage)).key == batch.job.key
-    )
-    what = part.label(cell, culprit)
-    debug = [f"debug.replication={failure.replication}", f"debug.stage={batch.stage}"]
-    if is_bound:
-        what = f"the bound for {what}"
-        debug.append("bound=true")
-    how = culprit.command(*debug)
-    if culprit.arguments is None:
-        which = f"{failure.replication}, seed={batch.job.seed}, stage={batch.stage!r}"
-        how = f"run_replication(instance, policy, {which})"
     place = f" ({failure.place})" if failure.place else ""
     say(
-        f"error: {what} failed in {batch.stage} replication {failure.replication}: {failure.error}{place}\n"
-        f"  To reproduce it: {how}"
+        f"error: {label_of(study, batch)} failed in {batch.stage} replication {failure.replication}: "
+        f"{failure.error}{place}\n"
+        f"  To reproduce it: {replay_command(study, batch, failure.replication)}"
     )
 
 

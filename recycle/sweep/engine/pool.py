@@ -1,9 +1,18 @@
-"""Where batches run."""
+"""Where batches run: the two ways without Ray, and what they have in common with it."""
 
+import os
+import pickle
+import threading
+import time
 from collections.abc import Callable
+from contextlib import closing
 from typing import Protocol
 
-from recycle.sweep.engine.batch import Batch, Lost, Postponed, Result, compute
+from recycle.sweep.engine.batch import Batch, Failed, Lost, Postponed, Refused, Result, compute
+from recycle.sweep.engine.monitor import Monitor
+from recycle.sweep.engine.runner.packing import pack
+from recycle.sweep.engine.runner.protocol import Died, Event, Printed, Returned, Running, TimedOut
+from recycle.sweep.engine.runner.supervisor import Supervisor
 
 Finished = list[tuple[Batch, Result]]
 
@@ -20,12 +29,29 @@ class Pool(Protocol):
         ...
 
 
-class InProcess:
-    """Runs one batch at a time in this process, where a debugger can follow it."""
+def handle(event: Event, batch: Batch, monitor: Monitor, timeout: float | None) -> Result | None:
+    """Show what a supervisor reports of a batch. Return the result, if that was the batch's end."""
+    match event:
+        case Printed(replication, text):
+            monitor.printed(batch, replication, text)
+        case Running(replication, seconds):
+            monitor.running(batch, replication, seconds)
+        case Returned(pickled):
+            result = pickle.loads(pickled)
+            monitor.ended(batch, result)
+            return Refused(result) if isinstance(result, str) else result
+        case TimedOut(replication):
+            return Failed(replication, f"it took longer than timeout={timeout:g} seconds")
+        case Died(cause):
+            return Lost(cause)
+    return None
 
-    def __init__(self, before_decision: Callable[[], None]) -> None:
-        """``before_decision`` may raise ``Postponed``."""
-        self._before_decision = before_decision
+
+class _OneAtATime:
+    def __init__(self, monitor: Monitor, checkpoint: Callable[[], None]) -> None:
+        """``checkpoint`` is called often while a batch runs, and may raise ``Postponed``."""
+        self._monitor = monitor
+        self._checkpoint = checkpoint
         self._batch: Batch | None = None
 
     def workers(self) -> int:
@@ -43,8 +69,64 @@ class InProcess:
         if not (batch and wait):
             return []
         try:
-            return [(batch, compute(batch, self._before_decision))]
+            return [(batch, self._compute(batch))]
         except Postponed as postponed:
             return [(batch, postponed)]
+
+    def _compute(self, batch: Batch) -> Result:
+        raise NotImplementedError
+
+
+class InProcess(_OneAtATime):
+    """Runs batches in this process, where a debugger can follow them."""
+
+    def __init__(self, monitor: Monitor, checkpoint: Callable[[], None]) -> None:
+        super().__init__(monitor, checkpoint)
+        self._playing: tuple[Batch, int, float] | None = None
+        """The batch, the replication and when that began."""
+        self._closed = threading.Event()
+        self._watcher: threading.Thread | None = None
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _compute(self, batch: Batch) -> Result:
+        def before_replication(number: int) -> None:
+            self._playing = batch, number, time.monotonic()
+
+        if self._watcher is None:
+            self._watcher = threading.Thread(target=self._watch, daemon=True)
+            self._watcher.start()
+        try:
+            result = compute(batch, before_decision=self._checkpoint, before_replication=before_replication)
         except SystemExit as error:
-            return [(batch, Lost(repr(error)))]
+            return Lost(repr(error))
+        finally:
+            self._playing = None
+        self._monitor.ended(batch, result)
+        return result
+
+    def _watch(self) -> None:
+        while not self._closed.wait(1):
+            if playing := self._playing:
+                batch, number, began = playing
+                self._monitor.running(batch, number, time.monotonic() - began)
+
+
+class InRunner(_OneAtATime):
+    """Runs batches in one other process, since only a process can be ended whatever it is doing."""
+
+    def __init__(self, monitor: Monitor, checkpoint: Callable[[], None], timeout: float) -> None:
+        super().__init__(monitor, checkpoint)
+        self._timeout = timeout
+        self._supervisor = Supervisor(os.environ)
+
+    def close(self) -> None:
+        self._supervisor.close()
+
+    def _compute(self, batch: Batch) -> Result:
+        task, shared = pack(batch, self._timeout)
+        with closing(self._supervisor.run(task, [pickle.dumps(each) for each in shared])) as events:
+            while (result := handle(next(events), batch, self._monitor, self._timeout)) is None:
+                self._checkpoint()
+        return result

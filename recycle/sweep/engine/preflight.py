@@ -37,9 +37,11 @@ def check_runnable(study: Study) -> None:
     jobs = every_job(study)
     check_memory(jobs, study.config)
     _check_bounds(jobs)
-    if study.config.workers != 0:
+    has_timeout = study.config.timeout is not None
+    if study.config.workers != 0 or has_timeout:
         _pack(jobs)
-    _check_licences(jobs)
+    # This lets each policy decide here, where no timeout could end a user's code.
+    _check_licences([job for job in jobs if not (has_timeout and job.user_code)])
 
 
 def _check_bounds(jobs: list[Job]) -> None:
@@ -56,7 +58,7 @@ def _pack(jobs: list[Job]) -> None:
             for code in job.user_code:
                 code.pack()
     except CodeMismatch as error:
-        raise InputError(f"{error}; put it into a module, or set workers=0") from None
+        raise InputError(f"{error}; put it into a module, or set workers=0 and no timeout") from None
 
 
 class _Caught(Exception):

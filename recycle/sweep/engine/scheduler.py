@@ -106,8 +106,6 @@ class Scheduler:
                     if isinstance(result, Done):
                         self._save(batch, result)
                 raise
-            if any(isinstance(result, Postponed) for _, result in finished):
-                self._workers.hand_over()
 
     def _has_ended(self, batch: Batch, result: Result, backlog: Backlog) -> bool:
         """Act on a result. False means that the batch will run again."""

@@ -2,16 +2,18 @@
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
-from recycle._support.console import say
+from recycle._support.console import say, warn
 from recycle._support.cores import usable_cores
 from recycle._support.words import counted
 from recycle.sweep.engine.backlog import Backlog
 from recycle.sweep.engine.batch import Postponed
-from recycle.sweep.engine.pool import InProcess, Pool
-from recycle.sweep.engine.ray import session
-from recycle.sweep.engine.ray.local import LocalRay
+from recycle.sweep.engine.monitor import Monitor
+from recycle.sweep.engine.pool import InProcess, InRunner, Pool
+from recycle.sweep.engine.ray import connections
+from recycle.sweep.engine.ray.connections import Connection, PrivateRay
+from recycle.sweep.engine.ray.pool import RayPool
 from recycle.sweep.engine.warm import warm_up
 from recycle.sweep.study.job import Job
 from recycle.sweep.study.study import Study
@@ -21,26 +23,35 @@ RAY_START_SECONDS = 5.0
 TRIAL_BATCH_SECONDS = 0.25
 """The length of this process's batches while Ray may still take over."""
 LONGEST_TRIAL_SECONDS = 2.0
-"""A batch that holds Ray up for longer is left to it."""
+"""A batch that takes longer has Ray started, and is left to it once it is up."""
 
 
 class Workers:
-    """Without ``workers``, it begins here and times the work. Where a batch runs changes no number."""
+    """Without ``workers``, it begins here, times the work, and goes on here while Ray starts.
+
+    Where a batch runs changes no number.
+    """
 
     def __init__(self, study: Study, before_work: Callable[[], None]) -> None:
         self._config = study.config
         self._before_work = before_work
+        self._monitor = Monitor(study)
         self._stack = ExitStack()
         self._is_open = False
-        self._here = InProcess(self._before_decision)
+        self._cores = usable_cores()
+        here: InProcess | InRunner = InProcess(self._monitor, self._checkpoint)
+        if self._config.timeout is not None:
+            here = InRunner(self._monitor, self._checkpoint, self._config.timeout)
+        self._here = self._stack.enter_context(closing(here))
         self._ray: Pool | None = None
-        self._starting: LocalRay | None = None
+        self._starting: PrivateRay | None = None
+        self._has_given_up = False
         self._seconds_here = 0.0
         self._batch_started: float | None = None
 
     @property
     def is_on_trial(self) -> bool:
-        return self._ray is None and self._config.workers is None
+        return self._ray is None and self._config.workers is None and not self._has_given_up
 
     def open(self) -> None:
         """Check the study, and join or start the Ray that was asked for."""
@@ -51,10 +62,8 @@ class Workers:
         config = self._config
         if config.workers == 0:
             return
-        if config.address:
-            self._ray = self._stack.enter_context(session.cluster(config.address, config.workers))
-        elif session.is_running():
-            self._ray = self._stack.enter_context(session.callers(config.workers))
+        if existing := connections.to_existing_ray(config.address):
+            self._use(self._stack.enter_context(closing(existing)))
         elif config.workers:
             self._start(config.workers)
 
@@ -70,16 +79,10 @@ class Workers:
             self._seconds_here += time.monotonic() - self._batch_started
             self._batch_started = None
         if self.is_on_trial and self._is_long(backlog):
-            self._start(usable_cores())
-        if self._starting and not self._ray and (self._starting.ready() or not self.is_on_trial):
-            self._ray = self._starting.pool()
+            self._start(self._cores)
+        if self._starting and not self._ray:
+            self._take_over(self._starting)
         return self._ray or self._here
-
-    def hand_over(self) -> None:
-        """Leave the rest to Ray, after a batch was postponed."""
-        self._start(usable_cores())
-        assert self._starting
-        self._ray = self._starting.pool()
 
     def close(self) -> None:
         self._stack.close()
@@ -91,14 +94,37 @@ class Workers:
     def _start(self, workers: int) -> None:
         if self._starting is None:
             say(f"Starting Ray with {counted(workers, 'worker')}.")
-            self._starting = session.start_local(workers)
-            self._stack.callback(self._starting.close)
+            self._starting = self._stack.enter_context(closing(PrivateRay(workers)))
 
-    def _before_decision(self) -> None:
+    def _take_over(self, starting: PrivateRay) -> None:
+        try:
+            connection = starting.connection(wait=not self.is_on_trial)
+        except OSError as error:
+            if not self.is_on_trial:
+                raise OSError(
+                    f"{error}\nIf the machine is busy, try later or with fewer workers. "
+                    "workers=0 runs without Ray."
+                ) from None
+            warn(f"{error}\n  The sweep goes on without it, on one core.")
+            self._starting = None
+            self._has_given_up = True
+        else:
+            if connection:
+                self._use(connection)
+
+    def _use(self, connection: Connection) -> None:
+        self._here.close()
+        self._ray = RayPool(
+            connection, self._monitor, limit=self._config.workers, timeout=self._config.timeout
+        )
+
+    def _checkpoint(self) -> None:
         if not self.is_on_trial:
             return
         now = time.monotonic()
         if self._batch_started is None:
             self._batch_started = now
         elif now - self._batch_started > LONGEST_TRIAL_SECONDS:
-            raise Postponed
+            self._start(self._cores)
+            if self._starting and self._starting.has_answered:
+                raise Postponed

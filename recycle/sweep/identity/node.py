@@ -30,7 +30,7 @@ def _requirements(roots: frozenset[str], used: frozenset[str]) -> Requirements:
 
 
 @cache
-def shortcoming(needed: Requirements) -> str | None:
+def first_difference(needed: Requirements) -> str | None:
     """How this process differs, in words that follow the node's name."""
     modules, versions = needed
     for name, fingerprint in modules:

@@ -7,7 +7,7 @@ import sys
 import types
 import uuid
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle
@@ -20,6 +20,7 @@ from recycle.sweep.identity.fingerprint import Fingerprint
 class _Loaded:
     value: Any
     functions: list[types.CodeType]
+    copies: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 _loaded: dict[str, _Loaded] = {}
@@ -67,6 +68,10 @@ class UserCode:
         """The user's functions that it can reach, as this process has them."""
         return self._in_this_process().functions
 
+    def copies(self) -> dict[str, dict[str, Any]]:
+        """By module and name, the functions and classes that this process got by value, and their file."""
+        return self._in_this_process().copies
+
     def pack(self) -> None:
         """Take the copy that workers get. Call it before the code runs here and can change its own state."""
         if self._pickled is not None:
@@ -105,11 +110,11 @@ class UserCode:
                 if fingerprint.digest == self._digest:
                     return _Loaded(imported, fingerprint.functions)
         try:
-            value, late_modules = cloudpickle.loads(self._pickled)
+            value, late_modules, copies = cloudpickle.loads(self._pickled)
         except Exception as error:
             raise CodeMismatch(f"it lacks the {self.module}.{self.name} of this sweep ({error!r})") from None
         sys.modules.update(late_modules)
-        return _Loaded(value, Fingerprint(self._home).add(value).functions)
+        return _Loaded(value, Fingerprint(self._home).add(value).functions, copies)
 
 
 def _by_value(value: Any, fingerprint: Fingerprint) -> bytes:
@@ -121,7 +126,9 @@ def _by_value(value: Any, fingerprint: Fingerprint) -> bytes:
         cloudpickle.register_pickle_by_value(module)
     try:
         file = io.BytesIO()
-        _Pickler(file, fingerprint.user_modules).dump((value, late_modules))
+        pickler = _Pickler(file, fingerprint.user_modules)
+        # The copies come last, since they are found while the rest is pickled.
+        pickler.dump((value, late_modules, pickler.copies))
         return file.getvalue()
     finally:
         for module in modules:
@@ -134,8 +141,15 @@ class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO, user_modules: set[str]) -> None:
         super().__init__(file)
         self._user_modules = user_modules
+        self.copies: dict[str, dict[str, Any]] = {}
 
     def reducer_override(self, value: Any) -> Any:
+        is_named = isinstance(value, type | types.FunctionType | functools._lru_cache_wrapper)
+        if is_named and value.__module__ in self._user_modules:
+            module, name = sys.modules.get(value.__module__), getattr(value, "__qualname__", "")
+            if getattr(module, name, None) is value:
+                file = getattr(module, "__file__", None)
+                self.copies.setdefault(value.__module__, {"__file__": file})[name] = value
         if isinstance(value, functools._lru_cache_wrapper) and value.__module__ in self._user_modules:
             return _cached, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, functools.cached_property):

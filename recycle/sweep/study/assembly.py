@@ -143,5 +143,6 @@ def _ignored_keys(top: Request, request: Request) -> Iterable[str]:
 
 _WHOLE_SWEEP = (
     *("name", "output_dir", "max_configurations", "claims", "supplier_traces", "report", "mlflow"),
-    *("mlflow_experiment", "recompute", "workers", "address", "retries", "shard", "dry_run", "debug"),
+    *("mlflow_experiment", "recompute", "workers", "address", "retries", "timeout"),
+    *("shard", "dry_run", "debug"),
 )

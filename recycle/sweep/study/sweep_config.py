@@ -93,6 +93,7 @@ class SweepConfig(Parameters):
     workers: Annotated[int, Range(0, 100_000)] | None = None
     address: str | None = None
     retries: Annotated[int, Range(0, 100)] = 3
+    timeout: Annotated[float, Range(0.001, 1e9)] | None = None
     shard: Shard = field(default_factory=Shard)
     dry_run: bool = False
     debug: Debug = field(default_factory=Debug)

@@ -1,19 +1,26 @@
 """Runs one node of a Ray cluster, with ports of its own, and ends only the processes that it started."""
 
+import json
 import os
 import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
 from recycle._support.files import write_atomically
+from recycle._support.process_group import ProcessGroup
 from recycle.errors import InputError
-from recycle.sweep.engine.ray.environment import ONE_THREAD, PATIENT, QUIET, private_home
-from recycle.sweep.engine.ray.scratch import scratch_folder
+from recycle.sweep.engine.ray.environment import NO_TPUS, QUIET, WITH_TOKEN, new_folder, private_home
+from recycle.sweep.engine.runner.supervisor import ONE_THREAD
 
+RAY_COMMAND = (
+    *(sys.executable, "-P", "-c"),
+    "from importlib.metadata import entry_points; entry_points(group='console_scripts')['ray'].load()()",
+)
+"""The command ``ray`` of this Python, which need not be on the PATH."""
 STOP_SECONDS = 10
 
 
@@ -46,27 +53,32 @@ def address_towards(peer: str) -> str:
 def _serve(options: list[str], host: str, cores: int, announce: tuple[Path, str] | None) -> int:
     if not (os.environ.get("RAY_AUTH_TOKEN") or Path(os.environ.get("RAY_AUTH_TOKEN_PATH", "")).is_file()):
         raise InputError("RAY_AUTH_TOKEN_PATH must name a file that holds the cluster's secret token")
-    with scratch_folder() as folder:
-        command = [
-            *(sys.executable, "-m", "ray.scripts.scripts", "start", "--block", *options),
-            *(f"--node-ip-address={host}", f"--num-cpus={cores}", "--num-gpus=0", f"--temp-dir={folder}"),
-            f"--object-store-memory={(200 + 20 * cores) * 2**20}",
-            # Port 0 lets the system choose, so that jobs on one machine do not collide.
-            *("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"),
-        ]
-        environment = os.environ | QUIET | PATIENT | ONE_THREAD | private_home(folder)
-        with (folder / "start.log").open("w") as log:
-            ray = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
+    folder = new_folder()
+    command = [
+        *(*RAY_COMMAND, "start", "--block", *options),
+        *(f"--node-ip-address={host}", f"--num-cpus={cores}", "--num-gpus=0", f"--temp-dir={folder}"),
+        f"--resources={json.dumps(NO_TPUS)}",
+        f"--object-store-memory={(200 + 20 * cores) * 2**20}",
+        # Port 0 lets the system choose, so that jobs on one machine do not collide.
+        *("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"),
+    ]
+    variables = (
+        os.environ | QUIET | WITH_TOKEN | ONE_THREAD | private_home(folder) | {"PYTHONUNBUFFERED": "1"}
+    )
+    log = folder / "start.log"
+    with log.open("w") as file:
+        group = ProcessGroup(command, scratch=folder, env=variables, stdout=file, stderr=file)
+    with closing(group):
         try:
-            while ray.poll() is None:
-                # Ray writes this file when the node is up.
-                if announce and (folder / "ray_current_cluster").exists():
+            while group.process.poll() is None:
+                if announce and "Ray runtime started" in log.read_text(errors="replace"):
                     write_atomically(*announce)
                     announce = None
                 time.sleep(0.1)
         finally:
-            ray.terminate()
+            # A node that is asked to end tells the head, which would otherwise wait for it.
+            group.process.terminate()
             with suppress(subprocess.TimeoutExpired):
-                ray.wait(STOP_SECONDS)
-        print(*(folder / "start.log").read_text().splitlines()[-12:], sep="\n", file=sys.stderr)
-        return 1
+                group.process.wait(STOP_SECONDS)
+        print(*log.read_text(errors="replace").splitlines()[-12:], sep="\n", file=sys.stderr)
+    return 1

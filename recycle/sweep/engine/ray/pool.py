@@ -1,94 +1,88 @@
-"""Sends batches to Ray's workers. Results come back as bytes, so nodes need no shared disk."""
+"""Sends batches to Ray's workers. Results and prints come back as messages, so nodes need no shared disk."""
 
-import io
+import itertools
 import pickle
-import time
-from typing import Any
+import queue
+from collections.abc import Iterator
+from contextlib import suppress
 
-import ray
-from ray.exceptions import RayError
-
-from recycle.problem import Network
-from recycle.sweep.engine.batch import Batch, Lost, Refused, Result
-from recycle.sweep.engine.pool import Finished
-from recycle.sweep.identity.node import Requirements, requirements
-from recycle.sweep.identity.user_code import UserCode
-
-
-def _task() -> Any:
-    # Nested, so that Ray sends the function itself. A node whose package lacks it can then still say so.
-    def _simulate(needed: Requirements, parcel: bytes, shared: list[Any]) -> Any:
-        import socket
-
-        node = f"{socket.gethostname()} ({ray.util.get_node_ip_address()})"
-        try:
-            from recycle.sweep.engine.ray.task import run_parcel
-        except Exception as error:
-            return f"node {node} cannot load this version of recycle: {error!r}"
-        return run_parcel(node, needed, parcel, lambda place: ray.get(shared[place]))
-
-    # The scheduler retries, because Ray's own limit does not cover workers that ran out of memory.
-    return ray.remote(num_cpus=1, max_retries=0)(_simulate)
+from recycle.sweep.engine.batch import Batch
+from recycle.sweep.engine.monitor import Monitor
+from recycle.sweep.engine.pool import Finished, handle
+from recycle.sweep.engine.ray.connections import Connection
+from recycle.sweep.engine.ray.messages import Cancel, Cores, Disconnected, Reply, Share, Submit, Update
+from recycle.sweep.engine.runner.packing import pack
+from recycle.sweep.engine.runner.protocol import Event, TimedOut
 
 
 class RayPool:
-    def __init__(self, limit: int | None) -> None:
+    def __init__(
+        self, connection: Connection, monitor: Monitor, *, limit: int | None, timeout: float | None
+    ) -> None:
+        """``limit`` is the most cores to use, and ``timeout`` the seconds that a replication may take."""
+        self._connection = connection
+        self._monitor = monitor
         self._limit = limit
-        self._simulate = _task()
-        self._running: dict[Any, Batch] = {}
-        self._shared: dict[int, tuple[object, Any]] = {}
+        self._timeout = timeout
+        self._numbers = itertools.count()
+        self._running: dict[int, Batch] = {}
+        self._shared: dict[int, object] = {}
+        """By ``id``. They are kept, so that no other object gets the same one."""
         self._cores = 1
-        self._counted = -float("inf")
+        self._lost: Disconnected | None = None
+        # The first reply is the number of cores.
+        self.collect(wait=True)
 
     def workers(self) -> int:
-        # Nodes may join or leave.
-        if time.monotonic() - self._counted > 5:
-            self._cores = max(1, int(ray.cluster_resources().get("CPU", 1)))
-            self._counted = time.monotonic()
         return min(self._cores, self._limit or self._cores)
 
     def has_room(self) -> bool:
-        # A queue keeps workers busy while the driver writes, but would overrun a limit on a larger cluster.
+        # A queue keeps workers busy while the sweep writes, but would overrun a limit on a larger cluster.
         workers = self.workers()
         return len(self._running) < (2 * workers if workers == self._cores else workers)
 
     def submit(self, batch: Batch) -> None:
-        pickler = _Pickler()
-        pickler.dump(batch)
-        for value in pickler.left_out:
+        task, shared = pack(batch, self._timeout)
+        for value in shared:
             if id(value) not in self._shared:
-                self._shared[id(value)] = value, ray.put(value)
-        shared = [self._shared[id(value)][1] for value in pickler.left_out]
-        self._running[self._simulate.remote(requirements(batch.job), pickler.file.getvalue(), shared)] = batch
+                self._shared[id(value)] = value
+                self._connection.send(Share(id(value), pickle.dumps(value)))
+        number = next(self._numbers)
+        self._running[number] = batch
+        self._connection.send(Submit(number, task, [id(value) for value in shared]))
 
     def collect(self, *, wait: bool) -> Finished:
-        references = list(self._running)
-        if not references:
+        # Only now, so that the batches that came before the loss have been saved.
+        if self._lost and wait:
+            raise OSError(f"the connection to Ray was lost: {self._lost.cause[:300]}")
+        finished = []
+        for reply in self._replies(wait):
+            match reply:
+                case Cores(count):
+                    self._cores = max(1, count)
+                case Update(number, event) if number in self._running:
+                    finished += self._handle(number, event)
+                case Disconnected():
+                    self._lost = reply
+        return finished
+
+    def _replies(self, wait: bool) -> Iterator[Reply]:
+        replies = self._connection.replies
+        with suppress(queue.Empty):
+            yield replies.get(block=wait, timeout=0.5)
+            for _ in range(replies.qsize()):
+                yield replies.get_nowait()
+
+    def _handle(self, number: int, event: Event) -> Finished:
+        batch = self._running[number]
+        if (result := handle(event, batch, self._monitor, self._timeout)) is None:
             return []
-        if wait:
-            ray.wait(references, timeout=0.5)
-        ready, _ = ray.wait(references, num_returns=len(references), timeout=0)
-        return [(self._running.pop(reference), _result(reference)) for reference in ready]
-
-
-class _Pickler(pickle.Pickler):
-    """Leaves out networks and users' code, which may be large and are sent only once."""
-
-    def __init__(self) -> None:
-        self.file = io.BytesIO()
-        self.left_out: list[object] = []
-        super().__init__(self.file)
-
-    def persistent_id(self, value: object) -> int | None:
-        if not isinstance(value, Network | UserCode):
-            return None
-        self.left_out.append(value)
-        return len(self.left_out) - 1
-
-
-def _result(reference: Any) -> Result:
-    try:
-        result = ray.get(reference)
-    except RayError as error:
-        return Lost(f"{type(error).__name__}: {str(error).strip().splitlines()[-1]}")
-    return Refused(result) if isinstance(result, str) else result
+        finished = [(self._running.pop(number), result)]
+        if isinstance(event, TimedOut):
+            # The configuration has failed. Its other batches may hang too, and would hold up their workers.
+            for other in [
+                each for each, running in self._running.items() if running.job.key == batch.job.key
+            ]:
+                self._connection.send(Cancel(other))
+                finished.append((self._running.pop(other), result))
+        return finished

@@ -1,24 +1,22 @@
-"""Starts a worker of a sweep's own Ray. Ray runs this file with its worker's script and options.
+"""What a Ray worker does: it supervises a runner, which computes the batches."""
 
-Ray's own launcher imports all of Ray only to start another Python, which imports it again.
-"""
+import os
+from collections.abc import Iterator
+from functools import cache
 
-import runpy
-import sys
+import ray
 
-if __name__ == "__main__":
-    # The names of the files beside this one must not hide a user's modules.
-    if not sys.flags.safe_path:
-        del sys.path[0]
-    from recycle._support.garbage import importing
-    from recycle.sweep.engine.ray.environment import restore_home
+from recycle.sweep.engine.ray.environment import with_real_home
+from recycle.sweep.engine.runner.protocol import Event, Task
+from recycle.sweep.engine.runner.supervisor import Supervisor
 
-    with importing():
-        import ray  # noqa: F401
 
-        restore_home()
-        import recycle.sweep.engine.ray.task  # noqa: F401
+def supervise(node: str, task: Task, shared: list[bytes]) -> Iterator[Event]:
+    return _supervisor(node).run(task, shared)
 
-    script = next(index for index, word in enumerate(sys.argv) if index and word.endswith(".py"))
-    sys.argv = [word for word in sys.argv[script:] if not word.startswith("--language=")]
-    runpy.run_path(sys.argv[0], run_name="__main__")
+
+@cache
+def _supervisor(node: str) -> Supervisor:
+    # A policy that uses Ray itself then joins this one, and does not start another.
+    address = {"RAY_ADDRESS": ray.get_runtime_context().gcs_address}
+    return Supervisor(with_real_home(os.environ) | address, node)

@@ -1,0 +1,2 @@
+_target_: habits_policy.Habits
+habit: none
