@@ -55,4 +55,4 @@ def stacked(samples: Sequence[Sample], mean: str) -> Floats:
 
 def is_shared(table: Floats) -> Flags:
     """Which columns of [configuration, replication] all rows have. Only those can be paired."""
-    return ~np.isnan(table).any(axis=0)
+    return np.count_nonzero(np.isnan(table), axis=0) == 0

@@ -10,7 +10,7 @@ from recycle.fit.supply.check import Check, Comparison, totals
 from recycle.fit.supply.moments import column_moments
 from recycle.report.drawing.style import new_figure, styled
 from recycle.report.items import Chart
-from recycle.report.views.labels import short_name
+from recycle.report.views.display_names import short_name
 
 SHOWN_EMPTYINGS = 12
 SHOWN_READINGS = 1500

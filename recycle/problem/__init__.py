@@ -1,8 +1,8 @@
 """The sequential decision process of the paper's section 3."""
 
+from recycle.problem.distributions import SupplyLaw
 from recycle.problem.feasibility import InfeasibleDecision, check_decision
 from recycle.problem.instance import Instance
-from recycle.problem.laws import SupplyLaw
 from recycle.problem.network import Network
 from recycle.problem.sampling import SamplePath, draw_path, policy_stream, sample_loss, sample_supply
 from recycle.problem.simulation import simulate, step

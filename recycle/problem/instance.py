@@ -14,7 +14,7 @@ from recycle._support.derived_fields import DerivedFields
 from recycle._support.words import counted
 from recycle.errors import InputError
 from recycle.parameters import NonNegative, Parameters, Positive, Range, Share
-from recycle.problem.laws import Normal, SupplyLaw, TruncatedNormal
+from recycle.problem.distributions import Normal, SupplyLaw, TruncatedNormal
 from recycle.problem.network import Network, SeasonStart, SupplyName, season_factors
 from recycle.problem.supply import Supply, choose_supply
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
+from recycle.problem.distributions import TruncatedNormal
 from recycle.problem.instance import Instance
-from recycle.problem.laws import TruncatedNormal
 from recycle.problem.network import Network
 from recycle.problem.replay import ReplayedInstance
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from recycle._support.arrays import Floats, frozen
 from recycle.errors import InputError
 from recycle.parameters import ParameterError
-from recycle.problem.laws import Gamma, Normal, Recorded, SupplyLaw
+from recycle.problem.distributions import Gamma, Normal, Recorded, SupplyLaw
 from recycle.problem.network import SUPPLY_NAMES, Network, season_factors
 
 TABLE_ROWS = 2048

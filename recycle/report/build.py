@@ -36,7 +36,7 @@ def _draw(results: SweepFolder) -> list[str]:
 
         sections = sections_of(results)
         names, images = export(results.folder, sections, processes)
-    write_page(results.folder / PAGE, manifest.name, sections, notes_of(results), images)
+    write_page(results.folder / PAGE, manifest.name, sections, notes=notes_of(results), exported=images)
     return names
 
 

@@ -27,8 +27,8 @@ def test_intervals_cover_a_known_mean_at_their_stated_rate(count):
 
 def test_relative_differences_cover_a_known_ratio_at_their_stated_rate():
     rng = np.random.default_rng(1)
-    luck = rng.gamma(4, 10, (4000, 30))
-    base, other = 160 + luck + rng.normal(0, 3, luck.shape), 180 + 1.5 * luck
+    noise = rng.gamma(4, 10, (4000, 30))
+    base, other = 160 + noise + rng.normal(0, 3, noise.shape), 180 + 1.5 * noise
     assert covers_at_95_percent(map(relative_difference, other, base), 240 / 200 - 1)
     jackknifed = [interval(leave_one_out(a) / leave_one_out(b)) for a, b in zip(other, base, strict=True)]
     assert covers_at_95_percent(jackknifed, 240 / 200)

@@ -26,7 +26,7 @@ def test_a_high_loss_is_truncated_at_one_and_keeps_its_mean():
     assert (sample_supply(instance, uniforms) == 1).all()
 
 
-def test_luck_depends_on_neither_the_horizon_nor_the_other_suppliers():
+def test_a_path_depends_on_neither_the_horizon_nor_the_other_suppliers():
     whole = load_instance()
     network, keep = whole.network, [5, 2]
     sites = [0, *(m + 1 for m in keep)]
@@ -38,7 +38,7 @@ def test_luck_depends_on_neither_the_horizon_nor_the_other_suppliers():
     assert (short.initial_stock == long.initial_stock[keep]).all()
 
 
-def test_neighbouring_parameters_meet_the_same_luck():
+def test_neighbouring_parameters_meet_the_same_random_numbers():
     calm, wild = (draw_path(load_instance(loss_cov=cov), 0, 0) for cov in (0.1, 0.5))
     assert (calm.loss.argsort(axis=0) == wild.loss.argsort(axis=0)).all()
     assert (calm.loss != wild.loss).all()

@@ -8,6 +8,7 @@ import pandas as pd
 from recycle.analysis.across_networks import across_networks
 from recycle.analysis.comparisons import compare, summarise
 from recycle.analysis.manifest import Entry, Manifest, PartEntry
+from recycle.report.views.part_view import View
 from recycle.results import load_results
 
 REPLICATIONS = 4
@@ -17,6 +18,10 @@ _FIXED = {"instance": "mine", "policy": "stm", "instance.demand": 10, "instance.
 
 def crossed(grid):
     return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+
+
+def first_part(results):
+    return View(results, results.manifest.parts[0])
 
 
 def _sample(columns):

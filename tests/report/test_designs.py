@@ -14,8 +14,7 @@ from recycle.report.sections import overview_items
 from recycle.report.tables.configurations import configuration_tables
 from recycle.report.tables.winners import winners_table
 from recycle.report.views.network_view import compared_views
-from recycle.report.views.part_view import View
-from tests.report.made_up import crossed, made_up
+from tests.report.made_up import crossed, first_part, made_up
 
 SMALL = {"instance.periods": 2, "supplier_traces": False}
 
@@ -24,10 +23,6 @@ SMALL = {"instance.periods": 2, "supplier_traces": False}
 def _styled():
     with styled():
         yield
-
-
-def first_part(results):
-    return View(results, results.manifest.parts[0])
 
 
 def named(items, kind):

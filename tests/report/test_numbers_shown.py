@@ -15,8 +15,7 @@ from recycle.report.drawing.style import styled
 from recycle.report.tables.configurations import configuration_tables
 from recycle.report.tables.random_networks import across_table
 from recycle.report.views.network_view import compared_views
-from recycle.report.views.part_view import View
-from tests.report.made_up import crossed, made_up
+from tests.report.made_up import crossed, first_part, made_up
 
 BETA, COV, NETWORK = "instance.beta", "instance.loss_cov", "instance.network_seed"
 POLICIES = ["stm", "sts"]
@@ -26,10 +25,6 @@ POLICIES = ["stm", "sts"]
 def _styled():
     with styled():
         yield
-
-
-def first_part(results):
-    return View(results, results.manifest.parts[0])
 
 
 def called(name, items):

@@ -8,7 +8,7 @@ from scipy.special import gammaincinv, ndtri
 from recycle._support.arrays import Floats
 from recycle.fit.supply.held_out import BLOCKS, blocks, is_clear_gain
 from recycle.fit.supply.moments import column_moments
-from recycle.problem.laws import TruncatedNormal
+from recycle.problem.distributions import TruncatedNormal
 from recycle.problem.network import SupplyName
 
 LEVELS = (np.arange(20) + 0.5) / 20

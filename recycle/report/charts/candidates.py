@@ -20,7 +20,7 @@ from recycle.report.drawing.plots import (
     tidy,
 )
 from recycle.report.items import Chart, Table
-from recycle.report.views.labels import name_of
+from recycle.report.views.display_names import name_of
 from recycle.report.views.measures import COST
 from recycle.report.views.part_view import (
     MOST_INSTANCES,
@@ -56,9 +56,11 @@ def tuning_items(view: View) -> Iterator[Chart | Table]:
         figures = list(groups(rows, ["instance"] if many else []))
         cut = cut_note(len(figures), MOST_INSTANCES, "instances")
         for instance, own in figures[:MOST_INSTANCES]:
-            yield _curves(view, own, numeric[0], others, cell, instance, note + cut)
+            yield _curves(
+                view, own, x=numeric[0], others=others, cell=cell, instance=instance, note=note + cut
+            )
     if len(keys) > 1 and not set(view.settings) - {"instance"}:
-        yield _against_time(view, rows, keys, cell, note)
+        yield _against_time(view, rows, keys=keys, cell=cell, note=note)
 
     cells = key_columns(
         rows.assign(tuned=[label(row, view.part.tuned_keys) for row in records(rows)]), view.part
@@ -66,7 +68,7 @@ def tuning_items(view: View) -> Iterator[Chart | Table]:
     cells["replications"] = rows["replications"]
     cells["mean cost"] = list(map(with_interval, rows["mean_cost"], rows["ci_high"]))
     caption = "Every tuning candidate, with the chosen ones in bold"
-    yield Table(view.stem("tuning"), cells, caption, rows, rows["best"].tolist(), folded=True)
+    yield Table(view.stem("tuning"), cells, caption, data=rows, bold=rows["best"].tolist(), folded=True)
 
 
 def _curves(

@@ -11,8 +11,8 @@ from recycle.analysis.display import short
 from recycle.report.charts.listings import dots, split
 from recycle.report.drawing.plots import MOST_PANELS, MOST_SERIES, curves, legend, spread_out
 from recycle.report.items import Chart
-from recycle.report.views.labels import name_of
-from recycle.report.views.measures import COST, RELATIVE, Columns, has, in_percent
+from recycle.report.views.display_names import name_of
+from recycle.report.views.measures import COST, RELATIVE, Plotted, has, in_percent
 from recycle.report.views.part_view import View, count_groups, distinct, groups, records
 
 _MOST_PANELS_OF_MANY_KEYS = 6
@@ -30,36 +30,44 @@ _GAPS = {
 def cost_charts(view: View) -> Iterator[Chart]:
     versus = in_percent(view.rows, RELATIVE)
     has_rivals = (versus["config_id"] != versus["baseline_id"]).any()
-    above = f"Cost above {view.baseline} (%)"
-    paired = f"Cost above the baseline, {view.baseline}, paired. Lower is better. {view.intervals}"
+    total = Plotted("cost", COST.columns, axis=COST.axis, caption=f"Total cost. {view.intervals}")
+    difference = Plotted(
+        "difference",
+        RELATIVE,
+        axis=f"Cost above {view.baseline} (%)",
+        caption=f"Cost above the baseline, {view.baseline}, paired. Lower is better. {view.intervals}",
+    )
     keys = curve_keys(view)
 
     for x in keys:
-        yield _against(view, view.rows, x, "cost", COST.axis, COST.columns, f"Total cost. {view.intervals}")
+        yield _against(view, view.rows, x, total)
         if set(view.part.reference) & set(view.varying):
             yield from _to_reference(view, x)
         if has_rivals and x in view.settings:
-            yield _against(view, versus, x, "difference", above, RELATIVE, paired)
+            yield _against(view, versus, x, difference)
     yield split(view)
     if has_rivals and view.can_be_listed and not set(keys) & set(view.settings):
-        yield dots(view, versus, "difference", above, RELATIVE, paired)
+        yield dots(view, versus, difference)
     for name, (bound, meaning) in _GAPS.items():
         if has(view.rows, name):
-            gaps = in_percent(view.rows, with_limits(name))
             axis = f"Gap to the {bound} (% of cost)"
-            yield from _one_chart(view, gaps, name, axis, with_limits(name), f"{meaning} {view.intervals}")
+            gap = Plotted(name, with_limits(name), axis, caption=f"{meaning} {view.intervals}")
+            yield from _one_chart(view, in_percent(view.rows, gap.columns), gap)
 
 
 def metric_charts(view: View) -> Iterator[Chart]:
     for measure in view.metrics:
         rows = view.rows[view.rows[measure.mean].notna()]
         caption = f"The metric {measure.title}. {view.intervals}"
-        yield from _one_chart(view, rows, measure.stem, measure.axis, measure.columns, caption)
-        columns = with_limits(f"{measure.mean}_difference")
-        if view.has_rivals and has(rows, columns[0]):
-            axis = f"{measure.title} minus that of {view.baseline}"
-            caption = f"The metric {measure.title} against the baseline, paired. {view.intervals}"
-            yield from _one_chart(view, rows, f"{measure.stem}-difference", axis, columns, caption)
+        yield from _one_chart(view, rows, Plotted(measure.stem, measure.columns, measure.axis, caption))
+        difference = Plotted(
+            f"{measure.stem}-difference",
+            with_limits(f"{measure.mean}_difference"),
+            axis=f"{measure.title} minus that of {view.baseline}",
+            caption=f"The metric {measure.title} against the baseline, paired. {view.intervals}",
+        )
+        if view.has_rivals and has(rows, difference.columns[0]):
+            yield from _one_chart(view, rows, difference)
 
 
 def curve_keys(view: View) -> list[str]:
@@ -85,33 +93,32 @@ def _arrange(view: View, x: str) -> tuple[list[str], list[str]]:
     return series, by
 
 
-def _one_chart(
-    view: View, rows: pd.DataFrame, name: str, axis: str, columns: Columns, caption: str
-) -> Iterator[Chart]:
+def _one_chart(view: View, rows: pd.DataFrame, plotted: Plotted) -> Iterator[Chart]:
     """Curves if there is room for them, else a list. A sweep too large for both has the explorer."""
     if keys := curve_keys(view):
-        yield _against(view, rows, keys[0], name, axis, columns, caption)
+        yield _against(view, rows, keys[0], plotted)
     elif view.can_be_listed:
-        yield dots(view, rows, name, axis, columns, caption)
+        yield dots(view, rows, plotted)
 
 
-def _against(
-    view: View, rows: pd.DataFrame, x: str, name: str, axis: str, columns: Columns, caption: str
-) -> Chart:
+def _against(view: View, rows: pd.DataFrame, x: str, plotted: Plotted) -> Chart:
     series, by = _arrange(view, x)
     # What all of several panels share is said once, above them.
     shared = [key for key in by if key not in view.varying] if count_groups(rows, by) > 1 else []
     by = [key for key in by if key not in shared]
-    figure, drawn = curves(rows, x, series, by, x_label=partial(view.axis, x), y_label=axis, columns=columns)
+    figure, drawn = curves(
+        rows, x, series, by, x_label=partial(view.axis, x), y_label=plotted.axis, columns=plotted.columns
+    )
     if shared:
         figure.suptitle(name_of(rows.iloc[0], shared), fontsize=9.5)
-    for axes, panel in drawn if name in ("cost", "relative") else []:
-        if spread_out(axes, panel, columns, relative=name == "relative"):
+    for axes, panel in drawn if plotted.stem in ("cost", "relative") else []:
+        if spread_out(axes, panel, plotted.columns, relative=plotted.stem == "relative"):
             axes.set_title(f"{axes.get_title()} (log scale)")
     legend(figure)
+    caption = plotted.caption
     if x == "instance.vehicle_capacity" and view.entry(rows.iloc[0]).values["instance.initial_stock"] is None:
         caption += " Suppliers start with about half a truckload each, so initial stock grows with capacity."
-    return Chart(view.stem(name, short(x)), figure, caption)
+    return Chart(view.stem(plotted.stem, short(x)), figure, caption)
 
 
 def _to_reference(view: View, x: str) -> Iterator[Chart]:
@@ -133,4 +140,4 @@ def _to_reference(view: View, x: str) -> Iterator[Chart]:
         caption += view.shared_intervals(percents["shared"])
         if x == "instance.beta" and x in reference:
             caption += " This is the form of the paper's figure 8."
-        yield _against(view, percents, x, "relative", f"Cost above {name} (%)", RELATIVE, caption)
+        yield _against(view, percents, x, Plotted("relative", RELATIVE, f"Cost above {name} (%)", caption))

@@ -13,7 +13,7 @@ from recycle.report.drawing.plots import (
 )
 from recycle.report.drawing.style import number
 from recycle.report.items import Chart
-from recycle.report.views.labels import short_name, value_name
+from recycle.report.views.display_names import short_name, value_name
 from recycle.report.views.measures import COST
 from recycle.report.views.part_view import MOST_INSTANCES, View, groups
 

@@ -9,7 +9,7 @@ from recycle.analysis.across_networks import NETWORK
 from recycle.analysis.column_names import with_limits
 from recycle.report.drawing.style import COLOURS
 from recycle.report.items import Explorer
-from recycle.report.views.labels import can_be_unset, value_name
+from recycle.report.views.display_names import can_be_unset, value_name
 from recycle.report.views.measures import RELATIVE, costs_in, has
 from recycle.report.views.part_view import View, distinct
 

@@ -15,8 +15,8 @@ from recycle.report.drawing.label_layout import wrapped
 from recycle.report.drawing.plots import errors, legend, tidy
 from recycle.report.drawing.style import new_figure
 from recycle.report.items import Chart
-from recycle.report.views.labels import name_of
-from recycle.report.views.measures import COST, Columns, costs_in, decimals_for
+from recycle.report.views.display_names import name_of
+from recycle.report.views.measures import COST, Plotted, costs_in, decimals_for
 from recycle.report.views.part_view import MOST_INSTANCES, View, distinct, groups, records
 
 _BAR_LOOKS = (("#9ecae1", ""), ("white", "/////"), ("#fdae6b", "...."), ("0.55", ""), ("#a1d99b", "xxxx"))
@@ -80,21 +80,21 @@ def split(view: View) -> Chart:
     return Chart(view.stem("split"), figure, caption)
 
 
-def dots(view: View, rows: pd.DataFrame, name: str, axis: str, columns: Columns, caption: str) -> Chart:
+def dots(view: View, rows: pd.DataFrame, plotted: Plotted) -> Chart:
     """An estimate with its interval and its value."""
-    figure, drawn = listing(rows, _namer(view), axis, ["instance"])
+    figure, drawn = listing(rows, _namer(view), plotted.axis, ["instance"])
     for axes, panel in drawn:
-        values = panel[columns[0]].to_numpy(dtype=float)
-        spread = errors(panel, columns)
+        values = panel[plotted.columns[0]].to_numpy(dtype=float)
+        spread = errors(panel, plotted.columns)
         axes.axvline(0, color="0.4", linewidth=0.8)
         axes.errorbar(values, np.arange(len(panel)), xerr=spread, fmt="o", color="black", ms=3, lw=0.9)
-        decimals = 1 if "%" in axis else decimals_for(values)
+        decimals = 1 if "%" in plotted.axis else decimals_for(values)
         for place, value in enumerate(values):
             shown = f"{value:,.{decimals}f}".replace("-", "−")
             end = value + spread[1][place], place
             axes.annotate(shown, end, (4, 0), textcoords="offset points", va="center", fontsize=7.5)
         axes.margins(x=0.16)
-    return Chart(view.stem(name), figure, caption)
+    return Chart(view.stem(plotted.stem), figure, plotted.caption)
 
 
 def _namer(view: View) -> Callable[[Any], str]:

@@ -24,7 +24,7 @@ from recycle.report.drawing.plots import (
 )
 from recycle.report.items import Chart, Table
 from recycle.report.tables.configurations import estimates
-from recycle.report.views.labels import can_be_unset, value_name
+from recycle.report.views.display_names import can_be_unset, value_name
 from recycle.report.views.measures import COST, Measure
 from recycle.report.views.part_view import View, count_groups, groups
 
@@ -66,13 +66,13 @@ def _draw_levels(axes: Axes, view: View, key: str, measure: Measure, look: dict[
         means = means[means["policy"].isin(means["policy"][means[key].notna()])]
     if key in view.numeric:
         for name, line in groups(means.sort_values(key, kind="stable"), ["policy"]):
-            draw_line(axes, line[key], line, measure.columns, look[name], name)
+            draw_line(axes, line[key], line, measure.columns, style=look[name], name=name)
         scale_x(axes, means[key])
     else:
         places, levels = pd.factorize(means[key], use_na_sentinel=False)
         for name, line in groups(means.assign(place=places), ["policy"]):
             style = look[name] | {"linestyle": "none", "markevery": 1}
-            draw_line(axes, line["place"], line, measure.columns, style, name)
+            draw_line(axes, line["place"], line, measure.columns, style=style, name=name)
         name_columns(axes, [value_name(key, level) for level in levels] or [""])
     return means
 

@@ -23,7 +23,7 @@ from recycle.report.drawing.plots import (
 )
 from recycle.report.drawing.style import series_style
 from recycle.report.items import Chart
-from recycle.report.views.labels import name_of
+from recycle.report.views.display_names import name_of
 from recycle.report.views.measures import in_percent
 from recycle.report.views.part_view import SEEDS, View, baseline_row, distinct, groups, records
 

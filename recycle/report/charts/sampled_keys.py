@@ -10,7 +10,7 @@ from recycle.analysis.table_warnings import POOR_FIT
 from recycle.report.charts.listings import listing
 from recycle.report.drawing.plots import MOST_PANELS, cut_note, tidy
 from recycle.report.items import Chart, Table
-from recycle.report.views.labels import name_of
+from recycle.report.views.display_names import name_of
 from recycle.report.views.part_view import View, count_groups, distinct, groups
 
 

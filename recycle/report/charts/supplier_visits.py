@@ -12,7 +12,7 @@ from recycle.report.drawing.plots import cut_note, errors, panels, tidy
 from recycle.report.drawing.route_maps import draw_routes, has_map
 from recycle.report.drawing.style import new_figure
 from recycle.report.items import Chart
-from recycle.report.views.labels import short_name
+from recycle.report.views.display_names import short_name
 from recycle.report.views.part_view import View, baseline_row
 
 MOST_MAPS = 4

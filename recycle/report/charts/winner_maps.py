@@ -26,7 +26,7 @@ from recycle.report.drawing.plots import (
 )
 from recycle.report.drawing.style import COLOURS, number
 from recycle.report.items import Chart
-from recycle.report.views.labels import name_of, value_name
+from recycle.report.views.display_names import name_of, value_name
 from recycle.report.views.part_view import View, count_groups, groups, records
 
 _MOST_COLUMNS_WITH_NUMBERS = 10

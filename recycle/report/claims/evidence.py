@@ -22,7 +22,9 @@ class Limit:
     """A quantity that a claim puts strictly between ``low`` and ``high``."""
 
     name: str
+    """What the table calls it."""
     quantity: Floats
+    """Its value on all replications, and then without each."""
     low: float = -math.inf
     high: float = math.inf
     unit: str = "%"

@@ -215,7 +215,9 @@ def _first_period(evidence: Evidence) -> Limits:
         return evidence.per_period(column, "intra_period", SA, policy)[:, 0]
 
     yield Limit("routing", above(first("routing_cost", "sts"), first("routing_cost", "myopic")), -2, 2)
-    yield Limit("collected", first("collected", "sts") - first("collected", "myopic"), 0.25, 0.75, " t")
+    yield Limit(
+        "collected", first("collected", "sts") - first("collected", "myopic"), low=0.25, high=0.75, unit=" t"
+    )
 
 
 @claim("Fig. A2", "Trucks of 5 t cost much more", "Over 20% more than 10 t for each policy")

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from recycle.report.drawing.label_layout import wrapped
 from recycle.report.drawing.style import new_figure, number, series_style, shifted_exp, shifted_log
-from recycle.report.views.labels import short_name
+from recycle.report.views.display_names import short_name
 from recycle.report.views.measures import COST, Columns
 from recycle.report.views.part_view import groups
 
@@ -163,7 +163,7 @@ def curves(
                 axes.axhline(mean, color=style["color"], linestyle=style["linestyle"], label=name)
                 axes.axhspan(low, high, color=style["color"], alpha=0.15, lw=0)
             else:
-                draw_line(axes, line[x], line, columns, style, name)
+                draw_line(axes, line[x], line, columns, style=style, name=name)
         axes.set_title(title)
         if len(x_labels) > 1 or axes in grid[-across:]:
             axes.set_xlabel(x_label(panel))

@@ -14,7 +14,7 @@ from recycle.problem import Network
 from recycle.report.drawing.fonts import FULL_FAMILY
 from recycle.report.drawing.label_layout import name_point
 from recycle.report.drawing.style import new_figure, series_style, styled
-from recycle.report.views.labels import short_name
+from recycle.report.views.display_names import short_name
 
 MOST_NAMES = 32
 MOST_IN_LEGEND = 12
@@ -100,7 +100,7 @@ def draw_routes(
     if len(named) <= MOST_NAMES:
         for site in named:
             if known[site]:
-                name_point(axes, short_name(names[site]), east[site], north[site], _NAME_DISTANCE)
+                name_point(axes, short_name(names[site]), east[site], north[site], distance=_NAME_DISTANCE)
 
 
 def _kilometres(network: Network) -> Floats:

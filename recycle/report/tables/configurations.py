@@ -28,7 +28,12 @@ def costs_table(view: View) -> Table:
         cells["precise"] = rows["precise"].map({True: "yes", False: "no"}).fillna("–")
     caption = f"Total cost in EUR, over {view.replications}. {LEGEND}"
     return Table(
-        view.stem("costs"), cells, caption, rows, rows["best"].tolist(), folded=len(rows) > MOST_LISTED
+        view.stem("costs"),
+        cells,
+        caption,
+        data=rows,
+        bold=rows["best"].tolist(),
+        folded=len(rows) > MOST_LISTED,
     )
 
 

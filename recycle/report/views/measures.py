@@ -30,6 +30,18 @@ class Measure:
         return self.columns[0]
 
 
+@dataclass(frozen=True)
+class Plotted:
+    """The estimate that one chart shows, and the chart's words."""
+
+    stem: str
+    """What the chart's files are called."""
+    columns: Columns
+    axis: str
+    """The label of the estimate's axis."""
+    caption: str
+
+
 def metric(name: str) -> Measure:
     return Measure(f"metric-{name}", name, f"Mean {name}", with_limits(name))
 

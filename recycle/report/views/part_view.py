@@ -14,7 +14,7 @@ from recycle.analysis.display import part_rows, span, text
 from recycle.analysis.manifest import Entry, PartEntry
 from recycle.analysis.samples import stacked
 from recycle.analysis.sweep_folder import SweepFolder
-from recycle.report.views.labels import axis_name, can_be_unset, name_of
+from recycle.report.views.display_names import axis_name, can_be_unset, name_of
 from recycle.report.views.measures import COST, Measure, has, metric
 
 SEEDS = ("seed", NETWORK)
