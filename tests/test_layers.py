@@ -15,7 +15,7 @@ LAYERS = [
     ["parameters", "output_folders"],
     ["problem"],
     ["lookahead", "routing", "bound", "networks", "analysis"],
-    ["policies", "instances"],
+    ["policies", "instances", "tracking"],
     ["report"],
     ["results", "fit"],
     ["sweep"],
@@ -28,12 +28,11 @@ HOMES = {
     "hydra": "sweep.config",
     "omegaconf": "sweep.config",
     "ray": "sweep.engine.ray",
-    "mlflow": "sweep.tracking",
+    "mlflow": "tracking",
     "matplotlib": "report",
     "plotly": "report",
 }
 KNOWN = {
-    ("recycle.report.__main__", "recycle.sweep.tracking"),
     ("recycle.sweep.identity.node", "recycle.sweep.study.job"),
 }
 """Imports that still go the wrong way. A test fails once one of them is gone, so the list only shrinks."""

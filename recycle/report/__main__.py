@@ -9,7 +9,7 @@ from recycle.errors import InputError, short_errors
 from recycle.output_folders import check_links, check_output_folder
 from recycle.report.build import write_report
 from recycle.report.freshness import EXPORT_FOLDERS
-from recycle.sweep.tracking import Tracker
+from recycle.tracking import Tracker
 
 
 def main() -> None:

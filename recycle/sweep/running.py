@@ -19,7 +19,7 @@ from recycle.sweep.engine.store import Store
 from recycle.sweep.publish.describe import shown_values
 from recycle.sweep.publish.staging import check_writable, publish
 from recycle.sweep.study.study import Study
-from recycle.sweep.tracking import Tracker
+from recycle.tracking import Tracker
 
 RESUME = "Finished replications are saved. Run the same command again to continue."
 MOST_WARNINGS = 20

@@ -16,7 +16,7 @@ from recycle import node
 from recycle._support import cores
 from recycle._support.console import say, show
 from recycle.sweep.engine.ray.environment import private_home, short_root, with_real_home
-from recycle.sweep.tracking.backend import sqlite_uri
+from recycle.tracking.backend import sqlite_uri
 from tools.install import pip_settings, uv_variables
 
 ROOT = Path(__file__).parents[2]

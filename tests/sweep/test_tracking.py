@@ -20,14 +20,14 @@ from mlflow.protos.databricks_pb2 import PERMISSION_DENIED
 
 from recycle.policies import Rule
 from recycle.results import load_results
-from recycle.sweep.tracking import tags
-from recycle.sweep.tracking.backend import Backend
-from recycle.sweep.tracking.content import safe_name
-from recycle.sweep.tracking.database import connect
-from recycle.sweep.tracking.experiment import Experiment
-from recycle.sweep.tracking.live import Live
-from recycle.sweep.tracking.mirror import Mirror
-from recycle.sweep.tracking.row_groups import RowsByConfiguration
+from recycle.tracking import tags
+from recycle.tracking.backend import Backend
+from recycle.tracking.content import safe_name
+from recycle.tracking.database import connect
+from recycle.tracking.experiment import Experiment
+from recycle.tracking.live import Live
+from recycle.tracking.mirror import Mirror
+from recycle.tracking.row_groups import RowsByConfiguration
 from tests.commands import Command, batches, place_empty_database
 
 PAIR = "+grid={policy:[volume,distance]}", "instance.periods=4"
@@ -255,7 +255,7 @@ def test_the_link_opens_on_keys_and_costs_with_rivals_together_and_the_cheapest_
 @pytest.mark.parametrize("spacing", [0, 1])
 @pytest.mark.parametrize("change", ["add", "delete"])
 def test_each_run_is_seen_once_whatever_others_do_between_two_pages(tmp_path, monkeypatch, change, spacing):
-    monkeypatch.setattr("recycle.sweep.tracking.experiment.RUNS_PER_PAGE", 2)
+    monkeypatch.setattr("recycle.tracking.experiment.RUNS_PER_PAGE", 2)
     experiment = experiment_of(tmp_path / "default")
     experiment.open()
     client = experiment.client

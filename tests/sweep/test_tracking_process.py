@@ -13,8 +13,8 @@ import pytest
 from mlflow import MlflowClient
 
 from recycle.report.__main__ import main as rebuild
-from recycle.sweep.tracking import Tracker, checksums
-from recycle.sweep.tracking.backend import Backend
+from recycle.tracking import Tracker, checksums
+from recycle.tracking.backend import Backend
 from tests.commands import mlflow_runs, place_empty_database
 
 PAIR = "+grid={policy:[volume,distance]}", "instance.periods=4"
@@ -54,7 +54,7 @@ def test_a_folder_that_is_logged_already_costs_no_process(sweep, tmp_path, monke
     popen = subprocess.Popen
 
     def refuse_the_writer(command, **options):
-        assert "recycle.sweep.tracking.writer" not in command
+        assert "recycle.tracking.writer" not in command
         return popen(command, **options)
 
     monkeypatch.setattr(subprocess, "Popen", refuse_the_writer)

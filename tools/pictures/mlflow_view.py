@@ -26,8 +26,8 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import WebDriverWait
 
 from recycle.results import load_results
-from recycle.sweep.tracking import Tracker
-from recycle.sweep.tracking.backend import Backend
+from recycle.tracking import Tracker
+from recycle.tracking.backend import Backend
 
 FIGURES = Path(__file__).resolve().parents[2] / "docs" / "figures"
 PATIENCE_SECONDS = 60

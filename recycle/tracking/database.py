@@ -8,7 +8,7 @@ from pathlib import Path
 from mlflow import MlflowClient
 
 from recycle._support.files import write_atomically
-from recycle.sweep.tracking.backend import Backend, sqlite_uri
+from recycle.tracking.backend import Backend, sqlite_uri
 
 
 def connect(backend: Backend) -> MlflowClient:

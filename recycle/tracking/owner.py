@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from recycle._support.files import write_atomically
-from recycle.sweep.tracking.backend import Backend
+from recycle.tracking.backend import Backend
 
 FORMAT = 1
 

@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import yaml
 
-from recycle.results import Results
-from recycle.sweep.tracking.row_groups import RowsByConfiguration
+from recycle.analysis.sweep_folder import SweepFolder
+from recycle.tracking.row_groups import RowsByConfiguration
 
 _SHARED_FILES = ("config.yaml", "provenance.json")
 # The C library is several times quicker, but not every build of PyYAML has it.
@@ -15,7 +15,7 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 class Artifacts:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: SweepFolder) -> None:
         self._manifest = results.manifest
         names = ["replications", "tuning", "periods"]
         if results.manifest.supplier_traces:

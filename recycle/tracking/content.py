@@ -10,8 +10,8 @@ import pandas as pd
 
 from recycle.analysis.display import is_missing, label, money, part_rows, short, text, verdict
 from recycle.analysis.manifest import PartEntry
-from recycle.results import Results
-from recycle.sweep.tracking.row_groups import RowsByConfiguration
+from recycle.analysis.sweep_folder import SweepFolder
+from recycle.tracking.row_groups import RowsByConfiguration
 
 # MLflow's limits, in characters.
 _LONGEST_VALUE = 5000
@@ -47,7 +47,7 @@ class _Standing:
 class Contents:
     """Builds one run's content at a time, since a large sweep's would fill the memory."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: SweepFolder) -> None:
         self._entries = results.manifest.configurations
         self._keys = {key for entry in self._entries.values() for key in entry.values}
         summary = results.summary.set_index("config_id")

@@ -17,8 +17,8 @@ from typing import Any, NoReturn
 
 from recycle._support.garbage import importing
 from recycle._support.words import counted
-from recycle.sweep.tracking import checksums
-from recycle.sweep.tracking.backend import Backend
+from recycle.tracking import checksums
+from recycle.tracking.backend import Backend
 
 # While the workers simulate, runs are added no faster than this, which leaves them the processor.
 SECONDS_BETWEEN_LIVE_RUNS = 0.25
@@ -94,7 +94,7 @@ class Writer:
     def _connect(self) -> Any:
         if self._experiment is None:
             with importing():
-                from recycle.sweep.tracking import database, experiment, mirror  # noqa: F401
+                from recycle.tracking import database, experiment, mirror  # noqa: F401
 
                 client = database.connect(self._backend)
             self._experiment = experiment.Experiment(
@@ -106,7 +106,7 @@ class Writer:
         if self._live_failed:
             return
         try:
-            from recycle.sweep.tracking.live import Live
+            from recycle.tracking.live import Live
 
             experiment = self._connect()
             with self._backend.lock():
@@ -120,10 +120,10 @@ class Writer:
     def _mirror(self, folder: str) -> dict[str, str]:
         try:
             experiment = self._connect()
-            from recycle.results import load_results
-            from recycle.sweep.tracking.mirror import Mirror
+            from recycle.analysis.sweep_folder import SweepFolder
+            from recycle.tracking.mirror import Mirror
 
-            mirror = Mirror(experiment, load_results(folder))
+            mirror = Mirror(experiment, SweepFolder(Path(folder)))
             with self._backend.lock():
                 self._has_written = True
                 link = mirror.log(self._check_stop)

@@ -13,11 +13,11 @@ import yaml
 
 from recycle._support.children import same_imports
 from recycle._support.console import warn
-from recycle.sweep.tracking import checksums
-from recycle.sweep.tracking.backend import Backend
+from recycle.tracking import checksums
+from recycle.tracking.backend import Backend
 
 if TYPE_CHECKING:
-    from recycle.results import Results
+    from recycle.analysis.sweep_folder import SweepFolder
 
 # MLflow reads these when it is imported. A user's own values win.
 DEFAULTS = {
@@ -77,7 +77,7 @@ class Tracker:
             return
         self._errors = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         writer = subprocess.Popen(
-            [sys.executable, "-P", "-m", "recycle.sweep.tracking.writer"],
+            [sys.executable, "-P", "-m", "recycle.tracking.writer"],
             env=DEFAULTS | dict(os.environ) | _REQUIRED | same_imports(),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -105,7 +105,7 @@ class Tracker:
         numbers = {key: float(value) for key, value in metrics.items()}
         self._send("finished", config_id=config_id, values=values, name=name, metrics=numbers, place=place)
 
-    def mirror(self, results: "Results") -> None:
+    def mirror(self, results: "SweepFolder") -> None:
         """Begin to log the published folder. Hold the folder's lock until ``wait`` returns."""
         folder = results.folder.resolve()
         self._link = checksums.link_if_unchanged(self._backend, folder, self._experiment)

@@ -5,9 +5,9 @@ from typing import Any
 
 from mlflow.entities import Metric, Param
 
-from recycle.sweep.tracking import tags
-from recycle.sweep.tracking.content import parameters, safe_name
-from recycle.sweep.tracking.experiment import Experiment, is_outdated, milliseconds
+from recycle.tracking import tags
+from recycle.tracking.content import parameters, safe_name
+from recycle.tracking.experiment import Experiment, is_outdated, milliseconds
 
 
 class Live:

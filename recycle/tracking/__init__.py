@@ -4,6 +4,6 @@
 of its own, in which ``live`` shows configurations as they finish and ``mirror`` logs the finished folder.
 """
 
-from recycle.sweep.tracking.tracker import Tracker
+from recycle.tracking.tracker import Tracker
 
 __all__ = ["Tracker"]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from recycle._support.files import write_atomically
 from recycle._support.paths import PACKAGE
-from recycle.sweep.tracking.backend import Backend
+from recycle.tracking.backend import Backend
 
 FORMAT = 1
 _LOGGED_FILES = (
@@ -24,7 +24,7 @@ _LOGGED_FILES = (
     "traces.parquet",
     "tuning.parquet",
 )
-_LOGGING_CODE = ("sweep/tracking", "analysis")
+_LOGGING_CODE = ("tracking", "analysis")
 
 
 def record(backend: Backend, folder: Path, experiment: str, link: str) -> None:

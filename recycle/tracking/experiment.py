@@ -11,9 +11,9 @@ from mlflow import MlflowClient
 from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
 
-from recycle.sweep.tracking import tags
-from recycle.sweep.tracking.backend import ARTIFACTS, Backend
-from recycle.sweep.tracking.owner import owner
+from recycle.tracking import tags
+from recycle.tracking.backend import ARTIFACTS, Backend
+from recycle.tracking.owner import owner
 
 # A page of runs is held in memory with all their parameters.
 RUNS_PER_PAGE = 500

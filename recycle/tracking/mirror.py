@@ -8,18 +8,18 @@ from pathlib import Path
 
 from mlflow.entities import Metric, Param, Run, RunInfo, RunTag
 
-from recycle.results import Results
-from recycle.sweep.tracking import tags
-from recycle.sweep.tracking.artifacts import Artifacts
-from recycle.sweep.tracking.content import Contents, RunContent
-from recycle.sweep.tracking.experiment import (
+from recycle.analysis.sweep_folder import SweepFolder
+from recycle.tracking import tags
+from recycle.tracking.artifacts import Artifacts
+from recycle.tracking.content import Contents, RunContent
+from recycle.tracking.experiment import (
     Experiment,
     is_from_a_sweep,
     is_outdated,
     local_folder,
     milliseconds,
 )
-from recycle.sweep.tracking.experiment_page import ExperimentPage
+from recycle.tracking.experiment_page import ExperimentPage
 
 _SCRATCH = ".artifacts"
 
@@ -47,7 +47,7 @@ class Survey:
 class Mirror:
     """Use it under the backend's lock."""
 
-    def __init__(self, experiment: Experiment, results: Results) -> None:
+    def __init__(self, experiment: Experiment, results: SweepFolder) -> None:
         self._experiment = experiment
         self._client = experiment.client
         self._results = results

@@ -4,10 +4,11 @@ import json
 import re
 
 from recycle.analysis.display import LEGEND, RECONSTRUCTIONS, cost_table, label, part_rows
-from recycle.results import Results
-from recycle.sweep.tracking import tags
-from recycle.sweep.tracking.content import safe_name
-from recycle.sweep.tracking.experiment import Experiment
+from recycle.analysis.rankings import rankings
+from recycle.analysis.sweep_folder import SweepFolder
+from recycle.tracking import tags
+from recycle.tracking.content import safe_name
+from recycle.tracking.experiment import Experiment
 
 # Older servers take 5,000 characters, and the rest of the text needs some.
 _LONGEST_TABLE = 3800
@@ -22,7 +23,7 @@ _DIFFERENCE_COLUMNS = tuple(
 
 
 class ExperimentPage:
-    def __init__(self, results: Results, experiment: Experiment, *, is_shared: bool) -> None:
+    def __init__(self, results: SweepFolder, experiment: Experiment, *, is_shared: bool) -> None:
         """``is_shared`` says whether other sweeps log to this experiment."""
         self._results = results
         self._experiment = experiment
@@ -72,8 +73,9 @@ class ExperimentPage:
             if len(rows) <= _MOST_ROWS and len(shown) < _LONGEST_TABLE:
                 lines += [shown, "", LEGEND, ""]
             keys = ["policy", *(key for key in part.contender_keys if key != "policy")]
-            winners = {label(row, keys) for row in rows[rows["best"]].to_dict("records")}
-            if len(winners) == 1 and len(rows) > rows["best"].sum():
+            settings = rankings(rows.to_dict("records"))
+            winners = {label(row, keys) for ranking in settings for row in ranking.cheapest}
+            if len(winners) == 1 and len(rows) > len(settings):
                 lines[0] = f"**Cheapest in every setting: {_escaped(winners.pop()[:200])}.** {lines[0]}"
         if any(entry.reconstruction for entry in manifest.configurations.values()):
             lines.append(RECONSTRUCTIONS)
