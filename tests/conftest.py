@@ -1,6 +1,7 @@
 import gc
 import os
 import platform
+import signal
 import sys
 import textwrap
 import uuid
@@ -21,6 +22,9 @@ from recycle.sweep.command import main
 for name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
     os.environ.pop(name, None)
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+
+# A shell starts a background job with SIGINT ignored, but some tests send it to this process.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 QUICK = {"workers": 0, "report": False, "mlflow": False, "replications": 3}
 

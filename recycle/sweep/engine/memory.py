@@ -3,6 +3,7 @@
 from recycle._support.cores import usable_cores, usable_memory
 from recycle._support.words import counted
 from recycle.errors import InputError
+from recycle.sweep.engine.ray.environment import address_of_job
 from recycle.sweep.study.job import Job
 from recycle.sweep.study.sweep_config import SweepConfig
 
@@ -18,7 +19,7 @@ USABLE_SHARE = 0.8
 
 def check_memory(jobs: list[Job], config: SweepConfig) -> None:
     # A cluster's nodes may be larger than this machine.
-    if config.address:
+    if config.address or address_of_job():
         return
     job = max(jobs, key=lambda job: sum(needs(job).values()))
     parts = needs(job)

@@ -13,6 +13,7 @@ from recycle.sweep.engine.monitor import Monitor
 from recycle.sweep.engine.pool import InProcess, InRunner, Pool
 from recycle.sweep.engine.ray import connections
 from recycle.sweep.engine.ray.connections import Connection, PrivateRay
+from recycle.sweep.engine.ray.environment import is_temporary_for_job
 from recycle.sweep.engine.ray.pool import RayPool
 from recycle.sweep.engine.warm import warm_up
 from recycle.sweep.study.job import Job
@@ -60,6 +61,8 @@ class Workers:
         self._is_open = True
         self._before_work()
         config = self._config
+        if is_temporary_for_job(config.root):
+            warn(f"Ray will delete {config.root.resolve()}; to keep results, set an absolute output_dir")
         if config.workers == 0:
             return
         if existing := connections.to_existing_ray(config.address):

@@ -75,3 +75,8 @@ def address_of_job() -> str | None:
     RAY_ADDRESS alone does not tell, since people set it in their shell to submit jobs.
     """
     return os.environ.get("RAY_ADDRESS") if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ else None
+
+
+def is_temporary_for_job(folder: Path) -> bool:
+    """Whether it lies in the copy of ``--working-dir`` in which a Ray Job runs, and which Ray deletes."""
+    return address_of_job() is not None and "runtime_resources" in folder.resolve().parts
