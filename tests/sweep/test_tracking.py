@@ -25,6 +25,7 @@ from recycle.tracking.backend import Backend
 from recycle.tracking.content import safe_name
 from recycle.tracking.database import connect
 from recycle.tracking.experiment import Experiment
+from recycle.tracking.experiment_page import ExperimentPage
 from recycle.tracking.live import Live
 from recycle.tracking.mirror import Mirror
 from recycle.tracking.row_groups import RowsByConfiguration
@@ -250,6 +251,15 @@ def test_the_link_opens_on_keys_and_costs_with_rivals_together_and_the_cheapest_
     first = ["instance.beta", "policy", "mean_cost", "ci_low", "ci_high", "vs_baseline/difference"]
     assert [name for _, name in columns[:6]] == first
     assert all(name in getattr(run.data, kind) for run in listed for kind, name in columns)
+
+
+def test_the_page_names_no_winner_where_rivals_cost_the_same(sweep):
+    def description(policies):
+        results = sweep(f"+grid={{policy:{policies}}}", "policy.surplus=0", "instance.periods=2")
+        return ExperimentPage(results, experiment_of(results.folder), is_shared=False).description()
+
+    assert "Cheapest in every setting" in description("[distance,volume_m]")
+    assert "Cheapest in every setting" not in description("[volume,volume_m]")
 
 
 @pytest.mark.parametrize("spacing", [0, 1])
