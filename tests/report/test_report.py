@@ -38,7 +38,10 @@ def test_the_beta_report_is_self_contained_and_has_figures_8_and_9(sweep):
     )
 
 
-def test_figures_follow_what_was_swept_and_stale_ones_go(sweep):
+def test_figures_follow_what_was_swept_and_stale_ones_go(sweep, monkeypatch):
+    # Only the files' names matter here, and rendering takes most of a report's time.
+    monkeypatch.setattr("recycle.report.build.spare_cores", lambda: 0)
+    monkeypatch.setattr("recycle.report.drawing.rendering.render", lambda figure: {"png": b"", "pdf": b""})
     quick = "report=true", "supplier_traces=false", "instance.periods=2"
     results = sweep("+grid={policy:[volume,volume_m],policy.surplus:[0,1],instance.loss_cov:[0,0.5]}", *quick)
     assert {"cost-surplus", "cost-loss_cov", "difference-loss_cov"} <= figures(results)
