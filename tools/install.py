@@ -59,11 +59,11 @@ def pip_settings(listing: str) -> dict[str, str]:
     """What holds for ``pip install``, from the output of ``pip config list``."""
     lines = [line.partition("=") for line in listing.splitlines()]
     settings = {}
-    # Each section overrides those before it.
+    # Each section overrides those before it. pip skips an empty value.
     for section in ("global.", "install.", ":env:."):
         for name, _, value in lines:
-            if name.startswith(section):
-                settings[name.removeprefix(section)] = ast.literal_eval(value)
+            if name.startswith(section) and (text := ast.literal_eval(value)):
+                settings[name.removeprefix(section)] = text
     # pip has read that file already.
     settings.pop("config-file", None)
     return settings
@@ -83,10 +83,13 @@ def uv_variables(settings: dict[str, str]) -> dict[str, str] | None:
     return variables
 
 
-def install_with_uv() -> bool:
+def variables_like_pips() -> dict[str, str] | None:
     listing = subprocess.run([*PIP, "config", "list"], capture_output=True, text=True)
-    variables = uv_variables(pip_settings(listing.stdout))
-    if listing.returncode or variables is None:
+    return None if listing.returncode else uv_variables(pip_settings(listing.stdout))
+
+
+def install_with_uv() -> bool:
+    if (variables := variables_like_pips()) is None:
         return False
     # If this fails, pip says why when it does the work itself.
     if subprocess.run(
