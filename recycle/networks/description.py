@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from recycle._support.yaml_scalars import plain_scalars
 from recycle.errors import InputError
 from recycle.networks.tables.units import TravelUnit
 from recycle.parameters import NonNegative, ParameterError, Parameters, Positive, Share, checked
@@ -101,10 +102,14 @@ def read_description(path: Path) -> Description:
 def _read_yaml(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 1000} kB")
+    text = path.read_bytes()
     try:
-        settings = yaml.safe_load(path.read_bytes()) or {}
+        settings = yaml.safe_load(text) or {}
     except (yaml.YAMLError, ValueError) as error:  # A date such as 2024-13-01 gives the latter.
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+    for scalar in plain_scalars(text, path):
+        if scalar.is_another_number:
+            raise InputError(scalar.explanation(path))
     if not isinstance(settings, dict):
         raise InputError(f"{path} must hold lines such as 'unit: t'")
     return settings

@@ -49,6 +49,7 @@ def normalise(typed: list[str]) -> Overrides:
         elif (mapping := _as_mapping(override)) is not None:
             # Of several overrides with one key, a multirun would keep only the last.
             key, value = mapping
+            _check_texts(flatten(value, f"{key}."), typed[position])
             mappings[key] = _merged(mappings.get(key, {}), value)
             lines.pop(key, None)
             lines[key] = f"++{key}={written(mappings[key])}"
@@ -77,6 +78,11 @@ def typed_keys(lines: list[str]) -> frozenset[str]:
     return frozenset(keys)
 
 
+def is_text_key(key: str) -> bool:
+    """Also a key within another, such as ``grid.instance.path``."""
+    return key in TEXT_KEYS or any("." in each and key.endswith(f".{each}") for each in TEXT_KEYS)
+
+
 def written(value: Any) -> str:
     """A value in the grammar of overrides. Interpolations in it stay interpolations."""
     return literal(value, interpolate=True)
@@ -96,6 +102,15 @@ def _as_mapping(override: Override) -> tuple[str, dict[str, Any]] | None:
         raise InputError(f"{key} is empty; it needs a key with a list, as in {{policy.gamma:[0.5,1]}}")
     value = _with_lists(key, value)
     return key, flatten(value) if home else value
+
+
+def _check_texts(values: dict[str, Any], line: str) -> None:
+    """Within a mapping, Hydra's parser has turned a folder such as ``2024_01`` into a number already."""
+    spellings = {int(each): each for each in re.findall(r"(?<![\w.'\"])[1-9]\d*(?:_\d+)+(?![\w.])", line)}
+    for key, value in values.items():
+        for each in value if isinstance(value, list) else [value]:
+            if is_text_key(key) and type(each) is int and each in spellings:
+                raise InputError(f"{key}: {spellings[each]} reads as the number {each}; put it in quotes")
 
 
 def _with_lists(where: str, value: Any) -> Any:

@@ -5,26 +5,29 @@ import inspect
 import itertools
 from typing import Any
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.config_repository import CachingConfigRepository
-from hydra._internal.defaults_list import create_defaults_list
+from hydra.core.config_loader import ConfigLoader
+from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from recycle._support import own_code
+from recycle._support.paths import CONF
 from recycle.errors import InputError
+from recycle.sweep.config.loader import Places
 from recycle.sweep.config.objects import Objects
+from recycle.sweep.config.yaml_files import ConfigFiles, own_option
 from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.study.component import imported
 from recycle.sweep.study.request import Option
 
 
 class HydraCatalog:
-    def __init__(self, loader: ConfigLoaderImpl, config_dir: str | None, objects: Objects) -> None:
-        self.config_dir = config_dir
+    def __init__(self, loader: ConfigLoader, files: ConfigFiles, places: Places, objects: Objects) -> None:
+        self.config_dir = places.config_dir
         self.objects = objects.by_name
         self._registry = objects
         self._loader = loader
-        self._files = CachingConfigRepository(loader.repository)
+        self._files = files
+        self._has_own_options = places.config_path == str(CONF)
         self._options: dict[tuple[str, str], Option] = {}
         self._names: dict[str, list[str]] = {}
         self._classes: dict[str, type] = {}
@@ -32,7 +35,7 @@ class HydraCatalog:
 
     def names(self, group: str) -> list[str]:
         if group not in self._names:
-            self._names[group] = [name for name in self._files.get_group_options(group) if name != "schema"]
+            self._names[group] = [name for name in self._loader.get_group_options(group) if name != "schema"]
         return self._names[group]
 
     def option(self, group: str, name: str) -> Option:
@@ -44,10 +47,13 @@ class HydraCatalog:
         return self._options[group, name]
 
     def _from_file(self, group: str, name: str) -> dict[str, Any]:
-        # Hydra's own steps, but without the node of its own settings, which is most of the time of composing.
-        files = self._files
-        defaults = create_defaults_list(files, f"{group}/{name}", [], prepend_hydra=False, skip_missing=False)
-        composed = self._loader._compose_config_from_defaults_list(defaults.defaults, files)
+        if self._has_own_options and (CONF / group / f"{name}.yaml").is_file():
+            own: Any = OmegaConf.to_container(own_option(group, name))
+            return own
+        composed = self._loader.load_configuration(f"{group}/{name}", [], RunMode.RUN)
+        for file in self._files.of(f"{group}/{name}", [], composed):
+            for key, text in file.texts.items():
+                OmegaConf.update(composed, key, text)
         values: Any = OmegaConf.to_container(composed)
         if not isinstance(values.get(group, {}), dict):
             raise InputError(f"{group}/{name}.yaml must map keys to values")

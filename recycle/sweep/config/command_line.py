@@ -1,17 +1,12 @@
 """Reads the sweep's command line into studies."""
 
-import os
-import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import hydra
-from hydra._internal.utils import get_args_parser
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
@@ -20,6 +15,7 @@ from recycle._support.paths import CONF
 from recycle.sweep.config import saved
 from recycle.sweep.config.arguments import Overrides, normalise, parse
 from recycle.sweep.config.composer import Composer
+from recycle.sweep.config.hydra_internals import call_with_command_line, parse_command_line
 from recycle.sweep.config.loader import Places, config_folder, importable, own_hydra
 from recycle.sweep.config.messages import explained
 from recycle.sweep.study.assembly import assemble
@@ -28,7 +24,7 @@ from recycle.sweep.study.study import Study
 
 def for_each_study(words: list[str], run: Callable[[Study], None]) -> None:
     """Compose and check every study that the command line asks for, and then run them."""
-    arguments = _parse(words)
+    arguments = parse_command_line(words)
     if folder := saved.sweep_folder(arguments.config_path):
         _rerun(folder, arguments.overrides, run)
         return
@@ -39,7 +35,7 @@ def for_each_study(words: list[str], run: Callable[[Study], None]) -> None:
 
 def _rerun(folder: Path, more: list[str], run: Callable[[Study], None]) -> None:
     words = saved.arguments(folder)
-    with importable(config_folder("--config-dir", _parse(words).config_dir)):
+    with importable(config_folder("--config-dir", parse_command_line(words).config_dir)):
         studies = _studies(words, run)
         place = saved.place_among(folder, studies)
         if more:
@@ -47,13 +43,9 @@ def _rerun(folder: Path, more: list[str], run: Callable[[Study], None]) -> None:
         run(studies[place] if "name" in saved.keys(more) else replace(studies[place], name=folder.name))
 
 
-def _parse(words: list[str]) -> Namespace:
-    return get_args_parser().parse_intermixed_args(words)
-
-
 def _studies(words: list[str], run: Callable[[Study], None]) -> list[Study]:
     """``run`` is for a launcher plug-in, whose jobs run in other processes and return nothing."""
-    arguments = _parse(words)
+    arguments = parse_command_line(words)
     places = Places(
         config_folder("--config-dir", arguments.config_dir),
         config_folder("--config-path", arguments.config_path) or str(CONF),
@@ -78,8 +70,7 @@ def _studies(words: list[str], run: Callable[[Study], None]) -> list[Study]:
         if (config := _plain_run(arguments, overrides, places)) is not None:
             jobs.append((config, config))
         else:
-            with _command_line([*overrides.lines, *_flags(arguments, places)]):
-                job()
+            call_with_command_line(job, [*overrides.lines, *_flags(arguments, places)])
         return _assembled(jobs, places, overrides, words)
 
 
@@ -117,13 +108,3 @@ def _flags(arguments: Namespace, places: Places) -> list[str]:
             flag = "--" + name.replace("_", "-")
             flags.append(flag if value is True else f"{flag}={value}")
     return flags
-
-
-@contextmanager
-def _command_line(words: list[str]) -> Iterator[None]:
-    # Without the variable Hydra would print errors itself, some with a traceback.
-    with (
-        mock.patch.object(sys, "argv", [sys.argv[0], *words]),
-        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-    ):
-        yield

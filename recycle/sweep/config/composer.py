@@ -1,24 +1,24 @@
 """Composes configs with Hydra, and takes them apart into requests."""
 
+import re
 from dataclasses import asdict, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import yaml
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from recycle._support.yaml_scalars import TRUTH_WORDS
 from recycle.errors import InputError
 from recycle.sweep.config import interpolation
-from recycle.sweep.config.arguments import TEXT_KEYS, Overrides, normalise, typed_keys, written
+from recycle.sweep.config.arguments import Overrides, normalise, typed_keys, written
 from recycle.sweep.config.catalog import HydraCatalog
 from recycle.sweep.config.loader import Places
 from recycle.sweep.config.messages import how_to_choose
 from recycle.sweep.config.objects import Objects
 from recycle.sweep.config.schema import build
+from recycle.sweep.config.yaml_files import ConfigFiles
 from recycle.sweep.study.dotted import ABSENT, flatten, group_of, lookup
 from recycle.sweep.study.request import Request
 from recycle.sweep.study.sweep_config import GROUPS, SweepConfig, check_name
@@ -31,10 +31,12 @@ class Composer:
     """It works within ``own_hydra``."""
 
     def __init__(self, places: Places, overrides: Overrides, objects: Objects | None = None) -> None:
-        self._loader: ConfigLoaderImpl = places.loader()
+        self._loader = places.loader()
+        self._files = ConfigFiles(self._loader)
+        self._has_own_files_only = places == Places()
         self._config_name = places.config_name
         self._overrides = overrides
-        self.catalog = HydraCatalog(self._loader, places.config_dir, objects or Objects())
+        self.catalog = HydraCatalog(self._loader, self._files, places, objects or Objects())
 
     def compose(self, lines: list[str], chain: tuple[str, ...] = ()) -> Request:
         """``chain`` names the experiments that led here by ``include``."""
@@ -47,7 +49,7 @@ class Composer:
         lines = list(runtime.hydra.overrides.task)
         choices = dict(runtime.hydra.runtime.choices)
         typed = typed_keys(lines)
-        in_files = self._keys_in_files(config, lines, choices, typed)
+        in_files = self._keys_in_files(config, runtime, lines, typed)
         raw: Any = OmegaConf.to_container(config)
         raw.pop("hydra", None)
         self._check_groups(raw, choices)
@@ -69,6 +71,7 @@ class Composer:
             written=interpolation.for_the_record(config, raw, top),
             varied=self._overrides.varied,
         )
+        self._check_words(request)
         if sweep_config.include:
             return replace(request, included=self._included(request, lines, in_files, chain))
         return request
@@ -79,6 +82,26 @@ class Composer:
                 raise InputError(f"{group} must be one of {', '.join(self.catalog.names(group))}")
             if not isinstance(raw.get(group), dict):
                 raise InputError(how_to_choose(group))
+
+    def _check_words(self, request: Request) -> None:
+        """On the command line ``no`` and ``010`` are text, which a user's class would take as it comes."""
+        config = request.config
+        lists = flatten(config.grid) | flatten(config.paired) | flatten(config.tune)
+        lists = {key: values for key, values in lists.items() if isinstance(values, list)}
+        given = [*request.changes.items(), *((key, each) for key in lists for each in lists[key])]
+        for key, word in given:
+            group, _, parameter = key.partition(".")
+            if group not in GROUPS[1:] or not (parameter and isinstance(word, str)):
+                continue
+            if word.lower() in TRUTH_WORDS or re.fullmatch(r"[-+]?0\d[\d.]*", word):
+                names = lists.get(group, [request.chosen[group]])
+                options = (
+                    self.catalog.option(group, each) for each in self.catalog.names(group) if each in names
+                )
+                if any(isinstance(lookup(each.config, parameter), int | float) for each in options):
+                    raise InputError(
+                        f"{key}={word} reads as text; write true, false or a plain decimal number"
+                    )
 
     def _changes(
         self, raw: dict[str, Any], chosen: dict[str, str], explicit: frozenset[str]
@@ -95,28 +118,18 @@ class Composer:
         return changes
 
     def _keys_in_files(
-        self, config: DictConfig, lines: list[str], choices: dict[str, Any], typed: frozenset[str]
+        self, config: DictConfig, runtime: DictConfig, lines: list[str], typed: frozenset[str]
     ) -> frozenset[str]:
         """The dotted keys that experiments and users' config groups set. It also mends their text keys."""
-        if all(group in GROUPS or group.startswith("hydra/") for group in choices):
+        choices = runtime.hydra.runtime.choices
+        if self._has_own_files_only and all(each in GROUPS or each.startswith("hydra/") for each in choices):
             return frozenset()
         keys: set[str] = set()
         texts: dict[str, str] = {}
-        for default in self._loader.compute_defaults_list(self._config_name, lines, RunMode.RUN).defaults:
-            path = default.config_path or ""
-            if default.primary or path.partition("/")[0] in (*GROUPS, "hydra", "schema"):
-                continue
-            loaded = self._loader.repository.load_config(path)
-            values: Any = loaded and OmegaConf.to_container(loaded.config)
-            if not isinstance(values, dict) or loaded is None:
-                continue
-            prefix = f"{default.package}." if default.package else ""
-            flat = flatten(values, prefix)
-            keys.update(flat)
-            for key in flat.keys() & set(TEXT_KEYS):
-                texts.pop(key, None)
-                if isinstance(flat[key], int | float) and loaded.path.startswith("file://"):
-                    texts[key] = _as_typed(loaded.path, path, key.removeprefix(prefix))
+        for file in self._files.of(self._config_name, [*runtime.hydra.overrides.hydra, *lines], runtime):
+            texts = {key: text for key, text in texts.items() if key not in file.values} | file.texts
+            if not (file.is_primary or file.name.partition("/")[0] in GROUPS):
+                keys.update(file.values)
         for key in texts.keys() - typed:
             OmegaConf.update(config, key, texts[key])
         return frozenset(keys)
@@ -155,9 +168,3 @@ class Composer:
                 whole = first if lookup(values, key) is ABSENT or first == "variations" else key
                 lines.append(f"++{whole}={written(lookup(values, whole))}")
         return normalise([line for line in dict.fromkeys(lines) if not line.endswith("={}")]).lines
-
-
-def _as_typed(source: str, path: str, key: str) -> str:
-    """A value's text in its YAML file, where ``1.10`` would be read as the number 1.1."""
-    file = Path(source.removeprefix("file://"), path if path.endswith(".yaml") else f"{path}.yaml")
-    return flatten(yaml.load(file.read_bytes(), yaml.BaseLoader))[key]

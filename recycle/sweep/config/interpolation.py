@@ -5,11 +5,11 @@ from contextlib import suppress
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, IntegerNode, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from recycle.errors import InputError
-from recycle.sweep.config.schema import instance_schema, seed_schema
+from recycle.sweep.config.schema import instance_schema
 from recycle.sweep.study.dotted import flatten, with_value
 from recycle.sweep.study.sweep_config import DESIGN_KEYS, GROUPS
 
@@ -32,10 +32,9 @@ def resolve_point(raw: dict[str, Any], runtime: DictConfig, point: dict[str, Any
     """``point`` has each group's config and the seed, and ``raw`` the rest of the config."""
     HydraConfig.instance().set_config(runtime)
     rest = {key: value for key, value in raw.items() if key not in (*_PER_POINT, *DESIGN_KEYS)}
-    config: Any = OmegaConf.create(rest | point)
     # With their types, a number from the environment does not stay text.
+    config: Any = OmegaConf.create(rest | point | {"seed": IntegerNode(point["seed"])})
     config.instance = OmegaConf.merge(instance_schema(), point["instance"])
-    config._set_item_impl("seed", seed_schema(point["seed"]))
     for key, value in flatten(point).items():
         if "${" in str(value) or value == "???":
             point = with_value(point, key, _resolved(config, key))

@@ -1,6 +1,5 @@
 """Hydra's config loader, used without disturbing a Hydra application of the caller's."""
 
-import copy
 import importlib
 import sys
 from collections.abc import Iterator
@@ -8,21 +7,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
-from hydra.core.config_store import ConfigStore
+from hydra import initialize_config_dir
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
-from hydra.core.singleton import Singleton
-from hydra.core.utils import JobRuntime, setup_globals
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import OmegaConf
-from omegaconf.basecontainer import BaseContainer
 
 from recycle._support.paths import CONF
 from recycle.errors import InputError
+from recycle.sweep.config.hydra_internals import separate_state
 from recycle.sweep.config.schema import register
 
 
@@ -34,14 +29,26 @@ class Places:
     config_path: str = str(CONF)
     config_name: str = "config"
 
-    def loader(self) -> ConfigLoaderImpl:
+    def loader(self) -> ConfigLoader:
         """Call it within ``own_hydra``."""
-        search_path = create_config_search_path(self.config_path)
-        if self.config_dir:
-            search_path.prepend(
-                "command-line", f"file://{self.config_dir}", SearchPathQuery(provider="schema")
-            )
-        return ConfigLoaderImpl(search_path)
+        Plugins.instance().register(_ConfigDir)
+        _ConfigDir.folder = self.config_dir
+        try:
+            initialize_config_dir(self.config_path, job_name="sweep", version_base="1.3")
+            return GlobalHydra.instance().config_loader()
+        finally:
+            _ConfigDir.folder = None
+            GlobalHydra.instance().clear()
+
+
+class _ConfigDir(SearchPathPlugin):
+    """Does for Hydra's compose API what ``--config-dir`` does for a command."""
+
+    folder: str | None = None
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        if self.folder:
+            search_path.append("command-line", f"file://{self.folder}")
 
 
 def config_folder(key: str, given: str | Path | None) -> str | None:
@@ -56,30 +63,10 @@ def config_folder(key: str, given: str | Path | None) -> str | None:
 @contextmanager
 def own_hydra() -> Iterator[None]:
     """Give Hydra's global state our schema and resolvers, and put the caller's back afterwards."""
-    # Hydra's plug-ins store their own configs once, when they are first loaded.
-    Plugins.instance()
-    store = ConfigStore.instance()
-    stored = store.repo
-    resolvers = dict(BaseContainer._resolvers)
-    replaced = (GlobalHydra, HydraConfig, JobRuntime, version.VersionBase)
-    singletons: dict[type, Singleton] = {
-        cls: Singleton._instances.pop(cls) for cls in replaced if cls in Singleton._instances
-    }
-    try:
-        store.repo = {name: copy.copy(entry) for name, entry in stored.items()}
+    with separate_state():
         register()
-        version.setbase("1.3")
-        JobRuntime().set("name", "sweep")
-        setup_globals()
         OmegaConf.register_new_resolver("with_home", lambda path: str(Path(path).expanduser()), replace=True)
         yield
-    finally:
-        store.repo = stored
-        BaseContainer._resolvers.clear()
-        BaseContainer._resolvers.update(resolvers)
-        for cls in replaced:
-            Singleton._instances.pop(cls, None)
-        Singleton._instances.update(singletons)
 
 
 @contextmanager

@@ -6,12 +6,13 @@ from functools import cache
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from hydra.core.config_store import ConfigStore
-from omegaconf import MISSING, DictConfig, IntegerNode, OmegaConf
+from omegaconf import MISSING, DictConfig, OmegaConf
 
 from recycle.errors import InputError
 from recycle.instances import Source
 from recycle.parameters import ParameterError
 from recycle.problem import Instance
+from recycle.sweep.study.dotted import flatten
 from recycle.sweep.study.sweep_config import GROUPS, SweepConfig
 
 
@@ -29,8 +30,11 @@ def instance_schema() -> DictConfig:
     )
 
 
-def seed_schema(value: Any) -> IntegerNode:
-    return IntegerNode(value)
+@cache
+def switches() -> frozenset[str]:
+    """The dotted keys that take true or false."""
+    defaults = dataclasses.asdict(SweepConfig()) | {"instance": OmegaConf.to_container(instance_schema())}
+    return frozenset(key for key, value in flatten(defaults).items() if isinstance(value, bool))
 
 
 def build(cls: Any, values: Any, prefix: str = "") -> Any:

@@ -26,6 +26,8 @@ import numpy as np
 from recycle._support import own_code
 from recycle.sweep.identity import bytecode, libraries
 
+CACHED_FUNCTION: Any = type(functools.cache(print))
+"""The class of a function under ``lru_cache``, which has no public name."""
 _PLAIN = (type(None), bool, int, float, complex, bytes, range, slice, type(...), type(NotImplemented))
 # Their state decides no number.
 _INERT = (io.TextIOBase, logging.Logger, type(threading.Lock()), type(threading.RLock()), type(os.environ))
@@ -239,7 +241,7 @@ def _wrapped(value: Any) -> tuple[Any, ...] | None:
         return (value.func,)
     if isinstance(value, types.MethodType):
         return value.__func__, value.__self__
-    if isinstance(value, functools._lru_cache_wrapper):
+    if isinstance(value, CACHED_FUNCTION):
         return (value.__wrapped__,)
     if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
         return type(value), value.py_func, value.targetoptions

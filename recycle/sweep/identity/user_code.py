@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 
 from recycle.sweep.identity import libraries, opened_files
-from recycle.sweep.identity.fingerprint import Fingerprint
+from recycle.sweep.identity.fingerprint import CACHED_FUNCTION, Fingerprint
 
 
 @dataclass(frozen=True)
@@ -144,13 +144,13 @@ class _Pickler(cloudpickle.Pickler):
         self.copies: dict[str, dict[str, Any]] = {}
 
     def reducer_override(self, value: Any) -> Any:
-        is_named = isinstance(value, type | types.FunctionType | functools._lru_cache_wrapper)
+        is_named = isinstance(value, type | types.FunctionType | CACHED_FUNCTION)
         if is_named and value.__module__ in self._user_modules:
             module, name = sys.modules.get(value.__module__), getattr(value, "__qualname__", "")
             if getattr(module, name, None) is value:
                 file = getattr(module, "__file__", None)
                 self.copies.setdefault(value.__module__, {"__file__": file})[name] = value
-        if isinstance(value, functools._lru_cache_wrapper) and value.__module__ in self._user_modules:
+        if isinstance(value, CACHED_FUNCTION) and value.__module__ in self._user_modules:
             return _cached, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, functools.cached_property):
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
