@@ -92,7 +92,10 @@ same_tables() {
     for table in summary replications periods suppliers tuning; do
         cmp "alone/check/$table.parquet" "$1/check/$table.parquet"
     done
-    [[ $("$PYTHON" -c "import sqlite3; print(*sqlite3.connect('$1/mlflow.db').execute('select count(*) from runs').fetchone())") == 2 ]]
+    # A run that a later one has replaced stays in the database, as deleted.
+    count="select count(*) from runs where lifecycle_stage = 'active'"
+    [[ $("$PYTHON" -c 'import sqlite3, sys; print(*sqlite3.connect(sys.argv[1]).execute(sys.argv[2]).fetchone())' \
+        "$1/mlflow.db" "$count") == 2 ]]
 }
 
 # Each decision of this policy waits, and notes its node.
