@@ -41,7 +41,14 @@ def measure(workers: int, folder: Path) -> str:
     (folder / "policy" / "sleeper.yaml").write_text("_target_: sleeper.Sleeper")
     (folder / "sleeper.py").write_text(POLICY)
     (tallies := folder / "tallies").mkdir()
-    command = [sys.executable, "-m", "recycle.sweep", "--config-dir=.", "policy=sleeper", f"workers={workers}"]
+    command = [
+        sys.executable,
+        "-m",
+        "recycle.sweep",
+        "--config-dir=.",
+        "policy=sleeper",
+        f"workers={workers}",
+    ]
     command += ["instance.periods=4", "replications=200000", "report=false", "mlflow=false"]
     # With far more workers than cores, they start more slowly than Ray expects.
     patient = os.environ | {"RAY_worker_register_timeout_seconds": "1200"}

@@ -4,7 +4,6 @@ import re
 import shlex
 import subprocess
 import sys
-import time
 
 import pytest
 
@@ -81,7 +80,7 @@ def test_stuck_code_ends_with_a_sweep_that_is_killed(tmp_path):
 
 
 DAWDLING = """
-import os, time
+import ctypes, os
 from recycle.policies import Rule
 
 class Mine:
@@ -89,8 +88,9 @@ class Mine:
 
     def decide(self, state, context):
         if state.period == 1 and str(context.rng.random()) == os.environ.get("SLOW_DRAW"):
-            time.sleep(2.5)
-            print("awake")
+            # It keeps the interpreter's lock, as Numba's code does.
+            ctypes.PyDLL(None).sleep(int(os.environ["SLOW_SECONDS"]))
+            print("awake", flush=True)
         return Rule("volume").decide(state, context)
 """
 
@@ -104,24 +104,25 @@ class FirstDraw:
 
 @pytest.mark.parametrize("timeout", ["null", 600])
 def test_a_slow_replication_is_named_while_it_runs_with_the_command_that_replays_it(
-    sweep, user, monkeypatch, capsys, timeout
+    sweep, user, monkeypatch, capfd, timeout
 ):
     run_replication(load_instance(periods=2), spy := FirstDraw(), 2)
     monkeypatch.setenv("SLOW_DRAW", str(spy.draw))
-    monkeypatch.setattr(monitor, "SLOW_SECONDS", 0.5)
+    monkeypatch.setenv("SLOW_SECONDS", "3")
+    monkeypatch.setattr(monitor, "SLOW_SECONDS", 1)
     monkeypatch.setattr(monitor, "SLOW_FACTOR", 1)
-    monkeypatch.setattr(sys, "stderr", sys.stdout)
+    monkeypatch.setattr(sys, "stdout", sys.stderr)
     user.write("dawdling.py", DAWDLING)
     user.write("policy/mine.yaml", "_target_: dawdling.Mine")
     results = sweep(user.flag, "policy=mine", "instance.periods=2", "replications=4", f"timeout={timeout}")
     assert len(results.replications) == 4
-    output = capsys.readouterr().out
+    output = capfd.readouterr().err
     assert output.count("is still in") == 1
     assert output.index("mine is still in evaluation replication 2 after") < output.index("awake")
 
-    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+    monkeypatch.setenv("SLOW_SECONDS", "0")
     sweep(*shlex.split(re.search("To replay it: python -m recycle.sweep (.*)", output)[1]), load=None)
-    assert "awake" in capsys.readouterr().out
+    assert "awake" in capfd.readouterr().err
 
 
 SCRIPT = """

@@ -4,31 +4,35 @@ from recycle.sweep.engine.batch import Batch
 from recycle.sweep.study.configuration import Configuration
 from recycle.sweep.study.study import Cell, Part, Study
 
-
-def label_of(study: Study, batch: Batch) -> str:
-    part, cell, configuration = _origin(study, batch)
-    label = part.label(cell, configuration)
-    return f"the bound for {label}" if batch.job.policy is None else label
+_Origin = tuple[Part, Cell, Configuration]
 
 
-def replay_command(study: Study, batch: Batch, replication: int) -> str:
-    """What to type in order to play one replication of the batch alone."""
-    _, _, configuration = _origin(study, batch)
-    if configuration.arguments is None:
-        which = f"{replication}, seed={batch.job.seed}, stage={batch.stage!r}"
-        return f"run_replication(instance, policy, {which})"
-    debug = [f"debug.replication={replication}", f"debug.stage={batch.stage}"]
-    if batch.job.policy is None:
-        debug.append("bound=true")
-    return configuration.command(*debug)
+class BatchNames:
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._origins: dict[str, _Origin] = {}
+        """By job key, the first configuration that asks for the job."""
 
+    def label(self, batch: Batch) -> str:
+        part, cell, configuration = self._origin(batch)
+        label = part.label(cell, configuration)
+        return f"the bound for {label}" if batch.job.policy is None else label
 
-def _origin(study: Study, batch: Batch) -> tuple[Part, Cell, Configuration]:
-    """The first configuration that asks for the batch."""
-    is_bound = batch.job.policy is None
-    return next(
-        (part, cell, candidate)
-        for part, cell in study.cells()
-        for candidate in cell.candidates
-        if (candidate.job.bound if is_bound else candidate.job.at(batch.stage)).key == batch.job.key
-    )
+    def command(self, batch: Batch, replication: int | str) -> str:
+        """What to type in order to play one replication of the batch alone."""
+        _, _, configuration = self._origin(batch)
+        if configuration.arguments is None:
+            which = f"{replication}, seed={batch.job.seed}, stage={batch.stage!r}"
+            return f"run_replication(instance, policy, {which})"
+        debug = [f"debug.replication={replication}", f"debug.stage={batch.stage}"]
+        if batch.job.policy is None:
+            debug.append("bound=true")
+        return configuration.command(*debug)
+
+    def _origin(self, batch: Batch) -> _Origin:
+        if batch.job.key not in self._origins:
+            for part, cell in self._study.cells():
+                for candidate in cell.candidates:
+                    job = candidate.job.bound if batch.job.policy is None else candidate.job.at(batch.stage)
+                    self._origins.setdefault(job.key, (part, cell, candidate))
+        return self._origins[batch.job.key]

@@ -5,17 +5,18 @@ from collections import Counter
 from recycle._support.console import say
 from recycle._support.words import counted
 from recycle.sweep.engine.batch import Batch, Failed
-from recycle.sweep.engine.batch_names import label_of, replay_command
+from recycle.sweep.engine.batch_names import BatchNames
 from recycle.sweep.engine.rows import Row, baseline_of, settings_of
 from recycle.sweep.study.study import Study
 
 
 def announce_failure(study: Study, batch: Batch, failure: Failed) -> None:
+    names = BatchNames(study)
     place = f" ({failure.place})" if failure.place else ""
     say(
-        f"error: {label_of(study, batch)} failed in {batch.stage} replication {failure.replication}: "
+        f"error: {names.label(batch)} failed in {batch.stage} replication {failure.replication}: "
         f"{failure.error}{place}\n"
-        f"  To reproduce it: {replay_command(study, batch, failure.replication)}"
+        f"  To reproduce it: {names.command(batch, failure.replication)}"
     )
 
 

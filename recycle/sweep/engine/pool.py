@@ -2,12 +2,11 @@
 
 import os
 import pickle
-import threading
-import time
 from collections.abc import Callable
 from contextlib import closing
 from typing import Protocol
 
+from recycle.sweep.engine.alarm import Alarm
 from recycle.sweep.engine.batch import Batch, Failed, Lost, Postponed, Refused, Result, compute
 from recycle.sweep.engine.monitor import Monitor
 from recycle.sweep.engine.runner.packing import pack
@@ -82,35 +81,24 @@ class InProcess(_OneAtATime):
 
     def __init__(self, monitor: Monitor, checkpoint: Callable[[], None]) -> None:
         super().__init__(monitor, checkpoint)
-        self._playing: tuple[Batch, int, float] | None = None
-        """The batch, the replication and when that began."""
-        self._closed = threading.Event()
-        self._watcher: threading.Thread | None = None
+        self._alarm: Alarm | None = None
 
     def close(self) -> None:
-        self._closed.set()
+        if self._alarm:
+            self._alarm.close()
+            self._alarm = None
 
     def _compute(self, batch: Batch) -> Result:
-        def before_replication(number: int) -> None:
-            self._playing = batch, number, time.monotonic()
-
-        if self._watcher is None:
-            self._watcher = threading.Thread(target=self._watch, daemon=True)
-            self._watcher.start()
+        alarm = self._alarm = self._alarm or Alarm()
+        alarm.set(*self._monitor.slow_limit(batch))
         try:
-            result = compute(batch, before_decision=self._checkpoint, before_replication=before_replication)
+            result = compute(batch, before_decision=self._checkpoint, before_replication=alarm.begin)
         except SystemExit as error:
             return Lost(repr(error))
         finally:
-            self._playing = None
+            alarm.stop()
         self._monitor.ended(batch, result)
         return result
-
-    def _watch(self) -> None:
-        while not self._closed.wait(1):
-            if playing := self._playing:
-                batch, number, began = playing
-                self._monitor.running(batch, number, time.monotonic() - began)
 
 
 class InRunner(_OneAtATime):
