@@ -1,7 +1,8 @@
-"""stm_plus against stm on paired replications, and what each idea gives. See docs/stm-plus.md."""
+"""stm_plus against stm on paired replications, what each idea gives, and its speed. See docs/stm-plus.md."""
 
 import argparse
 import time
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -81,13 +82,27 @@ def ablation(family: str, count: int) -> None:
         report(f"{label}, against all", run(instance, policy, count), plus)
 
 
+def speed(family: str, count: int) -> None:
+    instance = load_instance(family)
+    containers = load_instance(family, container_periods=4, overflow_cost=100)
+    no_plant = replace(containers, demand=0, vehicle_capacity=instance.demand / 3)
+    for label, case, policy in (
+        ("stm", instance, Stm()),
+        ("paper_model", instance, StmPlus(search="paper_model")),
+        ("whole_model, with containers", containers, StmPlus(search="whole_model")),
+        ("many_trips, with six loads a period", no_plant, StmPlus(search="many_trips")),
+    ):
+        print(f"  {label:<42}{case.size:3} sites {1000 * run(case, policy, count)[1]:6.1f} ms", flush=True)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (comparison, ablation)}
+    parts = {part.__name__: part for part in (comparison, ablation, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--replications", type=int, default=100)
     arguments = parser.parse_args()
-    print("Mean costs, their paired difference with its 95% interval, and CPU time per period.")
+    if arguments.part != "speed":
+        print("Mean costs, their paired difference with its 95% interval, and CPU time per period.")
     for family in FAMILIES:
         print(family)
         parts[arguments.part](family, arguments.replications)
