@@ -5,6 +5,8 @@ from recycle.problem.quantities import COSTS
 BOUNDS = {"lower_bound": "gap", "dual_bound": "dual_gap"}
 """Each bound, with the column of its distance to the policy's cost."""
 MEAN_COST = ("mean_cost", "ci_low", "ci_high")
+CHOSEN = "chosen."
+"""Starts the summary's column for something that a policy chose by itself, as in ``chosen.search``."""
 
 
 def with_limits(name: str) -> tuple[str, str, str]:

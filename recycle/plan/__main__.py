@@ -41,13 +41,21 @@ def main(words: list[str] | None = None) -> None:
         plan = _plan(chosen, arguments, notes)
         notes = list(dict.fromkeys(notes + plan_warnings(plan, chosen.unit)))
 
-        output = Output(plan, f"This period's plan by policy {chosen.policy_name}", chosen.unit, start)
+        output = Output(plan, _title(chosen, plan), chosen.unit, start)
         folder = arguments.output or new_folder()
         output.write(folder, notes)
         show(output.text())
         show(f"\nWrote {', '.join(str(folder / name) for name in FILES)}.")
         for note in notes:
             say(f"note: {note}")
+
+
+def _title(chosen: SingleConfiguration, plan: Dispatch) -> str:
+    title = f"This period's plan by policy {chosen.policy_name}"
+    if hasattr(chosen.policy, "choices_for"):
+        for key, choice in chosen.policy.choices_for(plan.instance).items():
+            title += f", with {key} {choice}"
+    return title
 
 
 def _plan(chosen: SingleConfiguration, arguments: argparse.Namespace, notes: list[str]) -> Dispatch:

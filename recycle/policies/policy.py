@@ -65,7 +65,14 @@ class Context:
 
 
 class Policy(Protocol):
-    """A class may also set ``uses_solver = False``, so that its results are shared between solvers."""
+    """A class may also set ``uses_solver = False``, so that its results are shared between solvers.
+
+    One that picks an algorithm by the instance, as ``StmPlus`` does, has two more methods:
+
+    - ``choices_for(instance)`` says what it picks, by the name of the parameter that would fix the choice,
+      or raises ``ParameterError``. A sweep calls it before any work, and records the answer.
+    - ``warm_ups(instance, toy)`` lists the small instances and the policies whose runs compile its code.
+    """
 
     def decide(self, state: State, context: Context) -> Decision:
         """This period's amounts and routes. It is called once for each period, in order."""

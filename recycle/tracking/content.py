@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from recycle.analysis.column_names import CHOSEN
 from recycle.analysis.display import is_missing, label, money, part_rows, short, text, verdict
 from recycle.analysis.manifest import PartEntry
 from recycle.analysis.sweep_folder import SweepFolder
@@ -52,6 +53,7 @@ class Contents:
         self._keys = {key for entry in self._entries.values() for key in entry.values}
         summary = results.summary.set_index("config_id")
         self._totals = summary[self._numeric_results(summary)].astype(float).to_dict("index")
+        self._chosen = summary[[column for column in summary if column.startswith(CHOSEN)]]
         self._traces = RowsByConfiguration(results.folder / "traces.parquet")
         self._tuning = results.table("tuning")
         self._candidates = self._tuning.groupby(["part", "config_id"]).indices
@@ -81,10 +83,11 @@ class Contents:
             "command": entry.command,
         }
         metrics = self._totals[config_id] | standing.metrics
+        chosen = {name: column[config_id] for name, column in self._chosen.items()}
         return RunContent(
             config_id,
             name,
-            parameters(entry.values),
+            parameters(entry.values | {key: value for key, value in chosen.items() if not is_missing(value)}),
             {key: value[:_LONGEST_VALUE] for key, value in tags.items()},
             {safe_name(key): float(value) for key, value in metrics.items() if not is_missing(value)},
             [*self._period_means(config_id), *self._tuning_curves(config_id)],

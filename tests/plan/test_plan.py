@@ -102,6 +102,11 @@ def test_a_full_inventory_sends_no_vehicle_and_no_plan_replaces_another(capsys):
         main([*USUAL, "0", "--output", "outputs/plans/001"])
 
 
+def test_the_plan_names_the_search_that_made_it(capsys):
+    main([*USUAL, "0", "policy=stm_plus"])
+    assert "by policy stm_plus, with search paper_model" in capsys.readouterr().out
+
+
 def test_stocks_go_by_name_and_are_converted_to_the_networks_unit():
     assert stocks("Site;Stock (kg)\nb;1.500,0\nPlant;9\nA;200\nTotal;1.700\n") == [0.2, 1.5]
     assert stocks("name,stock\nA,1\nZ,2\n", missing="mean", ignore_unknown=True) == [1, 6]

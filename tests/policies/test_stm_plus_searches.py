@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from recycle.errors import InputError
 from recycle.instances import load_instance
 from recycle.policies import run_replication
 from recycle.policies.stm_plus import StmPlus
+from recycle.tracking.content import Contents
 from tests.policies.test_stm_plus_many_trips import bins
 from tests.policies.test_stm_plus_whole_model import amounts_of
 from tests.released.test_numbers import ON_THE_RELEASES_PLATFORM
@@ -71,3 +73,40 @@ def test_a_search_that_cannot_handle_the_instance_is_refused(search, keys, reaso
 def test_a_fleet_with_a_vehicle_for_each_site_is_no_limit():
     instance = load_instance()
     assert StmPlus().choices_for(replace(instance, max_routes=instance.size)) == {"search": "paper_model"}
+
+
+SMALL = ("policy=stm_plus", "policy.effort=0.1", "instance.periods=2", "replications=2")
+
+
+def test_a_sweep_records_the_search_and_warns_where_it_changes(sweep):
+    results = sweep(*SMALL, "+grid={instance.holding_cost:[0,1],policy:[stm_plus,volume]}")
+    chosen = results.summary.set_index(["policy", "instance.holding_cost"])["chosen.search"]
+    assert chosen["stm_plus"].to_dict() == {0: "paper_model", 1: "whole_model"}
+    assert chosen["volume"].isna().all()
+    (warning,) = (each for each in results.manifest.warnings if "policy.search" in each)
+    assert "(paper_model, whole_model)" in warning
+
+    contents = Contents(results)
+    logged = [contents.of(each).params.get("chosen.search") for each in results.summary["config_id"]]
+    assert logged == [None if each is pd.NA else each for each in results.summary["chosen.search"]]
+
+
+def test_searches_can_be_compared_in_a_sweep_and_auto_keeps_its_id(sweep):
+    results = sweep(*SMALL, "+grid={policy.search:[auto,paper_model,whole_model]}")
+    assert results.summary["chosen.search"].tolist() == ["paper_model", "paper_model", "whole_model"]
+    assert results.summary["config_id"].is_unique
+    assert not any("policy.search" in each for each in results.manifest.warnings)
+    assert sweep(*SMALL).summary["config_id"][0] == results.summary["config_id"][0]
+
+
+def test_a_sweep_refuses_a_search_before_any_work(refusal, tmp_path):
+    line = refusal(*SMALL, "policy.search=paper_model", "+grid={instance.holding_cost:[0,1]}")
+    assert "policy.search=paper_model does not see holding costs" in line
+    assert not list(tmp_path.rglob("*.parquet"))
+    assert "policy.search must be one of auto, paper_model" in refusal(*SMALL, "policy.search=best")
+
+
+def test_each_search_that_may_run_is_warmed_up():
+    instance = bins(0, 20, max_routes=10)
+    runs = StmPlus().warm_ups(instance, load_instance(periods=2))
+    assert [policy.choices_for(toy)["search"] for toy, policy in runs] == ["many_trips", "whole_model"]

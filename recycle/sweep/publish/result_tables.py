@@ -10,7 +10,7 @@ import pandas as pd
 
 from recycle._support.arrays import Floats
 from recycle.analysis.across_networks import across_networks
-from recycle.analysis.column_names import BOUNDS
+from recycle.analysis.column_names import BOUNDS, CHOSEN
 from recycle.analysis.comparisons import compare, cost_columns, storable, summarise
 from recycle.analysis.sensitivity import sensitivity
 from recycle.analysis.sites_table import sites_table
@@ -57,7 +57,7 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
     comparisons = compare(manifest, replications)
     tables = traces.averages() | {
         "replications": replications,
-        "summary": summarise(manifest, replications),
+        "summary": _with_choices(summarise(manifest, replications), rows),
         "comparisons": comparisons,
         "tuning": _tuning(outcome),
         "sites": _sites(list(rows.values())),
@@ -82,6 +82,14 @@ def _by_id(rows: list[Row]) -> dict[str, Row]:
         if config_id not in found or row.replications > found[config_id].replications:
             found[config_id] = row
     return found
+
+
+def _with_choices(summary: pd.DataFrame, rows: dict[str, Row]) -> pd.DataFrame:
+    """Adds a last column for each thing that some policy chose by itself."""
+    made = [rows[config_id].configuration.choices for config_id in summary["config_id"]]
+    for key in dict.fromkeys(key for choices in made for key in choices):
+        summary[CHOSEN + key] = pd.array([choices.get(key) for choices in made], dtype="string")
+    return summary
 
 
 def _read(

@@ -49,6 +49,8 @@ class Component:
     description_in_first_release: dict[str, Any]
     """By which its results are found in a store of that release."""
     uses_solver: bool
+    makes_choices: bool
+    """Whether it has the method ``choices_for``, which ``Policy`` describes."""
 
     @property
     def user_code(self) -> list[UserCode]:
@@ -124,6 +126,7 @@ class Describer:
                 _as_in_first_release(target, written, built) if code else description
             ),
             uses_solver=getattr(built, "uses_solver", True),
+            makes_choices=hasattr(built, "choices_for"),
         )
 
     def _told_apart(self, identity: str, code: UserCode) -> str:

@@ -29,6 +29,8 @@ class Configuration:
     unit: str
     reconstruction: bool
     warnings: tuple[str, ...]
+    choices: dict[str, str]
+    """See ``Job.choices``. They follow from the values, so they are in no id."""
 
     @cached_property
     def config_id(self) -> str:
@@ -88,6 +90,10 @@ class Configurator:
             supply=law,
             **components,
         )
+        try:
+            choices = job.choices
+        except ParameterError as error:
+            raise InputError(f"policy.{error}") from None
 
         values = {"instance": _instance_name(options["instance"], point["instance"], instance)}
         values |= instance.values
@@ -116,6 +122,7 @@ class Configurator:
             unit=instance.network.unit or instance.source.unit,
             reconstruction=instance.source.is_reconstruction,
             warnings=tuple(warnings),
+            choices=choices,
         )
 
     def _own_law(self, written: Any) -> Component | None:

@@ -140,9 +140,17 @@ class Job:
         return request_key_of_identity(self.description | components)
 
     @cached_property
+    def choices(self) -> dict[str, str]:
+        """What the policy chooses by itself for this instance, such as its algorithm."""
+        if self.policy is None or not self.policy.makes_choices:
+            return {}
+        return self.policy.build().choices_for(self.instance())
+
+    @cached_property
     def kind(self) -> tuple[str, ...]:
         """Jobs of one kind take a similar time per replication."""
-        return (str(len(self.network.suppliers)), *(each.target for each in self.components.values()))
+        targets = (each.target for each in self.components.values())
+        return (str(len(self.network.suppliers)), *targets, *self.choices.values())
 
 
 @cache

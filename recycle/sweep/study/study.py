@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from recycle.analysis.column_names import CHOSEN
 from recycle.analysis.rivals import is_setting_key
 from recycle.analysis.sampled_range import SampledRange
 from recycle.sweep.study.configuration import Configuration
@@ -61,6 +62,20 @@ class Part:
         ]
         return " ".join([values["instance"], values["policy"], *details])
 
+    def mixed_choices(self) -> list[str]:
+        """A warning for each choice that a policy makes differently from one instance to another."""
+        made: dict[tuple[str, str, Any], set[str]] = {}
+        for each in (candidate for cell in self.cells for candidate in cell.candidates):
+            for key, choice in each.choices.items():
+                asked = each.values["policy"], key, each.values.get(f"policy.{key}")
+                made.setdefault(asked, set()).add(choice)
+        return [
+            f"{policy} does not use the same {key} throughout {self.name} ({', '.join(sorted(choices))}), "
+            f"which may move its costs too; see {CHOSEN}{key} in the summary, or set policy.{key}"
+            for (policy, key, _), choices in made.items()
+            if len(choices) > 1
+        ]
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -91,6 +106,7 @@ class Study:
 
     def warnings(self) -> list[str]:
         found = [*self.notes, *(warning for part in self.parts for warning in part.warnings)]
+        found += [warning for part in self.parts for warning in part.mixed_choices()]
         for _, cell in self.cells():
             found += cell.candidates[0].warnings
         return list(dict.fromkeys(found))
