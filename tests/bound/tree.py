@@ -18,7 +18,7 @@ BIG = 200.0
 
 
 def optimum_of_tree(instance, path, outcomes, prices=None):
-    """A MIP with one decision for each history of losses. With ``prices``, loads pay for their luck."""
+    """A MIP with one decision for each history of losses. With ``prices``, loads pay for low losses."""
     mip = highspy.Highs()
     mip.silent()
     mip.setOptionValue("mip_rel_gap", 1e-7)
@@ -35,9 +35,9 @@ def optimum_of_tree(instance, path, outcomes, prices=None):
             left = mip.addVariable()
             usable = sum(amount * float(1 - share) for amount, share in zip(amounts, loss, strict=True))
             mip.addConstr(left == inventory + usable + bought - instance.demand)
-            luck = (instance.network.loss_mean - loss) * prices[t]
+            charge = (instance.network.loss_mean - loss) * prices[t]
             later = instance.backorder_cost * bought + instance.holding_cost * left
-            later = later + sum(amount * float(value) for amount, value in zip(amounts, luck, strict=True))
+            later = later + sum(amount * float(value) for amount, value in zip(amounts, charge, strict=True))
             cost = cost + (later + cost_from(t + 1, stocks, left)) * (1 / len(outcomes[t]))
         return cost
 

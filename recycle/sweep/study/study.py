@@ -70,7 +70,7 @@ class Part:
                 asked = each.values["policy"], key, each.values.get(f"policy.{key}")
                 made.setdefault(asked, set()).add(choice)
         return [
-            f"{policy} does not use the same {key} throughout {self.name} ({', '.join(sorted(choices))}), "
+            f"{self.name}: {policy} changes its {key} with the instance ({', '.join(sorted(choices))}), "
             f"which may move its costs too; see {CHOSEN}{key} in the summary, or set policy.{key}"
             for (policy, key, _), choices in made.items()
             if len(choices) > 1

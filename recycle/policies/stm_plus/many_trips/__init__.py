@@ -2,7 +2,7 @@
 
 from recycle.policies.stm_plus.lone_sites import value_sites
 from recycle.policies.stm_plus.many_trips.offers import Offer, make_offers
-from recycle.policies.stm_plus.many_trips.packing import PackedTrip, pack
+from recycle.policies.stm_plus.many_trips.string_moves import PackedTrip, pack
 from recycle.policies.stm_plus.shortfalls import yields_of
 from recycle.policies.stm_plus.site_values import ValuedSite
 from recycle.policies.stm_plus.trips import (

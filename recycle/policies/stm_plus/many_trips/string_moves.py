@@ -1,8 +1,8 @@
 """Chooses and routes the current period's visits alone, where it has many full trips.
 
 What is hard there is to pack the loads into vehicles. So a move takes a string of stops out of each of a
-few neighbouring trips, and puts back those that pay. It is the ruin and recreate that is known as SISR,
-slack induction by string removals, with a prize for each visit.
+few neighbouring trips, and puts back those that pay. The idea is that of Christiaens and Vanden Berghe's
+slack induction by string removals (SISR), here with a prize for each visit.
 """
 
 import numpy as np
