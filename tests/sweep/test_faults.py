@@ -145,7 +145,7 @@ def test_a_cluster_refuses_strangers_and_survives_the_loss_of_a_node(job, undist
         for stranger in ({"HOME": str(tmp_path)}, {"RAY_AUTH_TOKEN": "wrong"}):
             with job.start(f"address='{address}'", "mlflow=false", env=stranger) as sweep:
                 assert sweep.finish() == 2, sweep.output
-                assert "needs its token" in sweep.output
+                assert "its token" in sweep.output
         assert batches(job.root) == []
 
         with job.start(f"address='{address}'", "mlflow=false", slow=True, env=token) as sweep:

@@ -3,6 +3,7 @@
 import json
 import os
 import queue
+import re
 import secrets
 import socket
 import sys
@@ -113,7 +114,10 @@ def _join(address: str, defaults: Mapping[str, str]) -> Connection:
                 f"address: the cluster at {address} needs its token; point RAY_AUTH_TOKEN_PATH to that file. "
                 "If the cluster has no authentication, set RAY_AUTH_MODE=disabled"
             )
-        raise InputError(f"address: cannot join {address}: {failure.cause}")
+        # Older versions of Ray say no more than this if the token is wrong.
+        is_vague = failure.cause.startswith("Failed to connect")
+        hint = "; check that this is the head's port, and that you have its token" if is_vague else ""
+        raise InputError(f"address: cannot join {address}: {failure.cause}{hint}")
     except BaseException:
         driver.close()
         raise
@@ -180,7 +184,8 @@ class _DriverProcess:
     def _last_words(self) -> str:
         with suppress(OSError):
             if text := self._log.read_text(errors="replace").strip():
-                return text.splitlines()[-1]
+                # Without the time and place that Ray puts in front of a line.
+                return re.sub(r"^\[.*?\] \S+:\d+: ", "", text.splitlines()[-1])
         return "its driver process has ended"
 
 

@@ -54,7 +54,7 @@ class RayPool:
     def collect(self, *, wait: bool) -> Finished:
         # Only now, so that the batches that came before the loss have been saved.
         if self._lost and wait:
-            raise OSError(f"the connection to Ray was lost: {self._lost.cause[:300]}")
+            raise OSError(f"the connection to Ray was lost: {self._lost.cause.partition('. ')[0]}")
         finished = []
         for reply in self._replies(wait):
             match reply:
