@@ -78,6 +78,15 @@ def test_a_collection_of_unknown_size_leaves_its_gap_out(fit, cell):
     assert means(fit(long_form(rows), *DAILY))["A"] == 1
 
 
+def test_the_very_first_collection_may_be_of_unknown_size(fit):
+    rows = [
+        (name, day(at + shift), 4 if at + shift else "")
+        for shift, name in enumerate("AB")
+        for at in range(0, 60, 4)
+    ]
+    assert means(fit(long_form(rows), *DAILY)) == {"A": 1, "B": 1}
+
+
 def test_a_month_that_the_export_lacks_is_not_a_month_without_supply(fit):
     days = [at for at in range(0, 120, 3) if not 40 < at < 70]
     found = fit(

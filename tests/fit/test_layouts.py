@@ -46,7 +46,7 @@ def test_a_missing_header_is_named(fit, history):
             ("Oct 2011,Nov 2011,Jan 2012", extra)
             for extra in (
                 *("2011/12", "2011-12", "FY 11/12", "Apr-Dec 2011", "Dec 2010 - Sep 2011", "Apr to Sep 2011"),
-                *("Q3 2011", "YTD Feb 2012", "Average Sep 2011"),
+                *("Q3 2011", "Apr Sep 2011", "YTD Feb 2012", "Average Sep 2011"),
             )
         ),
         ("10/2011,11/2011,01/2012", "04/2011 - 09/2011"),
@@ -58,6 +58,13 @@ def test_a_column_that_sums_up_several_months_is_no_month(fit, labels, extra):
     found = fit(f"site,lat,lon,{labels},{extra}\nA,53.8,-1.5,1,2,3,40\n", *MONTHLY, "--year", "2011")
     assert means(found) == {"A": 2}
     assert cases(found, "columns that sum up") == [repr(extra)]
+
+
+def test_a_sum_behind_a_months_label_is_reported_by_its_size(fit):
+    found = fit(
+        "site,lat,lon,Jan 24,Feb 24,Mar 24,Apr 24\nA,53.8,-1.5,2,2,2,6\nB,53.8,-1.5,4,5,4,13\n", *MONTHLY
+    )
+    assert cases(found, "columns far above") == ["'Apr 24'"]
 
 
 def test_december_is_no_fiscal_year_among_its_like_and_years_are_no_months(fit):
@@ -83,7 +90,13 @@ def test_a_column_of_years_dates_the_months_beside_it(fit, label, years, options
 
 
 @pytest.mark.parametrize(
-    ("labels", "month"), [("Year,Month,Day", 2), ("Jahr,Monat,Tag", "Februar"), ("Year,Month,Date", "Feb")]
+    ("labels", "month"),
+    [
+        ("Year,Month,Day", 2),
+        ("Year,Month,Day", 2.0),
+        ("Jahr,Monat,Tag", "Februar"),
+        ("Year,Month,Date", "Feb"),
+    ],
 )
 def test_a_date_may_be_spread_over_three_columns(fit, labels, month):
     rows = [("A", 2024, month, at, at - 25) for at in (27, 28, 29)]

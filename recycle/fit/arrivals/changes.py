@@ -9,6 +9,8 @@ from scipy.ndimage import median_filter
 from recycle._support.arrays import Floats
 from recycle.fit.history.grouping import Site
 
+FREQUENT_DAYS = 0.3
+"""Nobody empties a container this often, but a sensor reports so."""
 MOSTLY = 0.75
 NEARLY_ALL = 0.9
 LOPSIDED = 0.3
@@ -29,6 +31,10 @@ class Changes:
     after: Floats
     """Both as multiples of the site's mean record."""
     weekday: Floats
+
+    @property
+    def are_frequent(self) -> bool:
+        return len(self.days) > 0 and bool(np.median(self.days) < FREQUENT_DAYS)
 
     @property
     def rises(self) -> int:

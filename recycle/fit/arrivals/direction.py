@@ -5,18 +5,20 @@ import math
 import numpy as np
 
 from recycle.errors import InputError
-from recycle.fit.arrivals.changes import FEWEST_CHANGES, SAWTOOTH_RISES, Changes, changes_of
+from recycle.fit.arrivals.changes import FEWEST_CHANGES, Changes, changes_of
 from recycle.fit.findings import Findings
 from recycle.fit.history.grouping import Site
 from recycle.fit.options import Options
 from recycle.networks.labels import says_room_left
 from recycle.networks.scale import HOW_TO_SCALE
+from recycle.networks.tables.units import MILLIMETRES
 from recycle.networks.tables.words import shown
 
 CLEARLY_MORE = 2.0
 """In standard errors of a fair coin: by this much falls must outnumber rises."""
 PLAINLY_FALLING = 0.7
 """The share of falls from which daily amounts are taken to be no amounts."""
+_OR_ARRIVALS = "; if each is what came in, give --records arrivals"
 _FALLING = "fall slowly and jump up, as free space or a distance to the waste does"
 
 
@@ -26,23 +28,38 @@ def check_labels(labels: list[str], options: Options) -> None:
             raise InputError(f"{shown(label)} seems to fall as a container fills; {HOW_TO_SCALE}")
 
 
+def refuse_lengths(options: Options) -> None:
+    """For records that would pass for amounts that came in."""
+    if options.unit in MILLIMETRES:
+        raise InputError(
+            f"records in {options.unit} seem to be a sensor's; {HOW_TO_SCALE}, or give --records"
+        )
+
+
 def check_levels(sites: list[Site], changes: Changes, options: Options) -> None:
     """For records that are known to be readings of some kind."""
-    if _mostly_falls(changes) or _jumps_up(changes) or _jumps_up(changes_of(sites, smoothed=True)):
+    if _mostly_falls(changes) or any(map(_jumps_up, _views(sites, changes))):
         if options.has_own_scale:
             raise InputError(f"if {options.scale}, the levels {_FALLING}; swap --full and --empty")
-        raise _question(sites)
+        raise _question(sites, "" if options.records else _OR_ARRIVALS)
 
 
 def check_amounts(sites: list[Site], changes: Changes, findings: Findings) -> None:
     """Real amounts may also peak and then ebb, after a holiday or a weekend. So only a plain case stops."""
-    for own in (changes.mirrored, changes_of(sites, smoothed=True).mirrored):
-        if len(own.days) >= FEWEST_CHANGES and own.is_sawtooth and own.rising_share > SAWTOOTH_RISES:
-            is_plain = own.rising_share >= PLAINLY_FALLING and not own.fall_on_one_weekday
-            if is_plain and np.median(own.days) < 7:
-                raise _question(sites, "; if each is what came in, give --records arrivals")
-            findings.warn(f"the amounts {_FALLING}; if they are that, {HOW_TO_SCALE}", weight=0.5)
-            return
+    sawteeth = [own.mirrored for own in _views(sites, changes) if own.mirrored.is_sawtooth]
+    if len(changes.days) < FEWEST_CHANGES:
+        sawteeth = []
+    for own in sawteeth:
+        is_daily = np.median(own.days) < 7 and not own.fall_on_one_weekday
+        if own.are_frequent or (is_daily and own.rising_share >= PLAINLY_FALLING):
+            raise _question(sites, _OR_ARRIVALS)
+    if sawteeth or _mostly_falls(changes):
+        findings.warn(f"the amounts {_FALLING}; if they are that, {HOW_TO_SCALE}", weight=0.5)
+
+
+def _views(sites: list[Site], changes: Changes) -> list[Changes]:
+    """Smoothing removes false readings, but also short cycles, and it distorts a short series."""
+    return [changes, changes_of(sites, smoothed=True)] if len(changes.days) >= FEWEST_CHANGES else [changes]
 
 
 def _mostly_falls(changes: Changes) -> bool:
@@ -62,7 +79,7 @@ def _jumps_up(changes: Changes) -> bool:
     return bool(falls_back or np.count_nonzero(steps < 0) > changes.rises)
 
 
-def _question(sites: list[Site], otherwise: str = "") -> InputError:
+def _question(sites: list[Site], otherwise: str) -> InputError:
     site = max(sites, key=lambda own: len(own.records))
     first = sorted((r for r in site.records if not math.isnan(r.amount)), key=lambda r: r.moment)[:12]
     cells = ", ".join(record.cells[record.column] for record in first)

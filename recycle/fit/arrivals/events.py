@@ -33,6 +33,8 @@ def event_timeline(sites: list[Site], kind: RecordKind, options: Options, findin
     days = recorded_days(sites)
     series = _all_series(_events(sites, kind, options), kind)
     end = max(last_day(r.when) for site in sites for r in site.records if not math.isnan(r.amount)) + DAY
+    # A collection of an unknown amount starts a site's clock too.
+    days = sorted({*days, day_of(min(own.day[0] for own in series if len(own)))}) if any(series) else days
     cut = _cut_off(days[0], end, options)
     earlier = [own.where(own.day < cut.toordinal()) for own in series]
     step = _step(options.period, _usual_gap(earlier), (cut - days[0]).days)

@@ -11,7 +11,7 @@ from recycle.fit.arrivals.changes import (
     Changes,
     changes_of,
 )
-from recycle.fit.arrivals.direction import check_amounts, check_labels, check_levels
+from recycle.fit.arrivals.direction import check_amounts, check_labels, check_levels, refuse_lengths
 from recycle.fit.findings import Findings
 from recycle.fit.history.grouping import Site
 from recycle.fit.intervals import Step
@@ -26,8 +26,6 @@ _ARRIVED = ("arriv", "inflow", "generat", "deposit", "supply", "rise", "increase
 _STOCK = {*FILL_WORDS, "stock", "inventory", "bestand", "reading", "sensor"}
 _TOTALS = {"week", "month", "period", "woche", "monat"}
 
-FREQUENT_DAYS = 0.3
-"""Nobody empties a container this often, but a sensor reports so."""
 FEWEST_RISES = 8
 LARGER_AFTER_GAP = 1.3
 
@@ -41,8 +39,7 @@ def tell_kind(sites: list[Site], step: Step, options: Options, findings: Finding
     changes = changes_of(sites)
     words = {word for label in labels for word in label_words(label)}
     are_readings = options.scale is not None or options.unit in MILLIMETRES or bool(words & _STOCK)
-    is_frequent = len(changes.days) > 0 and np.median(changes.days) < FREQUENT_DAYS
-    if options.records or (are_readings and (is_frequent or not _has(words, _COLLECTED))):
+    if options.records or (are_readings and (changes.are_frequent or not _has(words, _COLLECTED))):
         check_levels(sites, changes, options)
     elif not step.months and not _has(words, (*_ARRIVED, *_COLLECTED)):
         check_amounts(sites, changes, findings)
@@ -50,19 +47,20 @@ def tell_kind(sites: list[Site], step: Step, options: Options, findings: Finding
     if options.records:
         return options.records, "as --records says"
     if options.scale:
-        return (
-            ("levels", "since there are several a day")
-            if is_frequent
-            else _kind_of_fill_levels(changes, words, step)
-        )
+        return _kind_of_fill_levels(changes, words, step)
     if _are_stocks(changes, words, findings):
         return "levels", "since their label says so, and they climb and then fall"
-    return _kind_of_amounts(sites, changes, words, step, options)
+    kind, why = _kind_of_amounts(sites, changes, words, step, options)
+    if kind == "arrivals" or changes.are_frequent:
+        refuse_lengths(options)
+    return kind, why
 
 
 def _kind_of_fill_levels(changes: Changes, words: set[str], step: Step) -> tuple[RecordKind, str]:
     says_collected = _has(words, _COLLECTED)
     climbs = changes.is_sawtooth or (changes.rises >= FEWEST_RISES and changes.rising_share >= MOSTLY)
+    if changes.are_frequent:
+        return "levels", "since there are several a day"
     if climbs and not says_collected:
         return "levels", "since they climb until they fall"
     if says_collected and not (changes.is_sawtooth and changes.rising_share > SAWTOOTH_RISES):

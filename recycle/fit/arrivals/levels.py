@@ -27,6 +27,7 @@ STUCK_DAYS = 14
 AT_THE_TOP = 2.0
 """In deviations of a reading's error. A level this close to full may be full."""
 FEWEST_AT_THE_TOP = 3
+ROUNDING = 1e-5
 
 
 def level_spans(series: list[Series], sites: list[Site], findings: Findings) -> tuple[Spans, list[Floats]]:
@@ -101,7 +102,8 @@ def _stuck(series: Series, emptied: Flags, site: Site, findings: Findings) -> Fl
 def _stays_full(series: Series, noise: float, site: Site, findings: Findings) -> Flags:
     """[change]: whether the container was full before and after. It reports the time that this took."""
     levels, days = series.level, np.diff(series.moment)
-    slack = AT_THE_TOP * noise + 1e-5
+    # A sensor that stops at full shows it exactly. Any other scatters around it.
+    slack = ROUNDING + (AT_THE_TOP * noise if levels.max() > series.full + ROUNDING else 0.0)
     is_full = levels >= series.full - slack
     stays_full = is_full[:-1] & is_full[1:] & (np.diff(levels) <= 2 * slack)
     if stays_full.any():

@@ -25,7 +25,6 @@ _FISCAL = re.compile(r"\d ?[/-] ?\d")
 
 def row_dates(table: Table, date: int, options: Options) -> Dates:
     """[row]: the dates of this column, completed from the columns for the year, the month or the day."""
-    cells = [row[date] for row in table.rows]
     month, day = table.find(*MONTH), table.find(*_DAY)
     is_week = "week" in label_words(table.header[date])
     if month not in (None, date) and not is_week:
@@ -34,7 +33,7 @@ def row_dates(table: Table, date: int, options: Options) -> Dates:
         day = None
     if month is not None and day is not None and _mostly_small_numbers(table, day):
         months = _with_years(table, month, options)
-        cells = [_on_day(when, row[day]) for when, row in zip(months, table.rows, strict=True)]
+        cells = [_on_day(when, cell) for when, cell in zip(months, _cells(table, day), strict=True)]
         return _array(_read(table, cells, day, options))
     if date == table.find(*_DAY) and _mostly_small_numbers(table, date):
         raise table.error(
@@ -45,21 +44,27 @@ def row_dates(table: Table, date: int, options: Options) -> Dates:
 
 def _with_years(table: Table, column: int, options: Options, prefix: str = "") -> list[When | None]:
     """[row]: the column's dates. A bare month, week or quarter takes the year of its row."""
-    cells = [row[column] for row in table.rows]
+    cells = _cells(table, column)
     year = table.find(*YEAR)
+    years = [] if year is None else _cells(table, year)
     is_bare = {cell: _is_small_number(cell) or _names_no_year(cell) for cell in set(cells)}
     for row, cell in enumerate(cells):
         if not is_bare[cell]:
             continue
         if year is None:
             raise table.error(row, column, "is not a whole date; give dates, or add a column for the year")
-        if _FISCAL.search(table.rows[row][year]):
+        if _FISCAL.search(years[row]):
             raise table.error(
                 row, year, "spans two years, and does not say which month is in which; give dates"
             )
-        cells[row] = f"{table.rows[row][year]}-{prefix if cell.isdigit() else ''}{cell}"
+        cells[row] = f"{years[row]}-{prefix if cell.isdigit() else ''}{cell}"
     sums = sums_among(set(cells))
     return _read(table, ["" if cell in sums else cell for cell in cells], column, options)
+
+
+def _cells(table: Table, column: int) -> list[str]:
+    """A data frame with a gap writes its whole numbers as 2025.0."""
+    return [row[column].removesuffix(".0") for row in table.rows]
 
 
 def _read(table: Table, cells: list[str], column: int, options: Options) -> list[When | None]:
@@ -75,7 +80,7 @@ def _is_small_number(cell: str) -> bool:
 
 
 def _mostly_small_numbers(table: Table, column: int) -> bool:
-    return 2 * sum(_is_small_number(row[column]) for row in table.rows) > len(table.rows)
+    return 2 * sum(map(_is_small_number, _cells(table, column))) > len(table.rows)
 
 
 def _names_no_year(text: str) -> bool:

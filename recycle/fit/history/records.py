@@ -27,6 +27,8 @@ from recycle.networks.tables.words import label_words, shown
 Place = tuple[float, float]
 NOTE_WEIGHT = 0.01
 MOST_CATEGORIES = 30
+SUM_TIMES = 2.7
+"""A quarter's sum is about three times its months."""
 TOTAL_ROWS = "total rows"
 _TIME_WORDS = {"date", "time", "timestamp", "day", "week", "month", "year", "exported", "generated"}
 _TOTAL_NAME = re.compile(r"\b(sub-?)?totals?\W*$|^(sub-?|grand )total\b|^total \d")
@@ -133,6 +135,8 @@ def read_records(path: Path, options: Options, findings: Findings) -> list[Recor
         if kept[row]:
             findings.skip(UNREADABLE, _short(message, table), 1 / amounts.size)
 
+    if layout.date is None:
+        _warn_of_large_columns(table, layout, amounts[kept], findings)
     containers = find_container_column(table, options, findings) if layout.names else None
     scale_columns = options.scale.read_columns(table) if options.scale and layout.names else {}
     file = HistoryFile(
@@ -206,6 +210,17 @@ def _why_skipped(cells: list[str], name: str | None, place: Place | None, when: 
     if place is None and (is_total(name) or _TOTAL_NAME.search(name.lower())):
         return TOTAL_ROWS
     return None
+
+
+def _warn_of_large_columns(table: Table, layout: Layout, amounts: Floats, findings: Findings) -> None:
+    """A sum of several months may hide behind any label."""
+    whole = amounts[(amounts > 0).all(axis=1)]
+    if len(whole) < 2 or whole.shape[1] < 3:
+        return
+    times = np.quantile(whole / np.median(whole, axis=1, keepdims=True), 0.1, axis=0)
+    for entry in np.flatnonzero(times >= SUM_TIMES):
+        reason = "columns far above the others at nearly every site; if one is a sum, take it out of the file"
+        findings.warn(reason, shown(table.header[layout.amounts[entry]]), times[entry] / times.sum())
 
 
 def _check_column_per_site(table: Table, layout: Layout, amounts: Floats, unreadable: Unreadable) -> None:

@@ -67,7 +67,7 @@ _ANY_MONTH = rf"(?<![a-z])(?:{'|'.join(MONTHS)})(?![a-z])"
 _TO = r"(?:-|to|bis|thru|through)"
 _MONTH_RANGE = re.compile(
     # Jan-Dec 2024 and Apr 2011 to Mar 2012, but not the week of 27 Jan - 2 Feb.
-    rf"^\D*(?:\d{{4}}\W*)?{_ANY_MONTH}\W*(?:\d{{2,4}})? ?(?:/|{_TO}) ?{_ANY_MONTH}(?!\W*\d\d?\W+\d)"
+    rf"^\D*(?:\d{{4}}\W*)?{_ANY_MONTH}\W*(?:\d{{2,4}})? ?(?:/|{_TO})?\W*{_ANY_MONTH}(?!\W*\d\d?\W+\d)"
     rf"|^\D*\d\d?[/.]\d{{4}} ?{_TO} ?\d\d?[/.]\d{{4}}"
     rf"|^\D*\d{{4}}-\d\d {_TO} \d{{4}}-\d\d"
     r"|^\d\d?-\d\d? \d{4}$"
