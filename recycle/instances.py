@@ -11,6 +11,7 @@ from recycle._support.paths import CONF, DATA
 from recycle.errors import InputError
 from recycle.networks import read_network, read_recorded_supply
 from recycle.networks.drawn import draw_network
+from recycle.networks.folder import read_recorded_visits
 from recycle.networks.tables.reading import Decimal, Reading
 from recycle.networks.tables.units import TravelUnit
 from recycle.parameters import ParameterError, Parameters, Positive, Range
@@ -88,7 +89,12 @@ class Source(Parameters):
         if self.is_random:
             return draw_network(self.suppliers or 0, self.network_seed or 0)
         return read_network(
-            self.folder, self.speed, self.detour, reading=self._reading, travel_unit=self.travel_unit
+            self.folder,
+            self.speed,
+            self.detour,
+            reading=self._reading,
+            travel_unit=self.travel_unit,
+            replay=self.replay,
         )
 
     def recorded_supply(self, instance: Instance) -> Floats | None:
@@ -101,6 +107,10 @@ class Source(Parameters):
                 f"not {instance.periods}"
             )
         return supply[: instance.periods]
+
+    def recorded_visits(self, network: Network, periods: int) -> Floats:
+        """[period, supplier]: how often the operator emptied each site."""
+        return read_recorded_visits(self.folder, network, periods, reading=self._reading)
 
 
 SOURCE_KEYS = tuple(field.name for field in fields(Source))

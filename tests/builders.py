@@ -4,7 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from recycle._support.paths import CONF
 from recycle.problem import Instance, Network
+
+POLICY_NAMES = sorted({path.stem for path in (CONF / "policy").glob("*.yaml")} - {"operator"})
+"""Those that need no recorded visits."""
 
 
 def random_network(rng, size, asymmetric=False):

@@ -7,6 +7,8 @@ BOUNDS = {"lower_bound": "gap", "dual_bound": "dual_gap"}
 MEAN_COST = ("mean_cost", "ci_low", "ci_high")
 CHOSEN = "chosen."
 """Starts the summary's column for something that a policy chose by itself, as in ``chosen.search``."""
+TIME_BLOCKS = "time_blocks"
+"""Only rows that replay recorded supply have it: the blocks behind their intervals, or 0 for none."""
 
 
 def with_limits(name: str) -> tuple[str, str, str]:
@@ -29,6 +31,7 @@ RESERVED = frozenset(
         *("replication", "replications"),
         *("total_cost", "error", "precise", "seconds", "decision_ms", "tuned"),
         *MEAN_COST,
+        TIME_BLOCKS,
         *COMPARISON_COLUMNS,
         *(cost.name for cost in COSTS),
         *(column for name in (*BOUNDS, *BOUNDS.values()) for column in with_limits(name)),

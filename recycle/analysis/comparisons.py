@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recycle.analysis.column_names import BOUNDS, COMPARISON_COLUMNS, MEAN_COST, with_limits
+from recycle.analysis.backtest import Histories
+from recycle.analysis.column_names import BOUNDS, COMPARISON_COLUMNS, MEAN_COST, TIME_BLOCKS, with_limits
 from recycle.analysis.manifest import Manifest, PartEntry
 from recycle.analysis.rivals import baseline_among, rivals_by_setting
 from recycle.analysis.samples import Sample, samples_of
 from recycle.analysis.statistics import (
     Interval,
+    Needed,
     mean_interval,
     needed_for_precision,
     relative_difference,
@@ -19,9 +21,11 @@ from recycle.analysis.statistics import (
 from recycle.problem.quantities import COSTS
 
 
-def summarise(manifest: Manifest, replications: pd.DataFrame) -> pd.DataFrame:
+def summarise(
+    manifest: Manifest, replications: pd.DataFrame, *, histories: Histories | None = None
+) -> pd.DataFrame:
     """A row per configuration. One that failed has an error and no numbers."""
-    samples = samples_of(replications)
+    samples = samples_of(replications, histories)
     unknown = dict.fromkeys(_summary_columns(manifest, replications), np.nan)
     rows = []
     for config_id, entry in manifest.configurations.items():
@@ -34,10 +38,14 @@ def summarise(manifest: Manifest, replications: pd.DataFrame) -> pd.DataFrame:
 
 
 def compare(
-    manifest: Manifest, replications: pd.DataFrame, baseline: dict[str, Any] | None = None
+    manifest: Manifest,
+    replications: pd.DataFrame,
+    baseline: dict[str, Any] | None = None,
+    *,
+    histories: Histories | None = None,
 ) -> pd.DataFrame:
     """A row per part and finished configuration, set against its rivals in the same setting."""
-    samples = samples_of(replications)
+    samples = samples_of(replications, histories)
     rows = []
     for part in manifest.parts:
         wanted = baseline or part.baseline
@@ -75,11 +83,11 @@ def _setting(
     manifest: Manifest, part: PartEntry, samples: dict[str, Sample], baseline_id: str
 ) -> list[dict[str, Any]]:
     costs = [sample.costs for sample in samples.values()]
-    count = len(costs[0])
+    count = part.replications_of(next(iter(samples)))
     best = int(np.argmin([each.mean() for each in costs]))
     tied = tied_with_best(costs)
-    names = next(iter(samples.values())).columns
-    unknown = Sample(dict.fromkeys(names, np.full(count, np.nan)))
+    columns = next(iter(samples.values())).columns
+    unknown = Sample({name: np.full(len(values), np.nan) for name, values in columns.items()})
     base = samples.get(baseline_id, unknown)
 
     rows = []
@@ -90,6 +98,8 @@ def _setting(
         row |= columns_of("difference", mean_interval(sample.costs - base.costs))
         row |= columns_of("relative", relative_difference(sample.costs, base.costs))
         needed = needed_for_precision(sample.costs, base.costs, part.precision)
+        if sample.is_history:
+            needed = Needed(np.nan, np.nan)  # More replications would add no history.
         row |= {"needed_for_mean": needed.for_mean, "needed_for_difference": needed.for_difference}
         if part.refined:
             row["precise"] = needed.is_met_by(count)
@@ -122,13 +132,16 @@ def _summary_columns(manifest: Manifest, replications: pd.DataFrame) -> list[str
 
 def _means(sample: Sample, metrics: list[str]) -> dict[str, float]:
     found = cost_columns(sample.costs)
+    if sample.is_history:
+        found[TIME_BLOCKS] = len(sample) if len(sample) > 1 else 0
     terms = [cost.name for cost in COSTS if cost.name in sample.columns]
     found |= {term: float(sample.behind(term).mean()) for term in terms}
     for name in metrics:
         found |= columns_of(name, mean_interval(sample.behind(name)))
     for bound, gap in BOUNDS.items():
         if bound in sample.columns and not np.isnan(sample.behind(bound)).any():
-            below = relative_difference(sample.behind(bound), sample.costs)
+            costs = sample.costs.mean(keepdims=True) if sample.is_history else sample.costs
+            below = relative_difference(sample.behind(bound), costs)
             found |= columns_of(bound, mean_interval(sample.behind(bound)))
             found |= columns_of(gap, Interval(-below.mean, -below.high, -below.low))
     return found

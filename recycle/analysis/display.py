@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from recycle._support.words import counted
+from recycle.analysis.backtest import is_backtest, lacks_intervals
 from recycle.analysis.manifest import PartEntry
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.problem import Instance
@@ -49,6 +50,18 @@ def span(counts: Iterable[int], noun: str) -> str:
     found = sorted(map(int, counts))
     most = counted(found[-1], noun)
     return most if found[0] == found[-1] else f"{found[0]:,} to {most}"
+
+
+def basis(rows: pd.DataFrame) -> str:
+    """What the costs of these rows rest on."""
+    return "1 recorded history" if is_backtest(rows) else span(rows["replications"], "replication")
+
+
+def legend(rows: pd.DataFrame) -> str:
+    """What the signs in a table of these rows mean."""
+    if lacks_intervals(rows):
+        return "There is no interval, and so no verdict."
+    return LEGEND.replace("by replication", "by block of time") if is_backtest(rows) else LEGEND
 
 
 def money(value: float, sign: str = "") -> str:
@@ -106,7 +119,8 @@ def cost_table(rows: pd.DataFrame, part: PartEntry) -> pd.DataFrame:
     if not is_base.all():
         relative = pd.Series(map(percent, rows["relative"], rows["relative_high"]))
         cells["vs baseline"] = relative.mask(is_base, "–")
-        cells["verdict"] = list(map(verdict, rows["best"], rows["tied_with_best"]))
+        if not lacks_intervals(rows):
+            cells["verdict"] = list(map(verdict, rows["best"], rows["tied_with_best"]))
     for gap, header in (("gap", "gap to bound"), ("dual_gap", "gap to dual bound")):
         if gap in rows and rows[gap].notna().any():
             cells[header] = [

@@ -4,15 +4,16 @@ import pandas as pd
 
 from recycle._support.words import counted
 from recycle.analysis.across_networks import NETWORK
+from recycle.analysis.backtest import backtest_notes
 from recycle.analysis.display import (
-    LEGEND,
+    basis,
     cost_table,
     label,
+    legend,
     money,
     part_rows,
     percent,
     short,
-    span,
     text,
     with_interval,
 )
@@ -30,7 +31,7 @@ def overview(results: SweepFolder) -> str:
         rows = part_rows(results, part)
         if rows.empty:
             continue
-        title = f"{part.name}: total cost over {span(rows['replications'], 'replication')}"
+        title = f"{part.name}: total cost over {basis(rows)}"
         if len(rows) <= MOST_ROWS:
             blocks.append(
                 _block(title, _with_metrics(cost_table(rows, part), rows, results.manifest.metrics))
@@ -41,7 +42,10 @@ def overview(results: SweepFolder) -> str:
             blocks.append(_across_networks(results.table("across_networks", part=part.name), part))
         if part.sampled and len(effects := results.table("sensitivity", part=part.name)):
             blocks.append(_effects(effects, part))
-    return "\n\n".join([*blocks, LEGEND]) if blocks else "No configuration finished."
+    if not blocks:
+        return "No configuration finished."
+    notes = backtest_notes(results.manifest, results.comparisons)
+    return "\n\n".join([*blocks, legend(results.comparisons), *notes])
 
 
 def _block(title: str, cells: pd.DataFrame, most: int = MOST_ROWS) -> str:

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Flags, Floats
+from recycle.analysis.backtest import Histories, block_totals
+from recycle.problem.quantities import COSTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,8 @@ class Sample:
 
     columns: dict[str, Floats]
     """Its columns of the table ``replications``."""
+    is_history: bool = False
+    """Whether it replays recorded supply. Costs then have a value per block of time, and the rest one."""
 
     @property
     def costs(self) -> Floats:
@@ -32,24 +36,37 @@ class Sample:
         return self.costs if mean == "mean_cost" else self.columns[mean]
 
     def first(self, count: int) -> "Sample":
+        if self.is_history:
+            return self
         return Sample({name: values[:count] for name, values in self.columns.items()})
 
 
-def samples_of(replications: pd.DataFrame) -> dict[str, Sample]:
+def samples_of(replications: pd.DataFrame, histories: Histories | None = None) -> dict[str, Sample]:
     """By ``config_id``. A configuration that failed has none."""
     names = replications.columns.drop(["config_id", "replication"])
     columns = {name: replications[name].to_numpy() for name in names}
-    return {
+    samples = {
         str(config_id): Sample({name: values[rows] for name, values in columns.items()})
         for config_id, rows in replications.groupby("config_id", sort=False).indices.items()
     }
+    return samples | {each: _by_blocks(samples[each], history) for each, history in (histories or {}).items()}
+
+
+def _by_blocks(sample: Sample, history: dict[str, Floats]) -> Sample:
+    costs = ("total_cost", *(cost.name for cost in COSTS))
+    columns = {
+        name: block_totals(history[name]) if name in costs else values.mean(keepdims=True)
+        for name, values in sample.columns.items()
+    }
+    return Sample(columns, is_history=True)
 
 
 def stacked(samples: Sequence[Sample], mean: str) -> Floats:
     """[configuration, replication]: the values behind a mean, with NaN where a sample has ended."""
     table = np.full((len(samples), max(map(len, samples))), np.nan)
     for row, sample in zip(table, samples, strict=True):
-        row[: len(sample)] = sample.behind(mean)
+        values = sample.behind(mean)
+        row[: len(values)] = values
     return table
 
 

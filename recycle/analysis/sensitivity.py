@@ -5,19 +5,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from recycle.analysis.backtest import Histories
 from recycle.analysis.comparisons import storable
 from recycle.analysis.manifest import Manifest, PartEntry
 from recycle.analysis.rivals import alike_in
 from recycle.analysis.sampled_range import SampledRange
-from recycle.analysis.samples import Sample, samples_of
+from recycle.analysis.samples import Sample, is_shared, samples_of, stacked
 
 
-def sensitivity(manifest: Manifest, replications: pd.DataFrame) -> pd.DataFrame | None:
+def sensitivity(
+    manifest: Manifest, replications: pd.DataFrame, *, histories: Histories | None = None
+) -> pd.DataFrame | None:
     """None unless some part has a sampled design."""
     parts = [part for part in manifest.parts if part.sampled]
     if not parts:
         return None
-    samples = samples_of(replications)
+    samples = samples_of(replications, histories)
     rows = [row for part in parts for row in _part(manifest, part, samples)]
     columns = None if rows else ["part", "instance", "policy", "key", "total_effect", "low", "high", "r2"]
     return storable(pd.DataFrame(rows, columns=columns))
@@ -38,7 +41,8 @@ def _part(manifest: Manifest, part: PartEntry, samples: dict[str, Sample]) -> li
             continue
         points = np.array([[each[key] for key in ranges] for each in values], dtype=float)
         count = min(part.replications_of(each) for each in config_ids)
-        costs = np.array([samples[each].costs[:count] for each in config_ids])
+        table = stacked([samples[each].first(count) for each in config_ids], "mean_cost")
+        costs = table[:, is_shared(table)]
         effects = total_effects(list(ranges.values()), points, costs)
         group = {"part": part.name} | {key: values[0].get(key) for key in fixed}
         for key, effect in zip(ranges, effects.intervals, strict=True):

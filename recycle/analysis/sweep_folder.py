@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock
 
+from recycle.analysis.backtest import Histories, replayed_histories
 from recycle.analysis.comparisons import compare
 from recycle.analysis.manifest import FILE, Manifest, PartEntry
 from recycle.analysis.samples import Sample, samples_of
@@ -93,7 +94,11 @@ class SweepFolder:
     @cached_property
     def samples(self) -> dict[str, Sample]:
         """By ``config_id``, the values that estimates come from."""
-        return samples_of(self.replications)
+        return samples_of(self.replications, self._histories)
+
+    @cached_property
+    def _histories(self) -> Histories:
+        return replayed_histories(self.manifest, lambda: self.table("traces"))
 
     def sample(self, part: PartEntry, config_id: str) -> Sample:
         """As far as this part asked for it. Another part may have more of the same configuration."""
@@ -101,7 +106,7 @@ class SweepFolder:
 
     def hold(self) -> None:
         """Read the small tables now, so that they outlast a later sweep of the same name."""
-        for name in ("summary", "replications", "comparisons", "timings"):
+        for name in ("summary", "replications", "comparisons", "timings", "_histories"):
             getattr(self, name)
 
     def compare(self, baseline: str | dict[str, Any] | None = None) -> pd.DataFrame:
@@ -110,7 +115,7 @@ class SweepFolder:
         entries = self.manifest.configurations.values()
         if wanted and not any(wanted.items() <= entry.values.items() for entry in entries):
             raise InputError(f"baseline: no configuration has {wanted}")
-        return compare(self.manifest, self.replications, wanted)
+        return compare(self.manifest, self.replications, wanted, histories=self._histories)
 
     def network(self, config_id: str) -> Network:
         return to_network(self.table("sites", network=self.manifest.configurations[config_id].network))

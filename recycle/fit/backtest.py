@@ -1,18 +1,32 @@
-"""The supply after the cut-off, by period, for a backtest."""
+"""What a backtest replays: the stocks at the cut-off, and the supply and the operator's visits after it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from recycle._support.arrays import Floats
+from recycle._support.arrays import Flags, Floats
 from recycle.fit.arrivals.pace import share_out
 from recycle.fit.arrivals.timeline import Timeline
 from recycle.fit.findings import Findings
-from recycle.fit.intervals import period_edges
+from recycle.fit.intervals import day_of, period_edges
 from recycle.fit.options import Options
 from recycle.fit.supply.estimate import SupplyFit
 
 
-def replay_supply(timeline: Timeline, supply: SupplyFit, options: Options, findings: Findings) -> Floats:
-    """[period, site]: each record shared out over its time, and the site's mean where there is none."""
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    supply: Floats
+    """[period, site]."""
+    stock: Floats | None = None
+    """[site], at the cut-off. Records of arrivals show neither this nor the visits."""
+    visits: Floats | None = None
+    """[period, site]: how often the operator emptied it."""
+
+
+def make_backtest(
+    timeline: Timeline, supply: SupplyFit, capacity: Floats | None, options: Options, findings: Findings
+) -> Backtest:
     grid = timeline.grid
     count = timeline.later_periods
     edges = period_edges(grid.start(timeline.fitted), options.period, count)
@@ -20,6 +34,38 @@ def replay_supply(timeline: Timeline, supply: SupplyFit, options: Options, findi
         intervals = timeline.fitted + np.arange(count + 1) * options.period / grid.step.days
         edges = np.interp(intervals, np.arange(grid.count + 1), grid.edges)
     amounts, covered = share_out(timeline.all_spans, edges, timeline.sites, supply.pace)
+    replay = _replayed_supply(timeline, supply, edges, amounts, covered, options, findings)
+    visits = _per_period(timeline.emptyings, edges)
+    # The date of a whole week or month does not say in which period a site was emptied.
+    if not visits.any() or any((own.moment - own.day > 1).any() for own in timeline.series):
+        return Backtest(replay)
+
+    capacity = np.full(timeline.sites, np.inf) if capacity is None else capacity
+    stock = np.clip(_stock_at(edges[0], timeline, supply, options.period), 0, capacity)
+    is_unrecorded = (covered < 1 - 1e-9) & (_per_period([own.moment for own in timeline.series], edges) == 0)
+    added = _stand_in_visits(visits > 0, is_unrecorded, stock, replay, capacity)
+    findings.headlines.append(
+        f"The backtest's row operator repeats the {visits.sum():,.0f} emptyings of that time."
+    )
+    if added.any():
+        findings.warn(
+            f"the operator is given {added.sum():,} more visits, where no record covers a site and its "
+            "mean supply would overflow",
+            weight=added.sum() / visits.sum(),
+        )
+    return Backtest(replay, stock, visits + added)
+
+
+def _replayed_supply(
+    timeline: Timeline,
+    supply: SupplyFit,
+    edges: Floats,
+    amounts: Floats,
+    covered: Floats,
+    options: Options,
+    findings: Findings,
+) -> Floats:
+    """[period, site]: the ``amounts`` that records show, and the site's mean where they cover no time."""
     expected = np.diff(supply.pace.until(edges))[:, None] / options.period * supply.mean
     if timeline.kind != "arrivals":
         # Levels say nothing of the time around each emptying, but the site's other readings of these days do.
@@ -30,7 +76,7 @@ def replay_supply(timeline: Timeline, supply: SupplyFit, options: Options, findi
     replay = _without_falls(amounts + filled)
 
     findings.headlines.append(
-        f"The {count:,} periods from {grid.start(timeline.fitted)} are kept from the fit, for a backtest."
+        f"The {len(replay):,} periods from {day_of(edges[0])} are kept from the fit, for a backtest."
     )
     if filled.any():
         share = filled.sum() / max(replay.sum(), filled.sum())
@@ -45,6 +91,38 @@ def replay_supply(timeline: Timeline, supply: SupplyFit, options: Options, findi
             weight=0.05,
         )
     return replay
+
+
+def _per_period(moments: Sequence[Floats], edges: Floats) -> Floats:
+    """[period, site]: how many of each site's moments lie in it."""
+    return np.array([np.diff(np.searchsorted(own, edges)) for own in moments], dtype=np.float64).T
+
+
+def _stock_at(moment: float, timeline: Timeline, supply: SupplyFit, period: float) -> Floats:
+    """[site]: its last known stock, from a reading or an emptying, and what has arrived since."""
+    stock = np.zeros(timeline.sites)
+    for site, series in enumerate(timeline.series):
+        is_reading = timeline.kind == "levels"
+        last = int(np.searchsorted(series.moment, moment, side="right" if is_reading else "left")) - 1
+        if last < 0:
+            continue
+        since = series.moment[last]
+        daily = supply.mean[site] / period
+        if not is_reading and last + 1 < len(series) and not np.isnan(series.level[last + 1]):
+            daily = series.amount[last + 1] / (series.moment[last + 1] - since)
+        stock[site] = (series.amount[last] if is_reading else 0.0) + daily * (moment - since)
+    return stock
+
+
+def _stand_in_visits(
+    visited: Flags, is_unrecorded: Flags, stock: Floats, replay: Floats, capacity: Floats
+) -> Flags:
+    """[period, site]. Where the fit makes up the supply, it must not charge the operator for ignoring it."""
+    added = np.zeros_like(visited)
+    for period, arriving in enumerate(replay):
+        added[period] = is_unrecorded[period] & ~visited[period] & (stock > 0) & (stock + arriving > capacity)
+        stock = np.minimum(np.where(visited[period] | added[period], 0.0, stock) + arriving, capacity)
+    return added
 
 
 def _without_falls(amounts: Floats) -> Floats:

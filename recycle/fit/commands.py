@@ -32,12 +32,19 @@ def next_commands(fit: Fit, options: Options) -> dict[str, str]:
     keys = [f"instance.{key}={value:.10g}" for key, value in settings.items()]
     policies = "threshold,schedule,stm_plus" if fit.has_containers else "myopic,sts,stm"
     sweep = ["python", "-m", "recycle.sweep", path_override(options.output), *keys]
-    sweep.append(f"+grid={{policy:[{policies}]}}")
+    name = "name=containers" if fit.has_containers else "name=comparison"
 
-    commands = {"Compare policies": [*sweep, "name=containers" if fit.has_containers else "name=comparison"]}
-    if fit.replay is not None:
-        replay = ["instance.replay=true", f"instance.periods={min(len(fit.replay), MOST_PERIODS)}"]
-        commands["Backtest them on the recorded supply"] = [*sweep, *replay, "name=backtest"]
+    commands = {"Compare policies": [*sweep, f"+grid={{policy:[{policies}]}}", name]}
+    if fit.backtest:
+        # The first policy is the baseline.
+        rivals = policies if fit.backtest.visits is None else f"operator,{policies}"
+        replay = ["instance.replay=true", f"instance.periods={min(len(fit.backtest.supply), MOST_PERIODS)}"]
+        commands["Backtest them on the recorded supply"] = [
+            *sweep,
+            f"+grid={{policy:[{rivals}]}}",
+            *replay,
+            "name=backtest",
+        ]
     folder = options.output.absolute() if str(options.output).startswith("-") else options.output
     plan = ["python", "-m", "recycle.plan", str(folder), "--stocks", str(folder / STOCKS)]
     stand_ins = "stocks"

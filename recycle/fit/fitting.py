@@ -13,7 +13,7 @@ from recycle.fit.arrivals.openings import warn_of_renaming
 from recycle.fit.arrivals.spacing import recorded_days, recorded_step
 from recycle.fit.arrivals.timeline import Timeline
 from recycle.fit.arrivals.totals import table_timeline
-from recycle.fit.backtest import replay_supply
+from recycle.fit.backtest import Backtest, make_backtest
 from recycle.fit.capacities import fit_capacities
 from recycle.fit.findings import Findings
 from recycle.fit.history.far_off import check_places
@@ -45,7 +45,7 @@ class Fit:
     travel: Travel | None
     timeline: Timeline
     supply: SupplyFit
-    replay: Floats | None
+    backtest: Backtest | None
     has_plant: bool
     """Whether there is a demand to meet. With containers there is none, unless the user gives one."""
     findings: Findings
@@ -58,6 +58,11 @@ class Fit:
     def coordinates(self) -> Floats:
         """[site, 2], the depot first."""
         return np.array([site.place or (np.nan, np.nan) for site in (self.depot, *self.sites)])
+
+    @property
+    def replay(self) -> Floats | None:
+        """[period, site]: the supply after the cut-off."""
+        return self.backtest.supply if self.backtest else None
 
     @property
     def has_containers(self) -> bool:
@@ -94,9 +99,19 @@ def fit_history(options: Options) -> Fit:
     if capacity is not None:
         values["capacity"] = capacity
     _apply_given(values, sites)
-    replay = replay_supply(timeline, supply, options, findings) if timeline.has_cut_off else None
+    backtest = make_backtest(timeline, supply, capacity, options, findings) if timeline.has_cut_off else None
     travel = _travel(depot, sites, options, findings)
-    return Fit(depot, sites, values, travel, timeline, supply, replay, has_plant, findings)
+    return Fit(
+        depot=depot,
+        sites=sites,
+        values=values,
+        travel=travel,
+        timeline=timeline,
+        supply=supply,
+        backtest=backtest,
+        has_plant=has_plant,
+        findings=findings,
+    )
 
 
 def _read_history(options: Options, findings: Findings) -> list[Record]:

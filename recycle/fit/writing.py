@@ -22,7 +22,11 @@ from recycle.networks.tables.numbers import unambiguous
 from recycle.output_folders import check_output_folder
 
 STOCKS = "example_stocks.csv"
-_TABLES = [f"{stem}.{kind}" for stem in ("sites", "travel", "replay", "resample") for kind in ("csv", "xlsx")]
+_TABLES = [
+    f"{stem}.{kind}"
+    for stem in ("sites", "travel", "replay", "operator", "resample")
+    for kind in ("csv", "xlsx")
+]
 FILES = (*_TABLES, "network.yaml", STOCKS, "fit.html")
 FULL, EMPTY = "full_reading", "empty_reading"
 """The columns of sites.csv for a scale that differs between sites."""
@@ -123,6 +127,9 @@ def _write_tables(fit: Fit, options: Options, folder: Path) -> None:
     sites[["latitude", "longitude"]] = fit.coordinates.round(7)
     for label, values in fit.values.items():
         sites[label] = ["", *_cells(values)]
+    if fit.backtest and fit.backtest.stock is not None and options.initial_stock is None:
+        is_given = ["initial_stock" in site.given for site in fit.sites]
+        sites["replay_stock"] = ["", *_cells(np.where(is_given, np.nan, fit.backtest.stock))]
     if options.scale and options.scale.columns:
         sites[EMPTY], sites[FULL] = (["", *_cells(end, 10)] for end in _site_scales(fit))
     write_csv(sites, folder / "sites.csv")
@@ -131,7 +138,8 @@ def _write_tables(fit: Fit, options: Options, folder: Path) -> None:
         rows = [[name, *_cells(row, 12)] for name, row in zip(names, fit.travel.values, strict=True)]
         corner = _spare_label(fit.travel.unit, names)
         write_csv(pd.DataFrame(rows, columns=[corner, *names]), folder / "travel.csv")
-    for stem, periods in (("replay", fit.replay), ("resample", fit.supply.periods)):
+    visits = fit.backtest.visits if fit.backtest else None
+    for stem, periods in (("replay", fit.replay), ("operator", visits), ("resample", fit.supply.periods)):
         if periods is not None:
             rows = [[str(period), *_cells(row)] for period, row in enumerate(periods, 1)]
             labels = [_spare_label("period", names), *fit.names]

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.networks.description import Description, read_description
@@ -23,6 +25,7 @@ def read_network(
     *,
     reading: Reading = _CONFIG_KEYS,
     travel_unit: str | None = None,
+    replay: bool = False,
 ) -> Network:
     """Read a network folder.
 
@@ -32,6 +35,7 @@ def read_network(
         detour: Road distance over great-circle distance, for a folder without travel.csv.
         reading: What settles an ambiguous table.
         travel_unit: The unit of travel.csv, where its header names none.
+        replay: Whether sites start with the stocks that they had when the recorded supply begins.
     """
     folder = Path(folder)
     if not folder.is_dir():
@@ -55,6 +59,12 @@ def read_network(
             "in network.yaml to confirm that, or rename the column"
         )
     history = _supply_history(folder, description, sites.names[1:], reading, notes)
+    initial_stock = sites.values.get("initial_stock")
+    if replay and "replay_stock" in sites.values:
+        recorded = sites.values["replay_stock"]
+        initial_stock = np.where(
+            np.isnan(recorded), np.nan if initial_stock is None else initial_stock, recorded
+        )
     return Network(
         tuple(sites.names[1:]),
         travel.minutes(speed),
@@ -62,7 +72,7 @@ def read_network(
         sites.values["supply_sd"],
         sites.values["loss_mean"],
         loss_sd=sites.values.get("loss_sd"),
-        initial_stock=sites.values.get("initial_stock"),
+        initial_stock=initial_stock,
         demand=description.demand,
         coordinates=sites.coordinates,
         depot=sites.names[0],
@@ -98,6 +108,22 @@ def read_recorded_supply(folder: Path, network: Network, *, reading: Reading = _
     if path is None:
         raise InputError(f"{folder} has no replay.csv; python -m recycle.fit writes one with --holdout")
     return read_replay(path, network.suppliers, reading)
+
+
+def read_recorded_visits(
+    folder: Path, network: Network, periods: int, *, reading: Reading = _CONFIG_KEYS
+) -> Floats:
+    """[period, supplier], from operator.csv: how often each site was emptied in the first periods."""
+    path = find_table(folder, "operator")
+    if path is None:
+        raise InputError(
+            f"{folder} has no operator.csv; python -m recycle.fit writes one with --holdout, from records of "
+            "collections or levels"
+        )
+    visits = read_replay(path, network.suppliers, reading)
+    if len(visits) < periods:
+        raise InputError(f"{path} has {len(visits)} periods, and instance.periods is {periods}")
+    return visits[:periods]
 
 
 def find_table(folder: Path, stem: str) -> Path | None:

@@ -1,4 +1,4 @@
-"""replay.csv and resample.csv: recorded supply, with a row per period and a column per supplier."""
+"""replay.csv, operator.csv and resample.csv: records with a row per period and a column per supplier."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +15,7 @@ from recycle.networks.tables.words import clean_name, shown
 def read_replay(path: Path, suppliers: Sequence[str], reading: Reading) -> Floats:
     """[period, supplier], in the order of the periods and without gaps."""
     table, columns, supply = _read_periods(path, suppliers, reading)
-    table.refuse(np.isnan(supply), columns, "must be a number; write 0 if nothing came in")
+    table.refuse(np.isnan(supply), columns, "must be a number; write 0 for none")
     labels = [name_key(label) for label in table.header]
     if "period" not in labels or labels.index("period") in columns:
         return supply

@@ -19,7 +19,7 @@ MAX_AMOUNT = 1e12
 
 REQUIRED = ("supply_mean", "supply_sd", "loss_mean")
 SINCE_FORMAT_2 = ("capacity", "overflow_cost", "holding_cost")
-OPTIONAL = ("loss_sd", "initial_stock", *SINCE_FORMAT_2)
+OPTIONAL = ("loss_sd", "initial_stock", "replay_stock", *SINCE_FORMAT_2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,11 @@ def _full_level(instance: Instance) -> Floats:
 
 def _empty(due: Flags, state: State, context: Context) -> Decision:
     """Collect from these sites, fullest first, as far as the plant and the fleet allow."""
-    instance = context.instance
+    return context.route_what_fits(*amounts_to_empty(due, state, context.instance))
+
+
+def amounts_to_empty(due: Flags, state: State, instance: Instance) -> tuple[Floats, list[int]]:
+    """[supplier]: what these sites give as far as the plant allows, and the sites from the fullest."""
     sites = np.flatnonzero(due & (state.stock > 0))
     room_per_stock = _full_level(instance)[sites] / state.stock[sites]
     order = sites[np.lexsort((-state.stock[sites], room_per_stock))].tolist()
@@ -71,4 +75,4 @@ def _empty(due: Flags, state: State, context: Context) -> Decision:
     available = instance.available(state.stock)[order]
     room = instance.processing_capacity - (available.cumsum() - available)
     amounts[order] = np.where(room > TOLERANCE * available, np.minimum(available, room), 0.0)
-    return context.route_what_fits(amounts, order)
+    return amounts, order

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from recycle._support.words import counted
+from recycle.analysis.backtest import backtest_notes
 from recycle.analysis.display import RECONSTRUCTIONS
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.report.charts.candidates import tuning_items
@@ -53,8 +54,7 @@ def notes_of(results: SweepFolder) -> list[str]:
     )
     if any(entry.reconstruction for entry in entries):
         notes.append(RECONSTRUCTIONS)
-    if any(entry.values.get("instance.replay") for entry in entries):
-        notes.append("Every replication replays the recorded supply, so the intervals leave out its spread.")
+    notes += backtest_notes(results.manifest, results.comparisons)
     warnings = [f"Warning: {warning}." for warning in results.manifest.warnings]
     return notes + _first_few(warnings, "more warnings are in sweep.json.")
 

@@ -3,7 +3,8 @@
 import json
 import re
 
-from recycle.analysis.display import LEGEND, RECONSTRUCTIONS, cost_table, label, part_rows
+from recycle.analysis.backtest import backtest_notes, lacks_intervals
+from recycle.analysis.display import RECONSTRUCTIONS, cost_table, label, legend, part_rows
 from recycle.analysis.rankings import rankings
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.tracking import tags
@@ -11,7 +12,7 @@ from recycle.tracking.content import safe_name
 from recycle.tracking.experiment import Experiment
 
 # Older servers take 5,000 characters, and the rest of the text needs some.
-_LONGEST_TABLE = 3800
+_LONGEST_TABLE = 3400
 # More rows than this cannot fit.
 _MOST_ROWS = 200
 # With more, the costs would be off the screen. The run's name has the rest.
@@ -71,14 +72,15 @@ class ExperimentPage:
             table.insert(1, ["---"] * len(cells.columns))
             shown = "\n".join("| " + " | ".join(line) + " |" for line in table)
             if len(rows) <= _MOST_ROWS and len(shown) < _LONGEST_TABLE:
-                lines += [shown, "", LEGEND, ""]
+                lines += [shown, "", legend(rows), ""]
             keys = ["policy", *(key for key in part.contender_keys if key != "policy")]
             settings = rankings(rows.to_dict("records"))
             winners = {label(row, keys) for ranking in settings for row in ranking.cheapest}
-            if len(winners) == 1 and len(rows) > len(settings):
+            if len(winners) == 1 and len(rows) > len(settings) and not lacks_intervals(rows):
                 lines[0] = f"**Cheapest in every setting: {_escaped(winners.pop()[:200])}.** {lines[0]}"
         if any(entry.reconstruction for entry in manifest.configurations.values()):
             lines.append(RECONSTRUCTIONS)
+        lines += backtest_notes(manifest, self._results.comparisons)
         return "\n".join(lines)
 
 

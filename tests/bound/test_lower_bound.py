@@ -13,7 +13,7 @@ from recycle.policies import Rule, Stm, run_replication
 from recycle.problem import Decision, Instance, Network, SamplePath, draw_path, simulate
 from recycle.routing.pyvrp import PyvrpRouter
 from tests.bound.hindsight import optimum_by_enumeration, optimum_by_mip
-from tests.builders import random_instance
+from tests.builders import POLICY_NAMES, random_instance
 
 
 def varied(seed, size, periods):
@@ -69,7 +69,7 @@ def test_each_way_of_bounding_stays_below_the_optimum_of_a_mip(seed, monkeypatch
 def test_it_is_below_the_cost_of_every_policy(asymmetric):
     instance = random_instance(np.random.default_rng(1), 7, asymmetric, periods=6, loss_cov=0.3)
     with initialize_config_dir(str(CONF), version_base=None):
-        configs = [compose(f"policy/{file.stem}").policy for file in (CONF / "policy").glob("*.yaml")]
+        configs = [compose(f"policy/{name}").policy for name in POLICY_NAMES]
     costs = [run_replication(instance, instantiate(c), router=PyvrpRouter()).total_cost for c in configs]
 
     assert len(costs) >= 12

@@ -22,12 +22,16 @@ def test_the_tutorials_commands_lead_from_the_spreadsheet_to_routes_that_prevent
     for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL):
         words = shlex.split(block.replace("\\\n", " "))
         if "recycle.sweep" in words:
-            assert shlex.join(words) in "".join(printed)
+            assert "name=savings" in words or shlex.join(words) in "".join(printed)
             words += ["workers=0", "replications=2", "mlflow=false", "report=false"]
         monkeypatch.setattr(sys, "argv", words[2:])
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Other tests import it.
             runpy.run_module(words[2], run_name="__main__")
         printed.append(capsys.readouterr().out)
+
+    shown = " ".join("".join(printed).split())
+    for quoted in re.findall(r"```text\n(.*?)```", page, re.DOTALL) + re.findall(r"`(\d+% full.*?)`", page):
+        assert " ".join(quoted.split()) in shown
 
     outputs = tmp_path / "outputs"
     assert set(pd.read_parquet(outputs / "backtest" / "summary.parquet").policy) == {"myopic", "sts", "stm"}

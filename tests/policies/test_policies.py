@@ -3,7 +3,6 @@ from functools import partial
 import numpy as np
 import pytest
 
-from recycle._support.paths import CONF
 from recycle.errors import InputError
 from recycle.instances import load_instance
 from recycle.lookahead import make_solver
@@ -12,7 +11,7 @@ from recycle.policies.scenarios import sample_lookahead
 from recycle.problem import Instance, Network, State
 from recycle.routing import SplitRouter
 from recycle.sweep.config import compose_single
-from tests.builders import random_instance
+from tests.builders import POLICY_NAMES, random_instance
 
 
 def decide(policy, net_inventory=-6.0, solver="native", **parameters):
@@ -81,7 +80,7 @@ def test_a_lookahead_from_an_impossible_state_is_refused(net_inventory, stock, n
         sample_lookahead(load_instance(), state, np.random.default_rng(0), gamma=1, horizon=1, scenarios=2)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in (CONF / "policy").glob("*.yaml")))
+@pytest.mark.parametrize("name", POLICY_NAMES)
 def test_every_policy_is_feasible_on_odd_networks_and_avoids_unreachable_suppliers(name):
     policy, left_out = compose_single([f"policy={name}"]).policy, 0
     for seed in range(6):

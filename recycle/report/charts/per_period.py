@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from recycle.analysis.backtest import is_backtest
 from recycle.analysis.combined import first_period_differences
 from recycle.problem.quantities import QUANTITIES, Quantity
 from recycle.report.drawing.plots import (
@@ -44,7 +45,7 @@ def trace_charts(view: View) -> Iterator[Chart]:
         quantities = [each for each in _recorded(traces) if each.name not in skipped and each.unit != "share"]
         figure, grid = panels(len(quantities), height=1.9)
         _draw(view, examples, traces, figure, dict(zip(quantities, grid, strict=True)))
-        caption = "Means per period, with 95% intervals shaded. Net inventory is before the decision."
+        caption = f"Means per period. {view.shading} Net inventory is before the decision."
         caption += cut_note(len(examples), MOST_TRACES, "lines")
         yield Chart(view.stem("traces", instance), figure, caption)
 
@@ -81,7 +82,7 @@ def _share_chart(view: View, rows: pd.DataFrame, quantity: Quantity, traces: pd.
         name_of(rows.iloc[0], [key for key in ("instance", "policy") if key not in keys]), fontsize=9.5
     )
     legend(figure)
-    caption = f"{quantity.label}, as means per period with 95% intervals shaded."
+    caption = f"{quantity.label}, as means per period. {view.shading}"
     caption += cut_note(len(rows), sum(len(panel) for _, panel in shown), "configurations")
     return Chart(view.stem(quantity.name, rows["instance"].iloc[0]), figure, caption)
 
@@ -157,7 +158,7 @@ def capacity_charts(view: View) -> Iterator[Chart]:
         label_y(figure, f"Raw material ({view.entry(lead).unit}/period)")
         figure.suptitle(name_of(lead, distinct("instance", *others, "policy")), fontsize=9.5)
         legend(figure)
-        caption = "Use of the processing capacity, as in the paper's figure 9. The 95% intervals are shaded."
+        caption = f"Use of the processing capacity, as in the paper's figure 9. {view.shading}"
         if most < len(everything):
             caption += f" {most} of the {len(everything):,} values of β are shown."
         yield Chart(view.stem("capacity_use", instance), figure, caption)
@@ -165,6 +166,8 @@ def capacity_charts(view: View) -> Iterator[Chart]:
 
 def first_period_charts(view: View) -> Iterator[Chart]:
     """The paper's figure A1, for the first policy that is not the baseline."""
+    if is_backtest(view.rows):
+        return  # No recorded supply has arrived yet.
     quantities = {"collected": "Collected", "inventory": "Inventory", "backorder": "Backorder"}
     for instance, rivals in view.examples.items():
         base = baseline_row(rivals)

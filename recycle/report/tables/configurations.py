@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from recycle.analysis.column_names import with_limits
-from recycle.analysis.display import LEGEND, cost_table, key_columns, money, with_interval
+from recycle.analysis.display import cost_table, key_columns, legend, money, with_interval
 from recycle.report.items import Table
 from recycle.report.views.measures import Columns, costs_in, decimals_for, has
 from recycle.report.views.part_view import MOST_LISTED, View, distinct
@@ -26,7 +26,7 @@ def costs_table(view: View) -> Table:
         cells["replications"] = rows["replications"]
     if has(rows, "precise"):
         cells["precise"] = rows["precise"].map({True: "yes", False: "no"}).fillna("–")
-    caption = f"Total cost in EUR, over {view.replications}. {LEGEND}"
+    caption = f"Total cost in EUR, over {view.replications}. {legend(rows)}"
     return Table(
         view.stem("costs"),
         cells,

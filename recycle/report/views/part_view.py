@@ -10,7 +10,8 @@ import pandas as pd
 
 from recycle._support.arrays import Floats
 from recycle.analysis.across_networks import NETWORK
-from recycle.analysis.display import part_rows, span, text
+from recycle.analysis.backtest import is_backtest, lacks_intervals
+from recycle.analysis.display import basis, part_rows, span, text
 from recycle.analysis.manifest import Entry, PartEntry
 from recycle.analysis.samples import stacked
 from recycle.analysis.sweep_folder import SweepFolder
@@ -105,7 +106,7 @@ class View:
     @property
     def replications(self) -> str:
         """Such as ``30 replications``, or ``10 to 80 replications`` after a run until precise."""
-        return span(self.rows["replications"], "replication")
+        return basis(self.rows)
 
     @property
     def intervals(self) -> str:
@@ -114,10 +115,23 @@ class View:
 
     def intervals_over(self, counts: Iterable[int]) -> str:
         """A caption's sentence on intervals that rest on these numbers of replications."""
+        if lacks_intervals(self.rows):
+            return "So short a history gives no interval."
+        if is_backtest(self.rows):
+            return "One history: only costs have intervals, of 95%, from blocks of time."
         found = set(counts)
         if found == {1}:
             return "One replication gives no interval."
         return f"Intervals are 95%, over {span(found, 'replication')}."
+
+    @property
+    def shading(self) -> str:
+        """A caption's sentence on the bands around means per period."""
+        return (
+            "One history gives no interval here."
+            if is_backtest(self.rows)
+            else "The 95% intervals are shaded."
+        )
 
     def shared_intervals(self, counts: Iterable[int]) -> str:
         """The same, where each interval combines several rows of ``sample``."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from recycle._support.arrays import Floats
 from recycle.analysis.across_networks import across_networks
+from recycle.analysis.backtest import replayed_histories
 from recycle.analysis.column_names import BOUNDS, CHOSEN
 from recycle.analysis.comparisons import compare, cost_columns, storable, summarise
 from recycle.analysis.sensitivity import sensitivity
@@ -54,14 +55,16 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
 
     extra = [quantity.name for quantity in quantities if quantity not in PAPERS_QUANTITIES]
     manifest = describe(study, outcome, rows, extra)
-    comparisons = compare(manifest, replications)
-    tables = traces.averages() | {
+    averages = traces.averages()
+    histories = replayed_histories(manifest, lambda: averages["traces"])
+    comparisons = compare(manifest, replications, histories=histories)
+    tables = averages | {
         "replications": replications,
-        "summary": _with_choices(summarise(manifest, replications), rows),
+        "summary": _with_choices(summarise(manifest, replications, histories=histories), rows),
         "comparisons": comparisons,
         "tuning": _tuning(outcome),
         "sites": _sites(list(rows.values())),
-        "sensitivity": sensitivity(manifest, replications),
+        "sensitivity": sensitivity(manifest, replications, histories=histories),
         "across_networks": across_networks(manifest, comparisons),
     }
     for name, table in tables.items():

@@ -14,7 +14,9 @@ from recycle.analysis.statistics import half_width
 class Moments:
     """Running sums of arrays whose first axis is the replication."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, independent: bool = True) -> None:
+        """Replications of one recorded history are not ``independent``, and give no interval."""
+        self._independent = independent
         self._count = 0
         self._origin: Any = None
         self._sum: Any = 0.0
@@ -33,6 +35,8 @@ class Moments:
         return (self._origin + self._sum / self._count).ravel()
 
     def half_width(self) -> Floats:
+        if not self._independent:
+            return np.full(self._origin.size, np.nan)
         variance = np.maximum(self._squares - self._sum**2 / self._count, 0) / max(self._count - 1, 1)
         return half_width(np.sqrt(variance.ravel()), self._count)
 

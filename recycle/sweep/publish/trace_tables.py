@@ -88,8 +88,8 @@ class TraceWriter:
         names = [*(quantity.name for quantity in self._quantities), "total_cost"]
         if math.isfinite(job.processing_capacity):
             names.append("capacity_use")
-        means = Moments()
-        visits = Moments()
+        means = Moments(independent=job.recorded_supply is None)
+        visits = Moments(independent=job.recorded_supply is None)
 
         def add(chunk: Chunk) -> None:
             values = self._write_periods(config_id, chunk)

@@ -12,6 +12,7 @@ from recycle.sweep.study.component import Component, Describer
 from recycle.sweep.study.dotted import ABSENT, flatten, lookup, with_value
 from recycle.sweep.study.instance_cache import CheckedInstance, InstanceCache
 from recycle.sweep.study.job import Job, digest
+from recycle.sweep.study.operator_visits import with_recorded_visits
 from recycle.sweep.study.request import Catalog, Option, Request
 from recycle.sweep.study.sweep_config import GROUPS, Seed
 
@@ -79,6 +80,7 @@ class Configurator:
             instance = self._instances.get(point["instance"], law)
         except ParameterError as error:
             raise InputError(f"instance.{error}") from None
+        components["policy"], about_visits = with_recorded_visits(components["policy"], instance)
         job = Job(
             instance.network,
             instance.network_in_full,
@@ -111,7 +113,7 @@ class Configurator:
         inner = [key for key in changes if key not in values and key.partition(".")[0] in used]
         values |= {key: lookup(point, key) for key in inner if lookup(point, key) is not ABSENT}
 
-        warnings = [f"{values['instance']}: {warning}" for warning in instance.warnings]
+        warnings = [f"{values['instance']}: {warning}" for warning in (*instance.warnings, *about_visits)]
         set_keys = [key for key in dict.fromkeys([*changes, *interpolated]) if key.partition(".")[0] in used]
         return Configuration(
             job,

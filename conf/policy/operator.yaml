@@ -1,0 +1,1 @@
+_target_: recycle.policies.recorded_visits.RecordedVisits
