@@ -8,6 +8,7 @@ Solvers' tolerances are absolute, so the model has units of amount and money of 
 
 import math
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -50,12 +51,15 @@ class CompactModel:
         amounts = np.where(solution[self.visit_columns] > 0.5, self.unit * solution[self.amount_columns], 0.0)
         amounts[amounts < SOLVER_NOISE * _largest_load(problem)] = 0.0
         stock = np.tile(problem.stock, (len(amounts), 1))
-        for t in range(amounts.shape[1]):
+        room = np.zeros(len(amounts))
+        for t, capacity in enumerate(problem.capacities.T):
+            room = capacity + np.clip(room, 0.0, problem.carry_over)
             stock += problem.arrivals[:, t]
             taken = np.minimum(amounts[:, t], np.minimum(stock, problem.vehicle_capacity))
             total = taken.sum(axis=1)
-            over = total > problem.processing_capacity
-            taken[over] *= problem.processing_capacity / total[over, None]
+            over = total > room
+            taken[over] *= room[over, None] / total[over, None]
+            room -= total
             amounts[:, t] = taken
             stock -= taken
         return Plan(amounts, problem.objective(amounts))
@@ -83,7 +87,7 @@ def build(problem: LookaheadProblem) -> CompactModel:
     binary[visit] = True
     cost = np.zeros(columns)
     cost[visit] = problem.visit_cost / scenarios
-    cost[visit[0, 0]] = problem.visit_cost
+    cost[visit[0, 0]] = np.atleast_2d(problem.visit_cost)[0]
     cost[bought] = problem.backorder_cost * unit / scenarios
     # The cheaper of a visit and of buying its load must stand out from the tolerances.
     prices = problem.visit_cost.max(), problem.backorder_cost * load
@@ -103,7 +107,18 @@ def build(problem: LookaheadProblem) -> CompactModel:
     link = rows.add(np.zeros(each.shape))  # (22)
     rows.put(link, each, 1.0)
     rows.put(link, each + nodes * suppliers, -upper[each])
-    rows.put(rows.add(np.full(nodes, problem.processing_capacity / unit))[:, None], each, 1.0)  # (23)
+    capacity = problem.capacities / unit
+    carry_over = problem.carry_over / unit
+    limit = np.empty(nodes)
+    limit[node] = capacity
+    limit[1:] += carry_over
+    rows.put(rows.add(limit)[:, None], each, 1.0)  # (23)
+    if carry_over:
+        # Any run of periods has their own capacities, and what can be carried into its first.
+        for first, last in combinations(range(periods), 2):
+            run = slice(first, last + 1)
+            together = rows.add(capacity[:, run].sum(axis=1) + (carry_over if first else 0.0))
+            rows.put(together[:, None, None], amount[:, run], 1.0)
 
     return CompactModel(
         problem,
@@ -124,7 +139,7 @@ def _largest_load(problem: LookaheadProblem) -> float:
     periods = problem.loss.shape[1]
     need = max(problem.demand * (periods - 1) - problem.net_inventory, problem.demand)
     useful = need / (1 - problem.loss[problem.loss < 1].max(initial=0.0))
-    return min(problem.vehicle_capacity, problem.processing_capacity, MOST_LOAD * useful)
+    return min(problem.vehicle_capacity, problem.largest_capacity, MOST_LOAD * useful)
 
 
 def _unit_for(size: float) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle._support.derived_fields import DerivedFields
 from recycle.errors import InputError
-from recycle.parameters import NonNegative, Parameters
+from recycle.parameters import NonNegative, Parameters, checked
 
 LARGEST = 1e300
 """A number above this counts as infinite."""
@@ -27,26 +27,27 @@ class LookaheadProblem(DerivedFields, Parameters):
     loss: Floats
     """phi, [scenario, period, supplier]."""
     visit_cost: Floats
-    """c * gamma * round trip, [supplier]."""
+    """c * gamma * round trip, [supplier]. A cost that changes over time is [period, supplier]."""
     demand: NonNegative
     vehicle_capacity: NonNegative
-    processing_capacity: NonNegative
+    processing_capacity: float | Floats
+    """One number, [period] or [scenario, period]. The first period's is the same in every scenario."""
     backorder_cost: NonNegative
+    carry_over: NonNegative = 0.0
+    """Up to this much of a period's unused capacity is added to the next one's, which may pass it on."""
 
     def __post_init__(self) -> None:
         self._reset_derived(left_out=math.inf)
-        for name in ("net_inventory", "demand", "vehicle_capacity", "processing_capacity", "backorder_cost"):
+        for name in ("net_inventory", "demand", "vehicle_capacity", "backorder_cost"):
             object.__setattr__(self, name, float(getattr(self, name)))
-        if self.processing_capacity == math.inf:
-            # Solvers need a finite number, and no period can collect more than this one.
-            self._derive("processing_capacity", self.vehicle_capacity * np.size(self.stock))
         super().__post_init__()
         shape = np.shape(self.loss)
         if len(shape) != 3 or 0 in shape:
             raise InputError(f"loss must have shape [scenario, period, supplier], not {shape}")
+        self._check_capacity(shape)
         for name, wanted, high in (
             ("stock", shape[2:], LARGEST),
-            ("visit_cost", shape[2:], LARGEST),
+            ("visit_cost", shape[1:] if np.ndim(self.visit_cost) == 2 else shape[2:], LARGEST),
             ("arrivals", shape, LARGEST),
             ("loss", shape, 1.0),
         ):
@@ -60,6 +61,39 @@ class LookaheadProblem(DerivedFields, Parameters):
             object.__setattr__(self, name, array)
         if self.arrivals[:, 0].any():
             raise InputError("arrivals[:, 0] must be zero: the first period's supply is part of stock")
+
+    def _check_capacity(self, shape: tuple[int, ...]) -> None:
+        # Solvers need a finite number, and no period can collect more than this one.
+        unlimited = self.vehicle_capacity * shape[2]
+        given = np.array(self.processing_capacity, dtype=np.float64)
+        if given.ndim == 0:
+            if given == math.inf:
+                self._derive("processing_capacity", unlimited)
+            else:
+                number = checked("processing_capacity", float(given), NonNegative)
+                object.__setattr__(self, "processing_capacity", number)
+            return
+        if given.shape not in (shape[1:2], shape[:2]):
+            raise InputError(
+                f"processing_capacity must be a number or have shape {shape[1:2]} or {shape[:2]}, "
+                f"not {given.shape}"
+            )
+        if not given.min() >= 0:
+            raise InputError("processing_capacity must hold numbers >= 0")
+        if given[..., 0].min() != given[..., 0].max():
+            raise InputError("processing_capacity[:, 0] must be the same in every scenario: it is known")
+        object.__setattr__(self, "processing_capacity", np.where(given < LARGEST, given, unlimited))
+
+    @property
+    def capacities(self) -> Floats:
+        """[scenario, period]: the processing capacity, without what is carried over."""
+        return np.full(self.loss.shape[:2], self.processing_capacity)
+
+    @property
+    def largest_capacity(self) -> float:
+        """The most that any period can have, with what is carried over."""
+        capacity = self.processing_capacity
+        return (float(capacity.max()) if isinstance(capacity, np.ndarray) else capacity) + self.carry_over
 
     @classmethod
     def unchecked(cls, **fields: Any) -> Self:

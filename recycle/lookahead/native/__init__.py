@@ -37,7 +37,7 @@ class NativeSolver(Parameters):
         found = []
         complete = False
         if problem.loss.shape[1] == 1:
-            amounts, complete = branch_and_bound(problem, costs, int(MAX_NODES * self.effort))
+            amounts, complete = branch_and_bound(problem, costs.ravel(), int(MAX_NODES * self.effort))
             found.append(amounts)
         if not complete:
             found.append(search_amounts(problem, costs, self.effort))

@@ -42,7 +42,8 @@ def branch_and_bound(problem: LookaheadProblem, visit_cost: Floats, max_nodes: i
     scenarios, _, size = problem.loss.shape
     quality = 1 - problem.loss[:, 0]
     mean = quality.sum(axis=0) / scenarios
-    available = np.minimum(problem.stock, min(problem.vehicle_capacity, problem.processing_capacity))
+    capacity = problem.capacities.item(0)
+    available = np.minimum(problem.stock, min(problem.vehicle_capacity, capacity))
     order = (-mean).argsort(kind="stable")
     order = order[(problem.backorder_cost * available * mean > visit_cost)[order]]
     amount = available[order]
@@ -56,7 +57,7 @@ def branch_and_bound(problem: LookaheadProblem, visit_cost: Floats, max_nodes: i
     offers["by_ratio"] = (cost / (amount * mean)).argsort(kind="stable")
     offers["by_value"] = (cost / amount - problem.backorder_cost * mean).argsort(kind="stable")
     nodes = Node.zeros(len(order) + 1)
-    nodes["room"] = problem.processing_capacity
+    nodes["room"] = capacity
     nodes["short"] = max(-problem.net_inventory, 0.0)
     short = np.full((len(nodes), scenarios), -problem.net_inventory)
     best = np.zeros(len(order))

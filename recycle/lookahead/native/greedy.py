@@ -87,22 +87,22 @@ def best_addition(
                         gain -= (amount - later.left) * later.quality
                         amount = later.left
                         useful = min(useful, gain + periods[due].worst - periods[max(u, due)].worst)
-            if useful > search.slack and cost < min(best_ratio, price) * useful:
+            if useful > search.slack and cell.cost < min(best_ratio, price) * useful:
                 waste = search.waste_price * min(offer, periods[t].room) * (1 - cell.quality)
                 rest = min(search.cheapest, price * (missing - useful))
-                ratio = max((cost + waste) / useful, (cost + rest) / missing)
+                ratio = max((cell.cost + waste) / useful, (cell.cost + rest) / missing)
                 if barred >= 0:
                     ratio = ratio * (1 + NOISE * uniform(search)) if uniform(search) >= BLINK else np.inf
                 if ratio < best_ratio:
                     best = base + t
                     best_ratio = ratio
-            if hasty and gain == offer * cell.quality:
+            if hasty and gain == offer * cell.quality and cell.cost == cost:
                 break
     return best
 
 
 @kernel
-def best_removal(search: Search, cells: Records, suppliers: Records, periods: Records, plan: Indices) -> int:
+def best_removal(search: Search, cells: Records, periods: Records, plan: Indices) -> int:
     """The position of the visit whose removal promises to save most, or 0."""
     length = len(periods)
     bought = max(periods[0].worst, 0.0)
@@ -110,7 +110,6 @@ def best_removal(search: Search, cells: Records, suppliers: Records, periods: Re
     best_saving = 0.0
     for k in range(periods[0].end * search.first + 1, plan[0] + 1):
         cell = cells[plan[k]]
-        cost = suppliers[cell.supplier].cost
         t = cell.period
         # The load that was cut, and later visits to this supplier, make up for some of the loss.
         lost = max(cell.amount * cell.quality - (periods[t].cut if k < periods[t].end else 0.0), 0.0)
@@ -123,7 +122,7 @@ def best_removal(search: Search, cells: Records, suppliers: Records, periods: Re
                 lost -= extra * later.quality
                 freed -= extra
             worst = max(worst, periods[u].deficit + lost)
-        saving = cost - search.backorder_cost * max(worst - bought, 0.0)
+        saving = cell.cost - search.backorder_cost * max(worst - bought, 0.0)
         if saving > best_saving:
             best = k
             best_saving = saving

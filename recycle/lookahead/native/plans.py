@@ -30,8 +30,9 @@ def load(search: Search, cells: Records, suppliers: Records, periods: Records, p
     usable = 0.0
     k = 1
     kept = 0
+    room = 0.0
     for t in range(len(periods)):
-        room = search.processing_capacity
+        room = periods[t].capacity + min(room, search.carry_over)
         cut = 0.0
         while k <= count and cells[plan[k]].period == t:
             cell = cells[plan[k]]
@@ -46,7 +47,7 @@ def load(search: Search, cells: Records, suppliers: Records, periods: Records, p
                 room -= amount
                 usable += amount * cell.quality
                 cut += (offer - amount) * cell.quality
-                cost += supplier.cost
+                cost += cell.cost
                 kept += 1
                 plan[kept] = plan[k]
             else:

@@ -27,7 +27,7 @@ def is_crowded(search: Search, periods: Records, plan: Indices) -> bool:
 
 
 @kernel
-def schedule(search: Search, cells: Records, periods: Records, base: int, cost: float) -> int:
+def schedule(search: Search, cells: Records, periods: Records, base: int) -> int:
     """Link one supplier's most profitable visits by ``previous``. Returns the last one's period, or -1."""
     first = signed(search.first)
     last = -1
@@ -42,8 +42,8 @@ def schedule(search: Search, cells: Records, periods: Records, base: int, cost: 
             if u >= first:
                 profit = cells[base + u].profit
                 taken = cells[base + u].supply - cells[base + u].left
-            offer = min(cell.supply - taken, search.vehicle_capacity, search.processing_capacity)
-            profit += price * offer - cost
+            offer = min(cell.supply - taken, search.vehicle_capacity, periods[t].capacity)
+            profit += price * offer - cell.cost
             if profit > cell.profit:
                 cell.profit = profit
                 cell.offer = offer
@@ -104,10 +104,10 @@ def start_from_prices(
         # Here a deficit is that of the period alone.
         for t in range(length):
             periods[t].deficit = search.demand
-            periods[t].room = search.processing_capacity
+            periods[t].room = periods[t].capacity
         periods[first].deficit = periods[0].need if first == 0 else search.demand + min(due, 0.0)
         for m in range(len(suppliers)):
-            t = schedule(search, cells, periods, base=m * length, cost=suppliers[m].cost)
+            t = schedule(search, cells, periods, base=m * length)
             while t >= 0:
                 cell = cells[m * length + t]
                 periods[t].deficit -= cell.offer * cell.quality

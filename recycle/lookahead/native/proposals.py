@@ -30,8 +30,10 @@ LEAST_EFFORT = 0.2
 
 
 @kernel
-def set_needs(search: Search, periods: Records, surplus: float) -> None:
+def set_periods(search: Search, periods: Records, capacity: Floats, scenario: int, surplus: float) -> None:
+    """Give the periods a scenario's capacities and needs."""
     for t in range(len(periods)):
+        periods[t].capacity = capacity[scenario, t]
         periods[t].need = t * search.demand - search.net_inventory - surplus
 
 
@@ -67,6 +69,7 @@ def propose(
     suppliers: Records,
     periods: Records,
     loss: Floats,
+    capacity: Floats,
     candidates: Records,
     plans: Indices,
     surplus: Floats,
@@ -84,8 +87,9 @@ def propose(
             break
         # Among many visits, fitting the first period to one scenario's future would mostly fit noise.
         crowded = is_crowded(search, periods, plan)
-        scenario = cells[scenarios if crowded else attempt % scenarios]
-        set_needs(search, periods, surplus=0.0)
+        s = scenarios if crowded else attempt % scenarios
+        scenario = cells[s]
+        set_periods(search, periods, capacity, scenario=s, surplus=0.0)
         periods[0].need -= worst_surplus * (LEAST_MARGIN + MARGIN_RANGE * uniform(search))
         # After a repeat, force something new: close one of its visits, or ask for more.
         search.closed = 0

@@ -7,7 +7,7 @@ from recycle._support.compiled import Indices, Record, Records
 from recycle._support.compiler import entry_point, kernel
 from recycle.lookahead.native.plans import copy_plan, load
 from recycle.lookahead.native.prices import is_crowded, start_from_prices
-from recycle.lookahead.native.proposals import FEWEST_PROPOSALS, propose, set_needs
+from recycle.lookahead.native.proposals import FEWEST_PROPOSALS, propose, set_periods
 from recycle.lookahead.native.scenario import improve
 from recycle.lookahead.native.search_state import ROUNDING, Cell, Period, Search, Supplier
 from recycle.lookahead.problem import LookaheadProblem
@@ -39,17 +39,19 @@ class Candidate(Record):
 def search_amounts(problem: LookaheadProblem, visit_cost: Floats, effort: float) -> Floats:
     """The amounts of a good plan, [scenario, period, supplier]."""
     scenarios, length, size = problem.loss.shape
-    largest_load = min(problem.vehicle_capacity, problem.processing_capacity)
+    largest_load = min(problem.vehicle_capacity, problem.largest_capacity)
+    costs = np.full((length, size), visit_cost)
+    least_cost = visit_cost if visit_cost.ndim == 1 else visit_cost.min(axis=0)
     most = np.minimum(problem.stock + problem.arrivals.sum(axis=1).max(axis=0), largest_load)
-    ratio = visit_cost / np.maximum(most * (1 - problem.loss.min(axis=(0, 1))), TINY)
+    ratio = least_cost / np.maximum(most * (1 - problem.loss.min(axis=(0, 1))), TINY)
     order = ratio.argsort(kind="stable")
     suppliers = Supplier.zeros(size)
     suppliers["original"] = order
-    suppliers["cost"] = visit_cost[order]
+    suppliers["cost"] = least_cost[order]
     suppliers["ratio"] = ratio[order]
     search = Search.single(
         vehicle_capacity=problem.vehicle_capacity,
-        processing_capacity=problem.processing_capacity,
+        carry_over=problem.carry_over,
         backorder_cost=problem.backorder_cost,
         demand=problem.demand,
         net_inventory=problem.net_inventory,
@@ -66,6 +68,8 @@ def search_amounts(problem: LookaheadProblem, visit_cost: Floats, effort: float)
         stock=problem.stock,
         arrivals=problem.arrivals,
         loss=problem.loss,
+        costs=costs,
+        capacity=_capacities(problem),
         cells=Cell.zeros(scenarios + 1, size * length),
         suppliers=suppliers,
         periods=Period.zeros(length),
@@ -79,9 +83,25 @@ def search_amounts(problem: LookaheadProblem, visit_cost: Floats, effort: float)
     return amounts
 
 
+def _capacities(problem: LookaheadProblem) -> Floats:
+    """[scenario, period], with a last row for the scenarios' mean."""
+    scenarios, length, _ = problem.loss.shape
+    given = problem.processing_capacity
+    if isinstance(given, np.ndarray) and given.ndim == 2:
+        # Measured from the first scenario, so that the mean of equal numbers is that very number.
+        return np.ascontiguousarray(np.vstack([given, given[0] + (given - given[0]).mean(axis=0)]))
+    return np.full((scenarios + 1, length), given)
+
+
 @kernel
 def fill_cells(
-    search: Search, cells: Records, suppliers: Records, stock: Floats, arrivals: Floats, loss: Floats
+    search: Search,
+    cells: Records,
+    suppliers: Records,
+    stock: Floats,
+    arrivals: Floats,
+    loss: Floats,
+    costs: Floats,
 ) -> None:
     """One row per scenario, then their mean. The first period has its mean quality, so all load it alike."""
     scenarios, length, size = loss.shape
@@ -100,6 +120,7 @@ def fill_cells(
                 cell.supplier = m
                 cell.period = t
                 cell.supply = supply
+                cell.cost = mean.cost = costs[t, original]
                 cell.quality = 1 - (loss[s, t, original] if t else first_loss / scenarios)
                 reach = max(reach, min(supply, search.vehicle_capacity) * cell.quality)
                 cell.reach = reach
@@ -119,6 +140,8 @@ def run(
     stock: Floats,
     arrivals: Floats,
     loss: Floats,
+    costs: Floats,
+    capacity: Floats,
     cells: Records,
     suppliers: Records,
     periods: Records,
@@ -134,13 +157,14 @@ def run(
     ``plans`` and ``surplus``, the first period's yield above its mean, are [candidate, scenario].
     ``spare`` has room for three plans, and ``amounts`` takes the result.
     """
-    fill_cells(search, cells, suppliers, stock, arrivals, loss)
+    fill_cells(search, cells, suppliers, stock=stock, arrivals=arrivals, loss=loss, costs=costs)
     count, effort = propose(
         search,
         cells,
         suppliers,
         periods,
         loss=loss,
+        capacity=capacity,
         candidates=candidates,
         plans=plans,
         surplus=surplus,
@@ -160,7 +184,7 @@ def run(
             winner = c
             for s in range(len(loss)):
                 plan = plans[c, s]
-                set_needs(search, periods, surplus[c, s])
+                set_periods(search, periods, capacity, scenario=s, surplus=surplus[c, s])
                 if alive == count:
                     # Scenarios are alike, so each starts from the plan of the one before.
                     copy_plan(plans[c, max(s - 1, 0)], plan)
@@ -184,6 +208,7 @@ def run(
 
     for s in range(len(loss)):
         plan = plans[winner, s]
+        set_periods(search, periods, capacity, scenario=s, surplus=surplus[winner, s])
         load(search, cells[s], suppliers, periods, plan)
         for k in range(1, plan[0] + 1):
             cell = cells[s, plan[k]]

@@ -70,7 +70,7 @@ def recreate(
             if period.deficit >= before - search.slack:
                 bought = period.deficit
     while True:
-        position = best_removal(search, cells, suppliers, periods, plan)
+        position = best_removal(search, cells, periods, plan)
         if position == 0:
             return cost
         before = cost

@@ -20,6 +20,8 @@ class Cell(Record):
     """The stock if nothing was ever collected."""
     quality: float
     """The usable share, 1 - loss."""
+    cost: float
+    """Of a visit."""
     reach: float
     """The most that a visit up to this period can yield."""
     amount: float
@@ -40,7 +42,7 @@ class Supplier(Record):
     """They are sorted by ``ratio``."""
 
     cost: float
-    """Of a visit."""
+    """Of a visit in its cheapest period."""
     ratio: float
     """The lowest cost per usable unit that a visit can have."""
     taken: float
@@ -50,6 +52,8 @@ class Supplier(Record):
 
 
 class Period(Record):
+    capacity: float
+    """The processing capacity, without what is carried over."""
     need: float
     """The usable amount that is due up to this period."""
     deficit: float
@@ -72,7 +76,8 @@ class Search(Random):
     """The problem's numbers, and the rules of the current step."""
 
     vehicle_capacity: float
-    processing_capacity: float
+    carry_over: float
+    """The most unused capacity that passes on to the next period."""
     backorder_cost: float
     demand: float
     net_inventory: float
