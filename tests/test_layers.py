@@ -16,13 +16,13 @@ LAYERS = [
     ["problem"],
     ["lookahead", "routing", "bound", "networks", "analysis"],
     ["policies", "instances", "tracking"],
-    ["report"],
+    ["report", "variants"],
     ["results", "fit"],
     ["sweep"],
     ["plan", "node"],
 ]
 """From the bottom. A part of the package imports only from the layers below its own."""
-CORE = ("problem", "lookahead", "routing", "bound", "policies")
+CORE = ("problem", "lookahead", "routing", "bound", "policies", "variants")
 """These work without a sweep or its tables."""
 HOMES = {
     "hydra": "sweep.config",

@@ -5,7 +5,7 @@ from recycle.errors import InputError
 from recycle.lookahead import Solver, make_solver
 from recycle.policies.policy import Context, Policy
 from recycle.policies.replication import Replication
-from recycle.problem import Decision, Instance, Period, State, Trace
+from recycle.problem import Decision, Instance, Period, State, Trace, Variant
 from recycle.problem.sampling import Stage
 from recycle.routing import Router, SplitRouter
 
@@ -20,6 +20,7 @@ def run_replication(
     router: Router | None = None,
     stage: Stage = "evaluation",
     recorded_supply: Floats | None = None,
+    variant: Variant | None = None,
 ) -> Trace:
     """Simulate one replication in this process, with the numbers that a sweep gives it.
 
@@ -31,9 +32,10 @@ def run_replication(
         seed: The sweep's ``seed``.
         solver: For ``context.solver``. Left out, it is ``native``.
         router: For ``context.route``. Left out, it is ``split``.
-        stage: Whose luck to meet. Sweeps score on ``evaluation`` and tune on ``tuning``. They never use
-            ``training``.
+        stage: Whose random numbers to meet. Sweeps score on ``evaluation`` and tune on ``tuning``. They
+            never use ``training``.
         recorded_supply: [period, supplier], to take the place of the drawn supply.
+        variant: A change to the process. The replication works on a copy of it.
 
     Returns:
         Each period's state, decision and costs.
@@ -46,13 +48,14 @@ def run_replication(
         number=replication,
         stage=stage,
         recorded_supply=recorded_supply,
+        variant=variant,
     ).play(policy)
 
 
 class Environment:
     """Steps through replications, for training a policy. The arguments are those of ``run_replication``.
 
-    Its default stage is ``training``, whose luck no sweep tunes or scores a policy on.
+    Its default stage is ``training``, whose random numbers no sweep tunes or scores a policy on.
     """
 
     def __init__(
@@ -63,12 +66,14 @@ class Environment:
         solver: Solver | None = None,
         router: Router | None = None,
         stage: Stage = "training",
+        variant: Variant | None = None,
     ) -> None:
         self._instance = instance
         self._seed = seed
         self._solver = solver or make_solver("native")
         self._router = router or SplitRouter()
         self._stage = stage
+        self._variant = variant
         self._next_number = 0
         self._replication: Replication | None = None
         self._context: Context | None = None
@@ -77,7 +82,13 @@ class Environment:
         """Start this replication or, left out, the one after the last. Return its first state."""
         number = self._next_number if replication is None else replication
         self._replication = Replication(
-            self._instance, self._solver, self._router, seed=self._seed, number=number, stage=self._stage
+            self._instance,
+            self._solver,
+            self._router,
+            seed=self._seed,
+            number=number,
+            stage=self._stage,
+            variant=self._variant,
         )
         self._next_number = number + 1
         self._context = None

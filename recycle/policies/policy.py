@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from recycle._support.arrays import Floats
 from recycle.lookahead import Solver
-from recycle.problem import Decision, InfeasibleDecision, Instance, State
+from recycle.problem import Decision, InfeasibleDecision, Instance, State, Variant
 from recycle.problem.beliefs import LossBeliefs
 from recycle.routing import Router
 from recycle.routing.fleet import route_all, route_what_fits
@@ -26,6 +26,14 @@ class Context:
     make_rng: Callable[[], np.random.Generator]
     beliefs: LossBeliefs | None = None
     """With ``known_losses=false``, what has been learnt so far. ``instance`` then holds these estimates."""
+    variant: Variant | None = None
+    """A copy of the variant as it is now, if there is one."""
+    instance_without_variant: Instance | None = None
+
+    @property
+    def usual_instance(self) -> Instance:
+        """With the plant's own processing capacity. That of ``instance`` is what a variant allows now."""
+        return self.instance_without_variant or self.instance
 
     @cached_property
     def rng(self) -> np.random.Generator:

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from recycle.lookahead import LookaheadProblem
 from recycle.parameters import Parameters, Share
 from recycle.policies.policy import Context
 from recycle.policies.scenarios import Horizon, Scenarios, first_amounts, sample_lookahead
@@ -26,7 +27,11 @@ class Stm(Parameters):
     def decide(self, state: State, context: Context) -> Decision:
         if context.instance.demand == 0:
             return context.route(np.zeros(context.instance.size))  # (19) sees no reason to collect.
-        problem = sample_lookahead(
+        return context.route_what_fits(first_amounts(context.solver, self.lookahead(state, context)))
+
+    def lookahead(self, state: State, context: Context) -> LookaheadProblem:
+        """The problem that ``decide`` solves. A subclass may change it, as with ``dataclasses.replace``."""
+        return sample_lookahead(
             context.instance,
             state,
             context.rng,
@@ -35,7 +40,6 @@ class Stm(Parameters):
             scenarios=self.scenarios,
             expected_loss=self.expected_loss,
         )
-        return context.route_what_fits(first_amounts(context.solver, problem))
 
 
 @dataclass(frozen=True)

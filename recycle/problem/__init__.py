@@ -4,22 +4,27 @@ from recycle.problem.distributions import SupplyLaw
 from recycle.problem.feasibility import InfeasibleDecision, check_decision
 from recycle.problem.instance import Instance
 from recycle.problem.network import Network
+from recycle.problem.quantities import Quantity
 from recycle.problem.sampling import SamplePath, draw_path, policy_stream, sample_loss, sample_supply
 from recycle.problem.simulation import simulate, step
 from recycle.problem.state import Decision, Route, State
 from recycle.problem.trace import Period, Trace
+from recycle.problem.variant import Collection, Variant
 
 __all__ = [
+    "Collection",
     "Decision",
     "InfeasibleDecision",
     "Instance",
     "Network",
     "Period",
+    "Quantity",
     "Route",
     "SamplePath",
     "State",
     "SupplyLaw",
     "Trace",
+    "Variant",
     "check_decision",
     "draw_path",
     "policy_stream",

@@ -1,5 +1,6 @@
 """A network together with the plant's and the fleet's parameters."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -103,6 +104,14 @@ class Instance(DerivedFields, Parameters):
         if not self.network.supply_mean.any():
             raise InputError("every supply_mean is 0, so there is no demand; set instance.demand")
         return float(self.network.supply_mean.sum()) / 2
+
+    def with_capacity(self, capacity: float) -> "Instance":
+        """With another processing capacity, which may be 0. Unlike ``replace``, it works nothing out anew."""
+        if capacity == self.processing_capacity:
+            return self
+        changed = copy.copy(self)
+        changed._set("processing_capacity", capacity)
+        return changed
 
     @property
     def size(self) -> int:

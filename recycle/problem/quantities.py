@@ -1,13 +1,16 @@
 """The one list of what is recorded in each period, costs included.
 
 The total cost, the store, tuning, the tables, the report and MLflow all follow from it. To add a cost or a
-quantity, give ``Period`` a field and add an entry here.
+quantity, give ``Period`` a field and add an entry here. A variant lists its own in ``Variant.quantities``.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from recycle.problem.instance import Instance
+
+Unit = Literal["amount", "money", "count", "share"]
 
 
 def _always(instance: Instance) -> bool:
@@ -28,12 +31,14 @@ def _has_unknown_losses(instance: Instance) -> bool:
 
 @dataclass(frozen=True)
 class Quantity:
+    """A number that is recorded in each period. One whose unit is ``money`` is part of the total cost."""
+
     name: str
     """The attribute of ``Period``, and the column in the tables."""
     label: str
     """What figures call it."""
-    unit: str
-    """``amount`` (the network's unit), ``money``, ``count`` or ``share``."""
+    unit: Unit
+    """An ``amount`` is in the network's unit, and a ``count`` is a whole number."""
     applies: Callable[[Instance], bool] = _always
     """Whether an instance's model has it. If not, it is 0 and the tables leave it out."""
 
@@ -55,6 +60,8 @@ QUANTITIES = (
     Quantity("holding_cost", "Holding", "money", _has_holding_costs),
     Quantity("loss_error", "Error of the loss estimates", "share", _has_unknown_losses),
 )
+CAPACITY = Quantity("capacity", "Capacity", "amount")
+"""The most that could be collected in a period. It is recorded under every variant."""
 COSTS = tuple(quantity for quantity in QUANTITIES if quantity.is_cost)
 PAPERS_QUANTITIES = tuple(quantity for quantity in QUANTITIES if quantity.applies is _always)
 

@@ -77,9 +77,13 @@ def draw_path(
 
 
 def _shared_stream(network: Network, seed: int, stage: Stage, replication: int) -> np.random.Generator:
-    """For what the sites have in common. Intervals across random networks need each to have its own."""
-    own = () if network.random_seed is None else (network.random_seed,)
-    return _generator(_entropy("shared", seed, stage, replication, *own))
+    """For what the sites have in common."""
+    return _generator(_entropy("shared", seed, stage, replication, *_own_seed(network)))
+
+
+def _own_seed(network: Network) -> tuple[int, ...]:
+    """Intervals across random networks need each to have random numbers of its own."""
+    return () if network.random_seed is None else (network.random_seed,)
 
 
 def _initial_stock(instance: Instance, uniforms: Floats) -> Floats:
@@ -96,6 +100,13 @@ def policy_stream(
 ) -> Callable[[], np.random.Generator]:
     """Makes the generator for a policy's scenarios in one period. Most policies never need it made."""
     return partial(_generator, _entropy("policy", seed, stage, replication, period))
+
+
+def variant_stream(
+    seed: int, replication: int, stage: Stage, network: Network, period: int, moment: str
+) -> np.random.Generator:
+    """A variant's generator for one call. Each has its own, so that no decision shifts a later draw."""
+    return _generator(_entropy("variant", seed, stage, replication, period, moment, *_own_seed(network)))
 
 
 def sample_supply(instance: Instance, uniforms: Floats, period: ArrayLike | None = None) -> Floats:

@@ -12,17 +12,22 @@ from recycle.problem.instance import TOLERANCE, Instance
 from recycle.problem.sampling import SamplePath
 from recycle.problem.state import Decision, State
 from recycle.problem.trace import Period, Trace
+from recycle.problem.variant import Collection
+from recycle.problem.variant_run import VariantRun
 
 
 class Simulation:
     """One sample path, played a period at a time."""
 
-    def __init__(self, instance: Instance, path: SamplePath) -> None:
+    def __init__(self, instance: Instance, path: SamplePath, variant: VariantRun | None = None) -> None:
         self._instance = instance
         self._path = path
         self._periods: list[Period] = []
         self.state = State(1, 0.0 - instance.demand, np.minimum(path.initial_stock, instance.capacity))
         self.beliefs = None if instance.known_losses else LossBeliefs.prior(instance)
+        self._variant = variant
+        if variant:
+            variant.begin_period(self.state)
 
     @property
     def done(self) -> bool:
@@ -36,13 +41,16 @@ class Simulation:
     def step(self, decision: Decision) -> Period:
         t = len(self._periods)
         loss = self._path.loss[t]
-        period, self.state = step(self._instance, self.state, decision, loss, self._path.arrivals[t])
+        arrivals = self._path.arrivals[t]
+        period, self.state = step(self._instance, self.state, decision, loss, arrivals, self._variant)
         if self.beliefs is not None:
             error = np.abs(self.beliefs.mean - self._instance.network.loss_mean)
             period = replace(period, loss_error=float(error.mean()))
             if self._instance.learn_losses:
                 self.beliefs = self.beliefs.updated(period.loss)
         self._periods.append(period)
+        if self._variant and not self.done:
+            self._variant.begin_period(self.state)
         return period
 
 
@@ -55,17 +63,32 @@ def simulate(instance: Instance, decide: Callable[[State], Decision], path: Samp
 
 
 def step(
-    instance: Instance, state: State, decision: Decision, loss: Floats, arrivals: Floats
+    instance: Instance,
+    state: State,
+    decision: Decision,
+    loss: Floats,
+    arrivals: Floats,
+    variant: VariantRun | None = None,
 ) -> tuple[Period, State]:
     """Equations (12)-(17), with overflow and holding: the period's outcome and the next state."""
-    check_decision(instance, state, decision)
+    if variant:
+        variant.check(state, decision)
+    else:
+        check_decision(instance, state, decision)
     # Not a dot product: BLAS adds in an order that depends on the processor.
     usable = float((decision.amounts * (1 - loss)).sum())
+    left = np.maximum(state.stock - decision.amounts, 0.0)
+    recorded: dict[str, float] = {}
+    if variant:
+        collection = Collection(state, decision, revealed(loss, decision.amounts), usable=usable, stock=left)
+        recorded = variant.end_period(collection)
+        usable, left = collection.usable, collection.stock
+
     balance = state.net_inventory + usable
     backorder = -balance if balance < -TOLERANCE * instance.demand else 0.0
     inventory = max(0.0, balance)
 
-    stock = np.maximum(state.stock - decision.amounts, 0.0) + arrivals
+    stock = left + arrivals
     overflow = overflow_cost = holding_cost = 0.0
     if instance.has_containers:
         lost = np.maximum(stock - instance.capacity, 0.0)
@@ -86,6 +109,8 @@ def step(
         overflow=overflow,
         overflow_cost=overflow_cost,
         holding_cost=holding_cost,
+        variant_values=recorded,
+        variant_costs=variant.costs if variant else (),
     )
     return period, State(state.period + 1, inventory - instance.demand, stock)
 

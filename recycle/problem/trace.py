@@ -1,6 +1,8 @@
 """The record of a replication."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from recycle._support.arrays import Floats
 from recycle.problem.quantities import COSTS
@@ -9,7 +11,7 @@ from recycle.problem.state import Decision, State
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """What was seen, done and paid in one period. Each field after ``loss`` is one of ``QUANTITIES``."""
+    """What was seen, done and paid in one period. Each column of ``periods`` is an attribute."""
 
     state: State
     decision: Decision
@@ -26,6 +28,22 @@ class Period:
     """The sites' and the plant's together."""
     loss_error: float = 0.0
     """How far the believed mean loss lay from the true one before the decision, at the average supplier."""
+    variant_values: Mapping[str, float] = field(default_factory=dict)
+    """Under a variant, ``capacity`` and the variant's own quantities."""
+    variant_costs: tuple[str, ...] = ()
+    """Which of those are costs."""
+
+    if not TYPE_CHECKING:  # So that a misspelt attribute is still found.
+
+        def __getattr__(self, name: str) -> float:
+            try:
+                return vars(self)["variant_values"][name]
+            except KeyError:
+                raise AttributeError(f"a Period has no {name!r}") from None
+
+    @property
+    def cost_names(self) -> tuple[str, ...]:
+        return *(cost.name for cost in COSTS), *self.variant_costs
 
     @property
     def net_inventory(self) -> float:
@@ -41,7 +59,7 @@ class Period:
 
     @property
     def total_cost(self) -> float:
-        return sum(getattr(self, cost.name) for cost in COSTS)
+        return sum(getattr(self, name) for name in self.cost_names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +92,6 @@ class Trace:
     def total_cost(self) -> float:
         total = 0.0
         # Not sum(), which since Python 3.12 rounds otherwise than the tables' columns do.
-        for cost in COSTS:
-            total += self.total(cost.name)
+        for name in self.periods[0].cost_names if self.periods else ():
+            total += self.total(name)
         return total

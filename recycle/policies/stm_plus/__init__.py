@@ -41,7 +41,7 @@ class StmPlus(Parameters):
     def decide(self, state: State, context: Context) -> Decision:
         instance = context.instance
         searches = searches_for(instance, self.search)
-        if not instance.reachable.any():
+        if not instance.reachable.any() or instance.processing_capacity == 0:
             return context.route(np.zeros(instance.size))
         length = min(self.horizon, instance.periods - state.period) + 1
         seed = int(context.rng.integers(2**32))

@@ -1,0 +1,3 @@
+_target_: recycle.variants.ConsistentVisits
+cycle: 4
+penalty: 50.0

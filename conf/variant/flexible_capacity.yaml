@@ -1,0 +1,2 @@
+_target_: recycle.variants.FlexibleCapacity
+borrow: 0.5

@@ -1,0 +1,2 @@
+_target_: recycle.variants.UncertainCapacity
+cov: 0.3

@@ -1,0 +1,3 @@
+_target_: recycle.variants.Yard
+size: 1.0
+holding_cost: 0.0
