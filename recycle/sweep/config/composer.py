@@ -12,11 +12,11 @@ from omegaconf import DictConfig, OmegaConf
 from recycle._support.yaml_scalars import TRUTH_WORDS
 from recycle.errors import InputError
 from recycle.sweep.config import interpolation
-from recycle.sweep.config.arguments import Overrides, normalise, typed_keys, written
 from recycle.sweep.config.catalog import HydraCatalog
+from recycle.sweep.config.hydra_errors import how_to_choose
 from recycle.sweep.config.loader import Places
-from recycle.sweep.config.messages import how_to_choose
 from recycle.sweep.config.objects import Objects
+from recycle.sweep.config.overrides import Overrides, normalise, typed_keys, written
 from recycle.sweep.config.schema import build
 from recycle.sweep.config.yaml_files import ConfigFiles
 from recycle.sweep.study.dotted import ABSENT, flatten, group_of, lookup

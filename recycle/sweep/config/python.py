@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from recycle.errors import InputError
-from recycle.sweep.config.arguments import normalise, written
 from recycle.sweep.config.composer import Composer
+from recycle.sweep.config.hydra_errors import explained
 from recycle.sweep.config.loader import Places, own_hydra
-from recycle.sweep.config.messages import explained
 from recycle.sweep.config.objects import Objects
+from recycle.sweep.config.overrides import normalise, written
 from recycle.sweep.study.assembly import assemble
 from recycle.sweep.study.dotted import group_of
 from recycle.sweep.study.study import Study
