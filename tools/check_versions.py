@@ -17,16 +17,19 @@ from pathlib import Path
 from install import ROOT, variables_like_pips
 
 TEST_TOOLS = ("psutil", "pytest", "pytest-timeout", "pytest-xdist")
+RELEASED = "tests/released/test_numbers.py::test_a_released_study_keeps_its_ids_and_numbers"
 TESTS = (
     "tests/test_compiler.py",
     "tests/test_public_interfaces.py",
     "tests/lookahead",
     "tests/networks",
-    "tests/released",
+    "tests/released/test_numbers.py",
     "tests/report/test_report.py",
     "tests/routing",
     "tests/sweep",
     "--ignore=tests/sweep/test_notebook.py",
+    # These compare ids, of which the solver's version is a part.
+    *(f"--deselect={RELEASED}[{name}]" for name in ("highs", "gurobi", "pyvrp")),
 )
 
 

@@ -59,8 +59,8 @@ class Backend:
             )
         elif "out-of-date database schema" in cause:
             message += (
-                "\nAnother version of MLflow wrote it. If that was an older one, keep a copy and run: "
-                f"mlflow db upgrade {shlex.quote(self.shown())}"
+                "\nAnother version of MLflow wrote it. Install that one or, if it is older, keep a copy "
+                f"and run: mlflow db upgrade {shlex.quote(self.shown())}"
             )
         return message
 
