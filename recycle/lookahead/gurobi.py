@@ -1,5 +1,6 @@
 """Solves the compact model with Gurobi."""
 
+import signal
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -30,6 +31,9 @@ class GurobiSolver(Parameters):
         model = build(problem)
         gap = self.gap if problem.loss.shape[1] > 1 else 0.0
         status, solution = _optimise(model, gap, self.work_limit)
+        if status == gurobipy.GRB.INTERRUPTED:
+            # Gurobi 13 keeps Ctrl-C to itself, even outside the main thread.
+            signal.raise_signal(signal.SIGINT)
         if solution is None and status == gurobipy.GRB.WORK_LIMIT:
             raise RuntimeError(f"Gurobi found no plan within solver.work_limit={self.work_limit:g}; raise it")
         if solution is None or status not in (gurobipy.GRB.OPTIMAL, gurobipy.GRB.WORK_LIMIT):
