@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from recycle.networks.tables import Table, label_key, name_key
+from recycle.networks.tables.units import TONNES, amount_unit
 from recycle.networks.tables.words import label_words
 
 NAME = ("name", "site name", "site", "supplier", "supplier name", "location name", "location", "standort")
@@ -42,7 +43,8 @@ def says_fill(label: str) -> bool:
 def says_room_left(label: str) -> bool:
     """Whether it names what falls as a container fills: free space, or the distance down to the waste."""
     words = set(label_words(label))
-    return bool(words & _DISTANCE_WORDS or (words & _LEFT_WORDS and words & _ROOM_WORDS))
+    is_distance = words & _DISTANCE_WORDS and amount_unit(label) not in TONNES
+    return bool(is_distance or (words & _LEFT_WORDS and words & _ROOM_WORDS))
 
 
 def says_capacity(label: str) -> bool:

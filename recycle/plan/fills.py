@@ -65,12 +65,15 @@ def choose_scale(
         return None
     if settings.stocks_as or settings.full is not None or settings.empty is not None:
         own = _UNITS.get(settings.stocks_as or "") or named or (saved.scale.unit if saved else None)
-        scale = given_scale(settings.full, settings.empty, own)
+        full = settings.full
+        if full is None and saved and not settings.stocks_as:
+            full = str(saved.scale.full)
+        scale = given_scale(full, settings.empty, own)
         assert scale is not None
         return ChosenScale(scale, "options")
     if saved and _is_on_saved_scale(table, column, saved, named):
         return ChosenScale(saved.scale, "network")
-    if says_room_left(label) or named in MILLIMETRES:
+    if says_room_left(label) or (named in MILLIMETRES and named != unit):
         raise InputError(
             f"{table.path}: column {shown(label)} is neither a stock nor a fill level; {HOW_TO_SCALE}"
         )
@@ -104,7 +107,7 @@ def _by_label(table: Table, column: int, unit: str, *, has_containers: bool) -> 
     signed = table.percent_signs(column)
     if says_percent(label):
         return ChosenScale(PERCENT, "cells" if signed.any() else "label")
-    if amount_unit(label) or not has_containers:
+    if amount_unit(label) or measured_unit(label) == unit or not has_containers:
         return None
     if signed.any():
         bare = ~signed & (np.nan_to_num(table.numbers([column])[:, 0]) != 0)

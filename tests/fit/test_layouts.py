@@ -46,7 +46,7 @@ def test_a_missing_header_is_named(fit, history):
             ("Oct 2011,Nov 2011,Jan 2012", extra)
             for extra in (
                 *("2011/12", "2011-12", "FY 11/12", "Apr-Dec 2011", "Dec 2010 - Sep 2011", "Apr to Sep 2011"),
-                *("Q3 2011", "Apr Sep 2011", "YTD Feb 2012", "Average Sep 2011"),
+                *("Q3 2011", "01/04/2011 - 30/09/2011", "Apr Sep 2011", "YTD Feb 2012", "Average Sep 2011"),
             )
         ),
         ("10/2011,11/2011,01/2012", "04/2011 - 09/2011"),
@@ -102,6 +102,11 @@ def test_a_date_may_be_spread_over_three_columns(fit, labels, month):
     rows = [("A", 2024, month, at, at - 25) for at in (27, 28, 29)]
     found = fit(long_form(rows, f"site,{labels},amount"), "--period", "day")
     assert means(found) == {"A": 3} and "from 2024-02-27 to 2024-02-29" in told(found)
+
+
+def test_weeks_beside_a_column_of_years_need_no_week_53_in_each(fit):
+    history = "site,lat,lon,Year,W51,W52,W53\nA,53.8,-1.5,2020,1,2,3\nA,53.8,-1.5,2021,4,5,\n"
+    assert means(fit(history)) == {"A": 3}
 
 
 def test_formulas_without_results_stop_the_fit_unless_they_only_add_up(fit):

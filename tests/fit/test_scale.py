@@ -124,6 +124,19 @@ def test_containers_that_really_stay_low_need_only_a_word(fit):
     assert means(fit(on_scale(filling(0.125, 8), 0, 8), *PERCENT, "--full", "100")) == {"A": 1}
 
 
+@pytest.mark.parametrize("full", [20, 160])
+def test_an_unlikely_scale_leads_the_findings(fit, full):
+    assert "give --full" in fit(on_scale(filling(0.125, 8), 0, full), *PERCENT).findings.ranked()[0].reason
+
+
+@pytest.mark.parametrize(
+    "options", [["--unit", "percent"], ["--unit", "cm", "--empty", "120", "--full", "20"]]
+)
+def test_the_unit_chooses_between_a_sensors_two_columns(fit, options):
+    rows = [(name, date, 120 - 100 * share, 100 * share) for name, date, share in filling(0.125, 8)]
+    assert means(fit(long_form(rows, "site,date,Distance (cm),Fill (%)"), *DAILY, *options)) == {"A": 12.5}
+
+
 def test_one_site_on_another_scale_is_named(fit):
     rows = filling(0.1, 9) + [("B", date, share / 100) for _, date, share in filling(0.1, 9)]
     assert cases(fit(on_scale(rows, 0, 100), *PERCENT), "sites that are always nearly empty") == ["B"]

@@ -11,7 +11,7 @@ from recycle.networks.labels import says_capacity, says_container_count
 from recycle.networks.sites import MAX_AMOUNT
 from recycle.networks.tables import Table
 from recycle.networks.tables.table import Unreadable
-from recycle.networks.tables.units import amount_unit, split_unit
+from recycle.networks.tables.units import FILLS, amount_unit, split_unit
 from recycle.networks.tables.words import shown
 
 
@@ -60,7 +60,7 @@ def _read(table: Table, column: int, is_count: bool, options: Options, findings:
     cells = dict.fromkeys(row[column] for row in table.rows)
     in_cells = next(filter(None, (split_unit(cell)[1] for cell in cells)), None)
     unit = amount_unit(label) or in_cells
-    if is_count and options.container_size is None:
+    if is_count and options.container_size is None and options.network_unit not in FILLS:
         return ContainerColumn(label, is_count, unit, np.full(len(table.rows), np.nan))
     unreadable: Unreadable = {}
     values = table.numbers([column], unreadable, unit)[:, 0]

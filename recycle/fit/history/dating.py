@@ -19,13 +19,13 @@ Dates = NDArray[np.object_]
 
 YEAR = ("year", "jahr", "yr", "année", "año", "jaar", "calendar year", "fiscal year", "financial year")
 MONTH = ("month", "monat", "mois", "mes", "maand")
-_DAY = ("day", "day of month", "tag", "jour", "día", "dag")
+DAY = ("day", "day of month", "tag", "jour", "día", "dag")
 _FISCAL = re.compile(r"\d ?[/-] ?\d")
 
 
 def row_dates(table: Table, date: int, options: Options) -> Dates:
     """[row]: the dates of this column, completed from the columns for the year, the month or the day."""
-    month, day = table.find(*MONTH), table.find(*_DAY)
+    month, day = table.find(*MONTH), table.find(*DAY)
     is_week = "week" in label_words(table.header[date])
     if month not in (None, date) and not is_week:
         day = date
@@ -35,7 +35,7 @@ def row_dates(table: Table, date: int, options: Options) -> Dates:
         months = _with_years(table, month, options)
         cells = [_on_day(when, cell) for when, cell in zip(months, _cells(table, day), strict=True)]
         return _array(_read(table, cells, day, options))
-    if date == table.find(*_DAY) and _mostly_small_numbers(table, date):
+    if date == table.find(*DAY) and _mostly_small_numbers(table, date):
         raise table.error(
             0, date, "is not a whole date; give dates, or add columns for the year and the month"
         )
@@ -97,7 +97,7 @@ def column_dates(table: Table, options: Options, findings: Findings) -> dict[int
     dated = {column: _array([when]) for column, when in enumerate(dates) if when}
     months = {column: month for column, label in enumerate(labels) if (month := bare_month(label))}
     if len(months) < 2:
-        return dated
+        return dated or _weeks_or_quarters(table, labels, options)
 
     years = _first_years(table, min(months), options)
     later = previous = 0
@@ -110,6 +110,22 @@ def column_dates(table: Table, options: Options, findings: Findings) -> dict[int
     if later and len(years) > 1:
         findings.used.append(f"A row's year is taken to be that of {shown(table.header[min(months)])}.")
     return dated
+
+
+def _weeks_or_quarters(table: Table, labels: list[str], options: Options) -> dict[int, Dates]:
+    """Columns such as W12 or Q2, if something gives their year. Otherwise they may be sites."""
+    columns = [
+        column for column, label in enumerate(labels) if _names_no_year(label) and not bare_month(label)
+    ]
+    if (
+        len(columns) < 2
+        or table.find("date") is not None
+        or not (options.year or table.find(*YEAR) is not None)
+    ):
+        return {}
+    years = _first_years(table, columns[0], options)
+    dated = {c: [date_readings(f"{year}-{labels[c]}").get("ymd") for year in years] for c in columns}
+    return {column: _array(dates) for column, dates in dated.items() if any(dates)}
 
 
 def _without_sums(table: Table, options: Options, findings: Findings) -> list[str]:

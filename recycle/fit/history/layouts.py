@@ -6,7 +6,7 @@ import numpy as np
 
 from recycle.errors import InputError
 from recycle.fit.findings import Findings
-from recycle.fit.history.dating import MONTH, YEAR, Dates, column_dates, row_dates
+from recycle.fit.history.dating import DAY, MONTH, YEAR, Dates, column_dates, row_dates
 from recycle.fit.options import Options
 from recycle.networks.labels import (
     AMOUNT,
@@ -93,7 +93,7 @@ def find_layout(table: Table, names: list[int], options: Options, findings: Find
     clock = table.find(*TIME)
     times = _times(table, date, clock)
     if not names:
-        other = (date, clock, table.find(*YEAR), table.find(*MONTH))
+        other = (date, clock, table.find(*YEAR), table.find(*MONTH), table.find(*DAY))
         sites = [
             c for c, label in enumerate(table.header) if label and c not in other and not is_total(label)
         ]
@@ -143,21 +143,22 @@ def _amount_column(table: Table, options: Options, taken: set[int | None]) -> in
     ]
     about_containers = [says_capacity(label) or says_container_count(label) for label in table.header]
     free = [column for column in free if not about_containers[column]] or free
-    likely = [column for column in free if _is_amount(table.header[column], options)] or free
+    fits = {column: _fit_as_amount(table.header[column], options) for column in free}
+    likely = [column for column in free if fits[column] == max(fits.values())]
     if len(likely) != 1:
         labels = listing([shown(table.header[column]) for column in likely], 30) or "no other column"
         raise InputError(f"{table.path}: the amounts could be in {labels}; choose with --amount-column")
     return likely[0]
 
 
-def _is_amount(label: str, options: Options) -> bool:
-    is_reading = says_fill(label) or says_room_left(label)
+def _fit_as_amount(label: str, options: Options) -> int:
+    """2 for a label that says so, 1 for one that may, and 0 for any other."""
     if options.unit in FILLS:
-        return is_reading
+        return 2 if says_fill(label) else int(says_room_left(label))
     if options.unit in MILLIMETRES or options.scale:
-        return is_reading or measured_unit(label) == options.unit
+        return 2 if measured_unit(label) == options.unit else int(says_fill(label) or says_room_left(label))
     usual = {*map(label_key, AMOUNT), label_key(options.unit)}
-    return label_key(label) in usual or amount_unit(label) is not None or says_bare_tons(label)
+    return 2 * (label_key(label) in usual or amount_unit(label) is not None or says_bare_tons(label))
 
 
 def _column_per_date(
@@ -184,8 +185,9 @@ def _column_per_date(
                     f"{table.path}: columns {shown(table.header[other])} and {shown(table.header[column])} "
                     f"have the same date; give {option} some text that only the right labels have"
                 )
-    for label in table.header[min(amounts) : max(amounts)]:
-        if not (date_readings(label) or bare_month(label)):
+    for column in range(min(amounts), max(amounts)):
+        label = table.header[column]
+        if column not in dated and not (date_readings(label) or bare_month(label)):
             findings.skip("columns among the dated ones that have no date", shown(label))
 
     amounts.sort(key=lambda column: when[column])

@@ -21,6 +21,8 @@ from recycle.networks.tables.words import shown
 
 FEWEST_READINGS = 8
 """With fewer, a site may well have been nearly empty each time."""
+USUAL_HIGH = 0.25, 1.25
+"""Where the upper tenth of the fill levels starts, if their scale was rightly assumed."""
 FITTING = 0.9
 """The share of a site's amounts that must fit its containers, for those to be the limit of its stock."""
 
@@ -90,6 +92,12 @@ def _check(
     check_range("the readings", *everything, scale)
     if options.full is None:
         check_used("the fill levels", *everything, scale)
+        high = float(np.nanquantile(everything[1], 0.9)) if np.isfinite(everything[1]).any() else 1.0
+        if not USUAL_HIGH[0] <= high <= USUAL_HIGH[1]:
+            reason = (
+                f"nine in ten fill levels are at most {high:.0%}; if full is not {scale.full:g}, give --full"
+            )
+            findings.warn(reason, weight=1.0)
     for site, own in shares.items():
         if np.sum(own > 0) >= FEWEST_READINGS and stays_nearly_empty(own):
             reason = "sites that are always nearly empty; if their scale is another, give --full as a column"

@@ -159,6 +159,7 @@ def read_records(path: Path, options: Options, findings: Findings) -> list[Recor
         )
         for row in np.flatnonzero(kept).tolist()
         for entry, column in enumerate(layout.amounts)
+        if dates[row, entry] is not None  # Not every year has a week 53.
     ]
 
 

@@ -72,6 +72,7 @@ _MONTH_RANGE = re.compile(
     rf"|^\D*\d{{4}}-\d\d {_TO} \d{{4}}-\d\d"
     r"|^\d\d?-\d\d? \d{4}$"
 )
+_TWO_YEARS = re.compile(r"(?<!\d)(19|20)\d\d(?!\d).*[ ./-](19|20)\d\d(?!\d)")
 _QUARTER = re.compile(r"(?<![a-z])q[1-4](?!\d)")
 _SUM_WORDS = re.compile(
     r"(?<![a-z])(totals?|sum|summe|gesamt|ytd|cumulative|annual|average|avg|mean)(?![a-z])"
@@ -131,7 +132,10 @@ def sums_among(labels: Iterable[str]) -> set[str]:
     fiscal = {label for label, text in dated.items() if _is_fiscal_year(text)}
     # 2011/12 is a month only beside others that are written like it.
     spellings = {_spelling(text) for label, text in dated.items() if label not in fiscal}
+    months = sum(all(when.kind == "month" for when in date_readings(label).values()) for label in dated)
     kinds = [
+        # Among weeks, a label from one day to another is just a week.
+        {label for label, text in dated.items() if 2 * months > len(dated) and _TWO_YEARS.search(text)},
         {label for label in fiscal if _spelling(dated[label]) not in spellings},
         {label for label, text in dated.items() if _SUM_WORDS.search(text)},
         {label for label, text in dated.items() if _MONTH_RANGE.search(text) or _QUARTER.search(text)},

@@ -56,7 +56,8 @@ def amount_unit(label: str) -> str | None:
 
 def measured_unit(label: str) -> str | None:
     """The unit of an amount or a length in a label, such as ``Distance (cm)``."""
-    return amount_unit(label) or _named(label, _LENGTH_WORDS)
+    # A lone m may also be part of a time, as in 8 a.m.
+    return amount_unit(label) or _named(re.sub(r"(?i)\b[ap]\.m\b", "", label), _LENGTH_WORDS)
 
 
 def travel_unit(label: str) -> str | None:
