@@ -2,7 +2,8 @@
 
 import sys
 
-from recycle._support.console import say
+from recycle._support.console import say, show
+from recycle._support.version import VERSION
 from recycle._support.words import counted
 from recycle.errors import ConfigurationsFailed, short_errors
 from recycle.sweep import run_sweep
@@ -13,6 +14,10 @@ from recycle.sweep.study.study import Study
 
 
 def main() -> None:
+    # Hydra has this flag too, and would answer with its own version.
+    if "--version" in sys.argv[1:]:
+        show(VERSION)
+        return
     failures: list[int] = []
 
     def run(study: Study) -> None:

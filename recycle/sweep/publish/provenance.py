@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from recycle import __version__
 from recycle._support.paths import PACKAGE
 from recycle.sweep.identity.first_release import BEHAVIOUR
 from recycle.sweep.study.study import Study
@@ -23,6 +24,7 @@ def provenance(study: Study) -> dict[str, Any]:
     components = [component for each in candidates for component in each.job.components.values()]
     return {
         "format": 1,
+        "version": __version__,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "arguments": list(study.arguments),
         "behaviour": BEHAVIOUR,
