@@ -14,7 +14,7 @@ LAYERS = [
     ["_support"],
     ["parameters", "output_folders"],
     ["problem"],
-    ["lookahead", "routing", "bound", "networks", "analysis"],
+    ["lookahead", "routing", "bound", "controls", "networks", "analysis"],
     ["policies", "instances", "tracking"],
     ["report", "variants"],
     ["results", "fit"],
@@ -22,7 +22,7 @@ LAYERS = [
     ["plan", "node"],
 ]
 """From the bottom. A part of the package imports only from the layers below its own."""
-CORE = ("problem", "lookahead", "routing", "bound", "policies", "variants")
+CORE = ("problem", "lookahead", "routing", "bound", "controls", "policies", "variants")
 """These work without a sweep or its tables."""
 HOMES = {
     "hydra": "sweep.config",

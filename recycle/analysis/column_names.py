@@ -9,6 +9,9 @@ CHOSEN = "chosen."
 """Starts the summary's column for something that a policy chose by itself, as in ``chosen.search``."""
 TIME_BLOCKS = "time_blocks"
 """Only rows that replay recorded supply have it: the blocks behind their intervals, or 0 for none."""
+ADJUSTED_COST = "adjusted_cost"
+VARIANCE_RATIO = "variance_ratio"
+"""Only a sweep with control variates has these two."""
 
 
 def with_limits(name: str) -> tuple[str, str, str]:

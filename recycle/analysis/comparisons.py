@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 from recycle.analysis.backtest import Histories
-from recycle.analysis.column_names import BOUNDS, COMPARISON_COLUMNS, MEAN_COST, TIME_BLOCKS, with_limits
+from recycle.analysis.column_names import (
+    BOUNDS,
+    COMPARISON_COLUMNS,
+    MEAN_COST,
+    TIME_BLOCKS,
+    VARIANCE_RATIO,
+    with_limits,
+)
 from recycle.analysis.manifest import Manifest, PartEntry
 from recycle.analysis.rivals import baseline_among, rivals_by_setting
 from recycle.analysis.samples import Sample, samples_of
@@ -17,6 +24,7 @@ from recycle.analysis.statistics import (
     needed_for_precision,
     relative_difference,
     tied_with_best,
+    variance_ratio,
 )
 from recycle.problem.quantities import COSTS
 
@@ -25,7 +33,7 @@ def summarise(
     manifest: Manifest, replications: pd.DataFrame, *, histories: Histories | None = None
 ) -> pd.DataFrame:
     """A row per configuration. One that failed has an error and no numbers."""
-    samples = samples_of(replications, histories)
+    samples = samples_of(replications, histories, is_adjusted=manifest.control_variates)
     unknown = dict.fromkeys(_summary_columns(manifest, replications), np.nan)
     rows = []
     for config_id, entry in manifest.configurations.items():
@@ -45,7 +53,7 @@ def compare(
     histories: Histories | None = None,
 ) -> pd.DataFrame:
     """A row per part and finished configuration, set against its rivals in the same setting."""
-    samples = samples_of(replications, histories)
+    samples = samples_of(replications, histories, is_adjusted=manifest.control_variates)
     rows = []
     for part in manifest.parts:
         wanted = baseline or part.baseline
@@ -127,11 +135,14 @@ def _identify(manifest: Manifest, config_id: str) -> dict[str, Any]:
 
 def _summary_columns(manifest: Manifest, replications: pd.DataFrame) -> list[str]:
     costs = [cost.name for cost in COSTS if cost.name in replications]
-    return [*MEAN_COST, *costs, *(column for name in manifest.metrics for column in with_limits(name))]
+    gain = [VARIANCE_RATIO] if manifest.control_variates else []
+    return [*MEAN_COST, *gain, *costs, *(column for name in manifest.metrics for column in with_limits(name))]
 
 
 def _means(sample: Sample, metrics: list[str]) -> dict[str, float]:
     found = cost_columns(sample.costs)
+    if sample.is_adjusted:
+        found[VARIANCE_RATIO] = variance_ratio(sample.behind("total_cost"), sample.costs)
     if sample.is_history:
         found[TIME_BLOCKS] = len(sample) if len(sample) > 1 else 0
     terms = [cost.name for cost in COSTS if cost.name in sample.columns]

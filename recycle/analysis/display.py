@@ -8,6 +8,8 @@ import pandas as pd
 
 from recycle._support.words import counted
 from recycle.analysis.backtest import is_backtest, lacks_intervals
+from recycle.analysis.column_names import VARIANCE_RATIO
+from recycle.analysis.control_notes import times
 from recycle.analysis.manifest import PartEntry
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.problem import Instance
@@ -126,6 +128,8 @@ def cost_table(rows: pd.DataFrame, part: PartEntry) -> pd.DataFrame:
             cells[header] = [
                 percent(*pair, sign="") for pair in zip(rows[gap], rows[f"{gap}_high"], strict=True)
             ]
+    if VARIANCE_RATIO in rows:
+        cells["variance ratio"] = rows[VARIANCE_RATIO].map(times)
     return cells
 
 

@@ -9,10 +9,18 @@ from typing import Any
 from recycle.analysis.rivals import is_setting_key
 from recycle.errors import InputError
 
-FORMAT = 2
-"""Format 2 adds the fields that have a default. A sweep that needs none of them is written as format 1."""
+FORMAT = 3
+"""The newest. A sweep is written in the oldest that has all the fields that it needs."""
 FILE = "sweep.json"
-_SINCE_FORMAT_2 = ("metrics", "quantities", "derived", "sampled", "refined")
+_SINCE_FORMAT = {
+    "metrics": 2,
+    "quantities": 2,
+    "derived": 2,
+    "sampled": 2,
+    "refined": 2,
+    "control_variates": 3,
+}
+"""The fields that format 1 lacks. They are left out while they are empty or false."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,8 @@ class Manifest:
     metrics: list[str] = field(default_factory=list)
     quantities: list[str] = field(default_factory=list)
     """The columns of ``periods`` that the paper's model lacks."""
+    control_variates: bool = False
+    """Whether estimates come from ``adjusted_cost`` in place of ``total_cost``."""
 
     @cached_property
     def key_columns(self) -> list[str]:
@@ -105,8 +115,8 @@ class Manifest:
         stored = _fields(self)
         stored["parts"] = [_fields(part) for part in self.parts]
         stored["configurations"] = {key: _fields(entry) for key, entry in self.configurations.items()}
-        is_extended = any(name in each for each in (stored, *stored["parts"]) for name in _SINCE_FORMAT_2)
-        text = json.dumps({"format": FORMAT if is_extended else 1} | stored, indent=1)
+        oldest = max(_SINCE_FORMAT.get(name, 1) for each in (stored, *stored["parts"]) for name in each)
+        text = json.dumps({"format": oldest} | stored, indent=1)
         (folder / FILE).write_text(text, encoding="utf-8")
 
     @classmethod
@@ -131,4 +141,4 @@ class Manifest:
 
 def _fields(record: Any) -> dict[str, Any]:
     values = {name: getattr(record, name) for name in record.__dataclass_fields__}
-    return {name: value for name, value in values.items() if value or name not in _SINCE_FORMAT_2}
+    return {name: value for name, value in values.items() if value or name not in _SINCE_FORMAT}

@@ -5,6 +5,7 @@ import pandas as pd
 from recycle._support.words import counted
 from recycle.analysis.across_networks import NETWORK
 from recycle.analysis.backtest import backtest_notes
+from recycle.analysis.control_notes import control_notes, precision_hint
 from recycle.analysis.display import (
     basis,
     cost_table,
@@ -44,7 +45,11 @@ def overview(results: SweepFolder) -> str:
             blocks.append(_effects(effects, part))
     if not blocks:
         return "No configuration finished."
-    notes = backtest_notes(results.manifest, results.comparisons)
+    notes = [
+        note
+        for notes_of in (backtest_notes, control_notes, precision_hint)
+        for note in notes_of(results.manifest, results.comparisons)
+    ]
     return "\n\n".join([*blocks, legend(results.comparisons), *notes])
 
 

@@ -4,13 +4,14 @@ Every mean, interval, difference, tie, figure and claim of a folder takes its co
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Flags, Floats
 from recycle.analysis.backtest import Histories, block_totals
+from recycle.analysis.column_names import ADJUSTED_COST
 from recycle.problem.quantities import COSTS
 
 
@@ -22,11 +23,13 @@ class Sample:
     """Its columns of the table ``replications``."""
     is_history: bool = False
     """Whether it replays recorded supply. Costs then have a value per block of time, and the rest one."""
+    is_adjusted: bool = False
+    """Whether the sweep used control variates."""
 
     @property
     def costs(self) -> Floats:
         """The values whose mean estimates the expected cost."""
-        return self.columns["total_cost"]
+        return self.columns[ADJUSTED_COST if self.is_adjusted else "total_cost"]
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -38,15 +41,19 @@ class Sample:
     def first(self, count: int) -> "Sample":
         if self.is_history:
             return self
-        return Sample({name: values[:count] for name, values in self.columns.items()})
+        return replace(self, columns={name: values[:count] for name, values in self.columns.items()})
 
 
-def samples_of(replications: pd.DataFrame, histories: Histories | None = None) -> dict[str, Sample]:
+def samples_of(
+    replications: pd.DataFrame, histories: Histories | None = None, *, is_adjusted: bool = False
+) -> dict[str, Sample]:
     """By ``config_id``. A configuration that failed has none."""
     names = replications.columns.drop(["config_id", "replication"])
     columns = {name: replications[name].to_numpy() for name in names}
     samples = {
-        str(config_id): Sample({name: values[rows] for name, values in columns.items()})
+        str(config_id): Sample(
+            {name: values[rows] for name, values in columns.items()}, is_adjusted=is_adjusted
+        )
         for config_id, rows in replications.groupby("config_id", sort=False).indices.items()
     }
     return samples | {each: _by_blocks(samples[each], history) for each, history in (histories or {}).items()}
@@ -58,7 +65,10 @@ def _by_blocks(sample: Sample, history: dict[str, Floats]) -> Sample:
         name: block_totals(history[name]) if name in costs else values.mean(keepdims=True)
         for name, values in sample.columns.items()
     }
-    return Sample(columns, is_history=True)
+    if sample.is_adjusted:
+        # Controls belong to whole replications, so they move the mean and leave the blocks' spread.
+        columns[ADJUSTED_COST] = columns["total_cost"] + (sample.costs - sample.columns["total_cost"]).mean()
+    return replace(sample, columns=columns, is_history=True)
 
 
 def stacked(samples: Sequence[Sample], mean: str) -> Floats:

@@ -20,7 +20,7 @@ def sensitivity(
     parts = [part for part in manifest.parts if part.sampled]
     if not parts:
         return None
-    samples = samples_of(replications, histories)
+    samples = samples_of(replications, histories, is_adjusted=manifest.control_variates)
     rows = [row for part in parts for row in _part(manifest, part, samples)]
     columns = None if rows else ["part", "instance", "policy", "key", "total_effect", "low", "high", "r2"]
     return storable(pd.DataFrame(rows, columns=columns))

@@ -97,6 +97,15 @@ def tied_with_best(costs: ArrayLike) -> Flags:
     return np.array(tied)
 
 
+def variance_ratio(plain: Floats, adjusted: Floats) -> float:
+    """How many plain values do the work of one adjusted. NaN if neither varies, or there is only one."""
+    rounding = ROUNDING * float(np.abs(plain).mean())
+    before, after = _deviation(plain), _deviation(adjusted)
+    if after > rounding:
+        return (before / after) ** 2
+    return math.inf if before > rounding else math.nan
+
+
 def are_equal(cost: float, other: float) -> bool:
     """Whether two mean costs differ by no more than rounding."""
     return math.isclose(cost, other, rel_tol=ROUNDING)

@@ -94,7 +94,7 @@ class SweepFolder:
     @cached_property
     def samples(self) -> dict[str, Sample]:
         """By ``config_id``, the values that estimates come from."""
-        return samples_of(self.replications, self._histories)
+        return samples_of(self.replications, self._histories, is_adjusted=self.manifest.control_variates)
 
     @cached_property
     def _histories(self) -> Histories:

@@ -21,7 +21,10 @@ def table_warnings(
                 f"metrics: {name} is NaN in {counted(count, 'replication')}, whose means are NaN too"
             )
     if "precise" in comparisons and (count := int(comparisons["precise"].eq(False).sum())):
-        found.append(f"precision is not met within max_replications by {counted(count, 'configuration')}")
+        advice = "" if manifest.control_variates else "; try control_variates=true"
+        found.append(
+            f"precision is not met within max_replications by {counted(count, 'configuration')}{advice}"
+        )
     if sensitivity is not None:
         poor = sensitivity[~(sensitivity["r2"] >= POOR_FIT)]
         if policies := ", ".join(dict.fromkeys(poor["policy"])):

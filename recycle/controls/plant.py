@@ -33,9 +33,14 @@ class PlantSurprises:
 
 def plant_surprises(instance: Instance, runs: Runs) -> PlantSurprises:
     mean_loss = instance.network.loss_mean
-    expected_balance = runs.net_inventory + (runs.amount * (1 - mean_loss)).sum(axis=-1)
     extra_loss = np.where(runs.amount > 0, runs.loss - mean_loss, 0.0)
     extra_usable = -(runs.amount * extra_loss).sum(axis=-1)
+    expected_usable = (runs.amount * (1 - mean_loss)).sum(axis=-1)
+    # A variant may hold loads back, as in a yard. What it has from earlier periods counts as inventory.
+    held_back = (expected_usable + extra_usable - runs.usable).cumsum(axis=1)
+    waiting = np.pad(np.maximum(held_back[:, :-1], 0.0), ((0, 0), (1, 0)))
+    expected_balance = runs.net_inventory + waiting + expected_usable
+    # Not the recorded backorder, whose law a variant may change. This one's mean is known in any case.
     bought = np.maximum(-(expected_balance + extra_usable), 0.0)
     bought -= _expected_shortfall(instance, runs, expected_balance)
     # The closing inventory is the balance plus what is bought.

@@ -22,6 +22,8 @@ class Runs:
     """[replication]."""
     net_inventory: Floats
     """[replication, period], before the decision."""
+    usable: Floats
+    """[replication, period]: what the plant added to its inventory."""
     overflow_cost: Floats
     """[replication, period]."""
     stock: Floats
@@ -41,6 +43,7 @@ class Runs:
             numbers=range(len(traces)),
             total_cost=np.array([trace.total_cost for trace in traces]),
             net_inventory=np.array([[each.net_inventory for each in own] for own in periods]),
+            usable=np.array([[each.usable for each in own] for own in periods]),
             overflow_cost=np.array([[each.overflow_cost for each in own] for own in periods]),
             stock=np.array([[each.state.stock for each in own] for own in periods]),
             amount=np.array([[each.decision.amounts for each in own] for own in periods]),

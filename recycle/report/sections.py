@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from recycle._support.words import counted
 from recycle.analysis.backtest import backtest_notes
+from recycle.analysis.control_notes import control_notes
 from recycle.analysis.display import RECONSTRUCTIONS
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.report.charts.candidates import tuning_items
@@ -55,6 +56,7 @@ def notes_of(results: SweepFolder) -> list[str]:
     if any(entry.reconstruction for entry in entries):
         notes.append(RECONSTRUCTIONS)
     notes += backtest_notes(results.manifest, results.comparisons)
+    notes += control_notes(results.manifest, results.comparisons)
     warnings = [f"Warning: {warning}." for warning in results.manifest.warnings]
     return notes + _first_few(warnings, "more warnings are in sweep.json.")
 
@@ -140,5 +142,10 @@ def _claims(results: SweepFolder) -> Section:
         "lie inside the limits, does not hold if one lies wholly outside, and is otherwise undecided. "
         "The paper's figures were not available, so its side is what its text says."
     )
-    table = Table("claims", claims, f"The paper's claims on these instances ({counts})")
+    caption = f"The paper's claims on these instances ({counts})"
+    if results.manifest.control_variates:
+        caption += (
+            ". Total costs are adjusted by control variates, and all other quantities are as they happened"
+        )
+    table = Table("claims", claims, caption)
     return Section("Claims", [method, table])

@@ -13,6 +13,7 @@ from recycle.report.build import warming_up, write_report
 from recycle.results import Results, load_results
 from recycle.sweep.engine.debug import debug_replication
 from recycle.sweep.engine.dry_run import dry_run
+from recycle.sweep.engine.estimates import estimated_costs
 from recycle.sweep.engine.rows import Outcome, Row
 from recycle.sweep.engine.run import run, run_shard
 from recycle.sweep.engine.store import Store
@@ -88,8 +89,10 @@ def _simulate(study: Study, tracker: Tracker | None) -> Outcome:
             if tracker:
                 values = shown_values(row.configuration, [row.part])
                 name = label(values, list(dict.fromkeys([*row.part.swept, "policy"])))
-                metrics = cost_columns(store.total_costs(row.evaluation()))
-                tracker.finished(row.configuration.config_id, values, name, metrics, place)
+                costs = estimated_costs(
+                    store, row.evaluation(), control_variates=study.config.control_variates
+                )
+                tracker.finished(row.configuration.config_id, values, name, cost_columns(costs), place)
 
         outcome = run(study, on_start, on_row)
     _warn_of(outcome.warnings)

@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from recycle.analysis.column_names import CHOSEN
+from recycle.analysis.column_names import ADJUSTED_COST, CHOSEN
 from recycle.analysis.display import is_missing, label, money, part_rows, short, text, verdict
 from recycle.analysis.manifest import PartEntry
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.tracking.row_groups import RowsByConfiguration
+from recycle.tracking.tags import ESTIMATE
 
 # MLflow's limits, in characters.
 _LONGEST_VALUE = 5000
@@ -50,6 +51,7 @@ class Contents:
 
     def __init__(self, results: SweepFolder) -> None:
         self._entries = results.manifest.configurations
+        self._estimate = ADJUSTED_COST if results.manifest.control_variates else "total_cost"
         self._keys = {key for entry in self._entries.values() for key in entry.values}
         summary = results.summary.set_index("config_id")
         self._totals = summary[self._numeric_results(summary)].astype(float).to_dict("index")
@@ -81,6 +83,7 @@ class Contents:
             "baseline": label(self._entries[standing.baseline_id].values, standing.keys),
             "parts": " ".join(part.name for part in self._parts[config_id]),
             "command": entry.command,
+            ESTIMATE: self._estimate,
         }
         metrics = self._totals[config_id] | standing.metrics
         chosen = {name: column[config_id] for name, column in self._chosen.items()}

@@ -4,6 +4,7 @@ import json
 import re
 
 from recycle.analysis.backtest import backtest_notes, lacks_intervals
+from recycle.analysis.control_notes import control_notes
 from recycle.analysis.display import RECONSTRUCTIONS, cost_table, label, legend, part_rows
 from recycle.analysis.rankings import rankings
 from recycle.analysis.sweep_folder import SweepFolder
@@ -81,6 +82,7 @@ class ExperimentPage:
         if any(entry.reconstruction for entry in manifest.configurations.values()):
             lines.append(RECONSTRUCTIONS)
         lines += backtest_notes(manifest, self._results.comparisons)
+        lines += control_notes(manifest, self._results.comparisons)
         return "\n".join(lines)
 
 

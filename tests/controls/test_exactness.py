@@ -27,14 +27,15 @@ def simulated(instance, count):
     periods = []
     for period in range(1, instance.periods + 1):
         offered = instance.available(stock) * (stock >= np.median(stock, axis=1, keepdims=True))
-        usable = offered @ (1 - instance.network.loss_mean)
-        share = np.clip(-net / np.maximum(usable, 1e-9), 0, 1) if instance.demand else np.ones(count)
+        expected = offered @ (1 - instance.network.loss_mean)
+        share = np.clip(-net / np.maximum(expected, 1e-9), 0, 1) if instance.demand else np.ones(count)
         amount = offered * share[:, None]
         loss = sample_loss(instance, rng.random(shape))
         arrived = stock - amount + sample_supply(instance, rng.random(shape), period)
         overflow_cost = np.maximum(arrived - instance.capacity, 0) @ instance.site_overflow_cost
-        periods.append((net, overflow_cost, stock, amount, np.where(amount > 0, loss, np.nan)))
-        net = np.maximum(net + (amount * (1 - loss)).sum(axis=1), 0) - instance.demand
+        usable = (amount * (1 - loss)).sum(axis=1)
+        periods.append((net, usable, overflow_cost, stock, amount, np.where(amount > 0, loss, np.nan)))
+        net = np.maximum(net + usable, 0) - instance.demand
         stock = np.minimum(arrived, instance.capacity)
     arrays = (np.stack(column, axis=1) for column in zip(*periods, strict=True))
     return Runs(0, "training", range(count), np.zeros(count), *arrays)
@@ -119,10 +120,10 @@ def test_the_expected_shortfall_is_that_of_truncated_losses_and_not_of_normal_on
     """A load of 10 with a loss as good as uniform from 0 to 0.4 misses a need of 7 by 1/8 on average."""
     instance = random_instance(np.random.default_rng(0), 1, periods=1, loss_cov=1000)
     instance = replace(instance, network=replace(instance.network, loss_mean=np.array([0.2])))
-    ones = np.ones((2000, 1, 1))
-    runs = Runs(
-        0, "training", range(2000), ones[:, 0, 0], -7 * ones[:, 0], ones[:, 0], ones, 10 * ones, 0 * ones
-    )
+    each = np.ones((2000, 1))
+    by_period = {"net_inventory": -7 * each, "usable": 10 * each, "overflow_cost": 0 * each}
+    by_site = {"stock": 10 * each[..., None], "amount": 10 * each[..., None], "loss": 0 * each[..., None]}
+    runs = Runs(0, "training", range(2000), np.zeros(2000), **by_period, **by_site)
     # Normal losses with the same deviation would give 0.123.
     assert -plant.plant_surprises(instance, runs).bought.mean() == pytest.approx(1 / 8, abs=7e-4)
 

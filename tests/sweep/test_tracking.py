@@ -409,3 +409,15 @@ def test_mlflow_takes_any_name_once_it_is_made_safe(tmp_path):
     run_id = client.create_run("0").info.run_id
     client.log_batch(run_id, metrics=[Metric(name, 1.0, 0, 0) for name in names])
     assert len(client.get_run(run_id).data.metrics) == len(names)
+
+
+def test_runs_say_which_estimate_they_show(sweep):
+    for key, estimate in (("false", "total_cost"), ("true", "adjusted_cost"), ("false", "total_cost")):
+        results = sweep("policy=distance", "instance.periods=4", f"control_variates={key}")
+        client = log(results)
+        (run,) = runs(client)
+        assert run.data.tags[tags.ESTIMATE] == estimate
+        assert run.data.metrics["mean_cost"] == pytest.approx(results.replications[estimate].mean())
+        assert ("variance_ratio" in run.data.metrics) == (key == "true")
+        description = client.get_experiment_by_name("default").tags[tags.NOTE]
+        assert ("The variance ratio is" in description) == (key == "true")

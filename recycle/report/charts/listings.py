@@ -28,6 +28,7 @@ _LONGEST_SIDE_BY_SIDE = 30
 def split(view: View) -> Chart:
     """Bars of the total cost, by its terms. A negative term extends to the left."""
     terms = costs_in(view.rows)
+    is_adjusted = view.results.manifest.control_variates
     *others, last = (term.label.lower() for term in terms)
     caption = f"Total cost, split into {', '.join(others)} and {last}."
     if view.can_be_listed:
@@ -67,8 +68,8 @@ def split(view: View) -> Chart:
             )
             left += np.minimum(costs, 0)
             right += np.maximum(costs, 0)
-        # With a negative term the bar's end is not the total, so a mark shows that.
-        mark = "D" if left.any() else "none"
+        # With a negative term or control variates the bar's end is not the total, so a mark shows that.
+        mark = "D" if left.any() or is_adjusted else "none"
         spread = errors(rows, COST.columns)
         axes.errorbar(rows["mean_cost"], places, xerr=spread, fmt=mark, color="black", ms=3, lw=0.9)
         axes.use_sticky_edges = False
@@ -76,6 +77,8 @@ def split(view: View) -> Chart:
             axes.set_xlim(left=0)
     if any((rows[term.name] < 0).any() for term in terms for _, rows in drawn):
         caption += " Negative costs extend to the left, and the diamond is the total."
+    if is_adjusted:
+        caption += " The bars are as paid. The diamond and its interval are adjusted by control variates."
     legend(figure)
     return Chart(view.stem("split"), figure, caption)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from recycle.analysis.column_names import with_limits
+from recycle.analysis.control_notes import ADJUSTED
 from recycle.analysis.display import cost_table, key_columns, legend, money, with_interval
 from recycle.report.items import Table
 from recycle.report.views.measures import Columns, costs_in, decimals_for, has
@@ -27,6 +28,8 @@ def costs_table(view: View) -> Table:
     if has(rows, "precise"):
         cells["precise"] = rows["precise"].map({True: "yes", False: "no"}).fillna("–")
     caption = f"Total cost in EUR, over {view.replications}. {legend(rows)}"
+    if view.results.manifest.control_variates:
+        caption += f" {ADJUSTED} The variance ratio says how many plain replications do the work of one."
     return Table(
         view.stem("costs"),
         cells,
@@ -90,6 +93,8 @@ def _details(view: View) -> Table:
             ". The lower bound holds in each replication. The dual bound holds only for the mean, "
             "so a single replication may cost less than it"
         )
+    if view.results.manifest.control_variates:
+        caption += f". {ADJUSTED} The terms are as paid, so they need not add up to the adjusted total"
     folded = not has(rows, "lower_bound") or len(rows) > MOST_LISTED
     return Table(view.stem("details"), cells, caption, folded=folded)
 

@@ -45,7 +45,7 @@ def dry_run(study: Study) -> str:
     wanted: list[Batch] = []
     evaluations: dict[str, Batch] = {}
     for part, cell in study.cells():
-        row, tuning = _likely_row(part, cell, store)
+        row, tuning = _likely_row(study, part, cell, store)
         evaluation = row.evaluation(study.stores_suppliers)
         evaluations[evaluation.job.key] = evaluation
         wanted += [evaluation, *tuning, *filter(None, [row.bound()])]
@@ -76,12 +76,12 @@ def dry_run(study: Study) -> str:
     return text
 
 
-def _likely_row(part: Part, cell: Cell, store: Store) -> tuple[Row, list[Batch]]:
+def _likely_row(study: Study, part: Part, cell: Cell, store: Store) -> tuple[Row, list[Batch]]:
     """The cell's row, and the tuning still to do. Until that is done, any candidate stands in."""
     chosen = cell.candidates[len(cell.candidates) // 2]
     tuning: list[Batch] = []
     if cell.tuned:
-        race = Race(cell, part.config.tuning)
+        race = Race(cell, part.config.tuning, study.config.control_variates)
         while race.rounds and not missing(store, race.wanted()):
             race.judge(store, {})
         if race.rounds:

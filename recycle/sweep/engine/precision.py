@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 from recycle.analysis.statistics import next_sample_size
+from recycle.sweep.engine.estimates import estimated_costs
 from recycle.sweep.engine.rows import Row, baseline_of, settings_of, wanted
 from recycle.sweep.engine.scheduler import Scheduler
+from recycle.sweep.study.study import Study
 
 
-def refine(rows: list[Row], scheduler: Scheduler, suppliers: bool) -> list[Row]:
+def refine(rows: list[Row], scheduler: Scheduler, study: Study) -> list[Row]:
     """The rows with their final numbers of replications.
 
     Each round looks at exactly the replications that the last one asked for, however many the store holds.
@@ -19,19 +21,23 @@ def refine(rows: list[Row], scheduler: Scheduler, suppliers: bool) -> list[Row]:
         growing = []
         for rivals in open_settings:
             count = counts[rivals[0]]
-            if (larger := _next_count(rivals, count, scheduler)) > count:
+            if (larger := _next_count(rivals, count, scheduler, study)) > count:
                 counts |= dict.fromkeys(rivals, larger)
                 growing.append(rivals)
         open_settings = growing
         grown = [replace(row, replications=counts[row]) for rivals in growing for row in rivals]
-        scheduler.fill("refining", wanted(grown, suppliers))
+        scheduler.fill("refining", wanted(grown, study.stores_suppliers))
     return [replace(row, replications=counts[row]) for row in rows]
 
 
-def _next_count(rivals: list[Row], count: int, scheduler: Scheduler) -> int:
+def _next_count(rivals: list[Row], count: int, scheduler: Scheduler, study: Study) -> int:
     config = rivals[0].part.config
     costs = {
-        row: scheduler.store.total_costs(replace(row, replications=count).evaluation())
+        row: estimated_costs(
+            scheduler.store,
+            replace(row, replications=count).evaluation(),
+            control_variates=study.config.control_variates,
+        )
         for row in rivals
         if row.failure(scheduler.failures) is None
     }

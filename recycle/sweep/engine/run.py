@@ -47,7 +47,7 @@ def _all_stages(study: Study, scheduler: Scheduler, on_row: Callable[[int, Row, 
             on_row(place, rows[place], scheduler.store)
 
     scheduler.fill("simulating", wanted(rows, study.stores_suppliers), on_job)
-    return refine(rows, scheduler, study.stores_suppliers)
+    return refine(rows, scheduler, study)
 
 
 def _stages_of_shard(study: Study, scheduler: Scheduler) -> list[Row]:
@@ -68,7 +68,11 @@ def _stages_of_shard(study: Study, scheduler: Scheduler) -> list[Row]:
 
 
 def _races(study: Study) -> dict[Cell, Race]:
-    return {cell: Race(cell, part.config.tuning) for part, cell in study.cells() if cell.tuned}
+    return {
+        cell: Race(cell, part.config.tuning, study.config.control_variates)
+        for part, cell in study.cells()
+        if cell.tuned
+    }
 
 
 def _rows(study: Study, races: dict[Cell, Race]) -> list[Row]:

@@ -7,6 +7,7 @@ from typing import Any
 from recycle._support.arrays import Floats
 from recycle.analysis.statistics import clearly_worse
 from recycle.sweep.engine.batch import Batch
+from recycle.sweep.engine.estimates import estimated_costs
 from recycle.sweep.engine.scheduler import Scheduler
 from recycle.sweep.engine.store import Store
 from recycle.sweep.study.configuration import Configuration
@@ -27,6 +28,7 @@ class Race:
 
     cell: Cell
     tuning: Tuning
+    control_variates: bool
     costs: dict[Configuration, Floats] = field(default_factory=dict)
     """Per candidate, over the replications that it took part in."""
     failed: Configuration | None = None
@@ -44,9 +46,10 @@ class Race:
     def wanted(self, replications: int | None = None) -> list[Batch]:
         return [self.batch(candidate, replications or self.rounds[0]) for candidate in self.alive]
 
-    @staticmethod
-    def batch(candidate: Configuration, replications: int) -> Batch:
-        return Batch(candidate.job.at("tuning"), "tuning", range(replications), suppliers=False)
+    def batch(self, candidate: Configuration, replications: int) -> Batch:
+        return Batch(
+            candidate.job.at("tuning"), "tuning", range(replications), suppliers=self.control_variates
+        )
 
     def judge(self, store: Store, failures: Container[str]) -> None:
         """End a round."""
@@ -55,7 +58,7 @@ class Race:
             self.rounds = []
             return
         for candidate, batch in zip(self.alive, self.wanted(), strict=True):
-            self.costs[candidate] = store.total_costs(batch)
+            self.costs[candidate] = estimated_costs(store, batch, control_variates=self.control_variates)
         self.rounds.pop(0)
         if self.rounds:
             leader = self.costs[self.best]

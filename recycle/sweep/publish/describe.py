@@ -36,6 +36,7 @@ def describe(study: Study, outcome: Outcome, rows: dict[str, Row], quantities: l
         claims=study.config.claims,
         metrics=[metric.name for metric in study.metrics],
         quantities=quantities,
+        control_variates=study.config.control_variates,
     )
 
 

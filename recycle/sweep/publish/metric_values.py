@@ -11,8 +11,8 @@ from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.problem import Decision, Instance, Period, Route, State, Trace
 from recycle.problem.simulation import revealed
+from recycle.sweep.engine.chunks import Chunk
 from recycle.sweep.engine.rows import Row
-from recycle.sweep.publish.trace_tables import Chunk
 from recycle.sweep.study.metric import Metric
 
 

@@ -11,17 +11,19 @@ import pandas as pd
 from recycle._support.arrays import Floats
 from recycle.analysis.across_networks import across_networks
 from recycle.analysis.backtest import replayed_histories
-from recycle.analysis.column_names import BOUNDS, CHOSEN
+from recycle.analysis.column_names import ADJUSTED_COST, BOUNDS, CHOSEN
 from recycle.analysis.comparisons import compare, cost_columns, storable, summarise
 from recycle.analysis.sensitivity import sensitivity
 from recycle.analysis.sites_table import sites_table
 from recycle.analysis.table_warnings import table_warnings
 from recycle.problem.quantities import PAPERS_QUANTITIES, QUANTITIES, Quantity
+from recycle.sweep.engine.chunks import chunks
+from recycle.sweep.engine.estimates import controls_left_out, estimated_costs
 from recycle.sweep.engine.records import SUPPLIER_COLUMNS, total_column
 from recycle.sweep.engine.rows import Outcome, Row
 from recycle.sweep.publish.describe import describe
 from recycle.sweep.publish.metric_values import measure
-from recycle.sweep.publish.trace_tables import TraceWriter, chunks
+from recycle.sweep.publish.trace_tables import TraceWriter
 from recycle.sweep.study.study import Study
 
 Columns = dict[str, Floats]
@@ -51,6 +53,8 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
     timings = _timings(outcome, finished, columns)
     _add_bounds(outcome, finished, columns)
     names = [*(each.name for each in quantities if each.is_cost), "total_cost"]
+    if study.config.control_variates:
+        names.append(ADJUSTED_COST)
     replications = _replications(columns, [*names, *(metric.name for metric in study.metrics)])
 
     extra = [quantity.name for quantity in quantities if quantity not in PAPERS_QUANTITIES]
@@ -73,6 +77,8 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
             table.to_parquet(path, index=False, compression="zstd", write_page_checksum=True)
     timings.to_csv(folder / "timings.csv", index=False)
     warnings = table_warnings(manifest, replications, comparisons, tables["sensitivity"])
+    if study.config.control_variates:
+        warnings += controls_left_out([row.configuration.job for row in finished.values()])
     replace(manifest, warnings=manifest.warnings + warnings).write(folder)
     return warnings
 
@@ -119,6 +125,8 @@ def _read(
     total = np.zeros(row.replications)
     for cost in (each.name for each in quantities if each.is_cost):
         total = total + columns.setdefault(cost, np.zeros(row.replications))
+    if study.config.control_variates:
+        columns[ADJUSTED_COST] = estimated_costs(outcome.store, wanted, control_variates=True)
     return columns | {"total_cost": total}
 
 

@@ -1,7 +1,7 @@
 """Streams stored batches into the long tables, and averages them on the way."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,17 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from recycle.problem.quantities import Quantity
-from recycle.sweep.engine.backlog import BATCH_ROWS
-from recycle.sweep.engine.batch import Batch
+from recycle.sweep.engine.chunks import Chunk
 from recycle.sweep.engine.records import SUPPLIER_COLUMNS
 from recycle.sweep.publish.running_means import Averages, Moments
 from recycle.sweep.study.job import Job
-
-Chunk = dict[str, NDArray[Any]]
-"""Stored columns of some replications. The first axis is the replication."""
 
 _KEYS = [("config_id", pa.string()), ("replication", pa.int64()), ("period", pa.int64())]
 _STOPS = ("route", "stop")
@@ -30,39 +25,6 @@ def long_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
     repeated = [field.name for field in schema if field.type != pa.float64()]
     return pq.ParquetWriter(
         path, schema, compression="zstd", use_dictionary=repeated, write_page_checksum=True
-    )
-
-
-def chunks(tables: Iterable[pa.Table], wanted: Batch) -> Iterator[Chunk]:
-    """Equal chunks, so that neither the files nor the rounding of sums depend on how batches were cut."""
-    width = len(wanted.job.network.suppliers) if wanted.suppliers else 1
-    size = max(1, BATCH_ROWS // (wanted.job.parameters["periods"] * width))
-    held: list[Chunk] = []
-    count = 0
-    for table in tables:
-        held.append({name: _array(table[name]) for name in table.column_names})
-        count += len(table)
-        while count >= size:
-            joined = _joined(held)
-            yield {name: values[:size] for name, values in joined.items()}
-            held = [{name: values[size:] for name, values in joined.items()}]
-            count -= size
-    if count:
-        yield _joined(held)
-
-
-def _array(column: pa.ChunkedArray) -> NDArray[Any]:
-    values = column.combine_chunks()
-    if pa.types.is_fixed_size_list(values.type):
-        return values.flatten().to_numpy().reshape(len(values), -1)
-    return values.to_numpy()
-
-
-def _joined(held: list[Chunk]) -> Chunk:
-    return (
-        held[0]
-        if len(held) == 1
-        else {name: np.concatenate([each[name] for each in held]) for name in held[0]}
     )
 
 

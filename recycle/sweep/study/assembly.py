@@ -75,7 +75,11 @@ def _study(jobs: list[Member], configurator: Configurator, arguments: list[str])
     if len(jobs) > 1:
         written = {"multirun": [request.written for request, _ in jobs]}
     wanted = first.config.metrics + [name for part in parts for name in part.config.metrics]
-    metrics = load_metrics(list(dict.fromkeys(wanted)), configurator.catalog.objects)
+    metrics = load_metrics(
+        list(dict.fromkeys(wanted)),
+        configurator.catalog.objects,
+        control_variates=first.config.control_variates,
+    )
     notes = tuple(_ignored_keys(first, first))
     return Study(first.name, first.config, parts, metrics, written, tuple(arguments), notes)
 
@@ -144,5 +148,5 @@ def _ignored_keys(top: Request, request: Request) -> Iterable[str]:
 _WHOLE_SWEEP = (
     *("name", "output_dir", "max_configurations", "claims", "supplier_traces", "report", "mlflow"),
     *("mlflow_experiment", "recompute", "workers", "address", "retries", "timeout"),
-    *("shard", "dry_run", "debug"),
+    *("shard", "dry_run", "debug", "control_variates"),
 )

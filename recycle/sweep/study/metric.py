@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from recycle.analysis.column_names import RESERVED, metric_columns
+from recycle.analysis.column_names import ADJUSTED_COST, RESERVED, VARIANCE_RATIO, metric_columns
 from recycle.errors import InputError
 from recycle.problem import Instance, Trace
 from recycle.problem.metrics import BUILT_IN
@@ -19,9 +19,11 @@ class Metric:
     function: Callable[[Trace, Instance], float]
 
 
-def load_metrics(written: list[str], objects: dict[str, Any]) -> tuple[Metric, ...]:
+def load_metrics(
+    written: list[str], objects: dict[str, Any], *, control_variates: bool
+) -> tuple[Metric, ...]:
     metrics = []
-    taken = set(RESERVED)
+    taken = {*RESERVED, *((ADJUSTED_COST, VARIANCE_RATIO) if control_variates else ())}
     for each in written:
         metric = _load(each, objects)
         if not taken.isdisjoint(metric_columns(metric.name)):

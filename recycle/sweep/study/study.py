@@ -95,8 +95,8 @@ class Study:
 
     @property
     def stores_suppliers(self) -> bool:
-        """Metrics are worked out from the stored traces, so they need those of the suppliers too."""
-        return self.config.supplier_traces or bool(self.metrics)
+        """Metrics and control variates are worked out from the stored traces, the suppliers' too."""
+        return self.config.supplier_traces or bool(self.metrics) or self.config.control_variates
 
     def cells(self) -> Iterator[tuple[Part, Cell]]:
         return ((part, cell) for part in self.parts for cell in part.cells)

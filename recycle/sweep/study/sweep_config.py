@@ -72,6 +72,7 @@ class SweepConfig(Parameters):
     tuning: Tuning = field(default_factory=Tuning)
     replications: Replications = 30
     max_replications: Replications | None = None
+    control_variates: bool = False
     seed: Seed = 0
     bound: bool = False
     max_configurations: Annotated[int, Range(1)] = 10_000
