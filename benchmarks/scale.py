@@ -4,7 +4,6 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.watch import Usage, watch
-from recycle.sweep.engine.backlog import BATCH_SECONDS
 
 
 def measure(*arguments: str, progress: bool = False) -> Usage:
@@ -12,11 +11,11 @@ def measure(*arguments: str, progress: bool = False) -> Usage:
         return watch(Path(folder), *arguments, progress=progress)
 
 
-def steady(usage: Usage) -> tuple[float, float]:
-    """Replications per second and the driver's processor seconds per batch, once every worker is warm."""
-    first = next(point for point in usage.progress if point[3] >= usage.progress[-1][3] / 10)
-    seconds, driver, batches, replications = (b - a for a, b in zip(first, usage.progress[-1], strict=True))
-    return replications / seconds, driver / batches
+def steady(usage: Usage) -> float:
+    """Replications per second once every worker is warm."""
+    first = next(point for point in usage.progress if point[1] >= usage.progress[-1][1] / 10)
+    seconds, replications = (b - a for a, b in zip(first, usage.progress[-1], strict=True))
+    return replications / seconds
 
 
 def main() -> None:
@@ -35,11 +34,10 @@ def main() -> None:
     rates = []
     for workers in (1, 2):
         arguments = f"workers={workers}", f"replications={2500 * workers}", "mlflow=false", "report=false"
-        rate, per_batch = steady(measure("policy=stm", *arguments, progress=True))
+        rate = steady(measure("policy=stm", *arguments, progress=True))
         rates.append(rate)
-        print(f"stm on {workers}: {rate:.1f} replications/s, driver {1000 * per_batch:.0f} ms per batch")
+        print(f"stm on {workers}: {rate:.1f} replications/s")
     print(f"two workers are {rates[1] / rates[0]:.2f} times as fast as one")
-    print(f"with batches of {BATCH_SECONDS:g} s, one driver can feed {BATCH_SECONDS / per_batch:.0f} cores")
 
 
 if __name__ == "__main__":

@@ -19,8 +19,8 @@ class Usage:
     """The peak of all its processes together, with shared pages counted once."""
     driver_bytes: int = 0
     """The driver's peak resident size."""
-    progress: list[tuple[float, float, int, int]] = field(default_factory=list)
-    """Whenever the store has grown: the time, the driver's processor time, batches and replications."""
+    progress: list[tuple[float, int]] = field(default_factory=list)
+    """Whenever the store has grown: the time and the replications."""
 
 
 def watch(
@@ -44,7 +44,7 @@ def watch(
             with suppress(psutil.Error):
                 usage.driver_bytes = max(usage.driver_bytes, driver.memory_info().rss)
                 if progress:
-                    _note_progress(usage, root, driver)
+                    _note_progress(usage, root)
                 # This walks page tables, which would slow the sweep if it were done at every look.
                 if total_memory and look % 5 == 0:
                     family = [driver, *driver.children(recursive=True)]
@@ -57,8 +57,8 @@ def watch(
     return usage
 
 
-def _note_progress(usage: Usage, root: Path, driver: psutil.Process) -> None:
+def _note_progress(usage: Usage, root: Path) -> None:
     spans = [path.name.split("-") for path in root.glob("_store/*/*/*/*.parquet")]
-    if len(spans) > (usage.progress[-1][2] if usage.progress else 0):
-        done = sum(int(span[1]) - int(span[0]) for span in spans)
-        usage.progress.append((time.perf_counter(), sum(driver.cpu_times()[:2]), len(spans), done))
+    done = sum(int(span[1]) - int(span[0]) for span in spans)
+    if done > (usage.progress[-1][1] if usage.progress else 0):
+        usage.progress.append((time.perf_counter(), done))

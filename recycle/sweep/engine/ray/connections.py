@@ -18,9 +18,8 @@ from recycle._support.children import received, same_imports, send
 from recycle._support.process_group import ProcessGroup
 from recycle.errors import InputError
 from recycle.sweep.engine.ray import environment
-from recycle.sweep.engine.ray.environment import LOOPBACK_ONLY, NO_TPUS, QUIET, WITH_TOKEN
+from recycle.sweep.engine.ray.environment import LOOPBACK_ONLY, NO_TPUS, ONE_THREAD, QUIET, WITH_TOKEN
 from recycle.sweep.engine.ray.messages import Disconnected, Reply, Request
-from recycle.sweep.engine.runner.supervisor import ONE_THREAD
 
 DRIVER = (sys.executable, "-P", "-m", "recycle.sweep.engine.ray.driver")
 # Ray gives the steps of its start 15 to 30 seconds each, which a busy machine can miss.

@@ -12,6 +12,9 @@ from pathlib import Path
 
 from recycle._support.children import same_imports
 
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     # Even with statistics off, a head posts one report that says so. This address cannot be opened.

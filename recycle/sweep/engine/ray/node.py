@@ -13,8 +13,14 @@ from pathlib import Path
 from recycle._support.files import write_atomically
 from recycle._support.process_group import ProcessGroup
 from recycle.errors import InputError
-from recycle.sweep.engine.ray.environment import NO_TPUS, QUIET, WITH_TOKEN, new_folder, private_home
-from recycle.sweep.engine.runner.supervisor import ONE_THREAD
+from recycle.sweep.engine.ray.environment import (
+    NO_TPUS,
+    ONE_THREAD,
+    QUIET,
+    WITH_TOKEN,
+    new_folder,
+    private_home,
+)
 
 RAY_COMMAND = (
     *(sys.executable, "-P", "-c"),
@@ -62,9 +68,8 @@ def _serve(options: list[str], host: str, cores: int, announce: tuple[Path, str]
         # Port 0 lets the system choose, so that jobs on one machine do not collide.
         *("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"),
     ]
-    variables = (
-        os.environ | QUIET | WITH_TOKEN | ONE_THREAD | private_home(folder) | {"PYTHONUNBUFFERED": "1"}
-    )
+    variables = os.environ | QUIET | WITH_TOKEN | ONE_THREAD | private_home(folder)
+    variables["PYTHONUNBUFFERED"] = "1"  # The log tells when the node is up.
     log = folder / "start.log"
     with log.open("w") as file:
         group = ProcessGroup(command, scratch=folder, env=variables, stdout=file, stderr=file)

@@ -6,7 +6,7 @@ from functools import cache
 
 import ray
 
-from recycle.sweep.engine.ray.environment import with_real_home
+from recycle.sweep.engine.ray.environment import ONE_THREAD, with_real_home
 from recycle.sweep.engine.runner.protocol import Event, Task
 from recycle.sweep.engine.runner.supervisor import Supervisor
 
@@ -19,4 +19,4 @@ def supervise(node: str, task: Task, shared: list[bytes]) -> Iterator[Event]:
 def _supervisor(node: str) -> Supervisor:
     # A policy that uses Ray itself then joins this one, and does not start another.
     address = {"RAY_ADDRESS": ray.get_runtime_context().gcs_address}
-    return Supervisor(with_real_home(os.environ) | address, node)
+    return Supervisor(with_real_home(os.environ) | ONE_THREAD | address, node)

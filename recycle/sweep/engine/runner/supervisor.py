@@ -1,12 +1,13 @@
 """Starts a runner, hands it batches, and reports what it does. This module imports nothing heavy."""
 
-import itertools
 import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import suppress
+from itertools import groupby
+from operator import itemgetter
 from subprocess import PIPE
 from typing import IO
 
@@ -25,9 +26,6 @@ from recycle.sweep.engine.runner.protocol import (
     TimedOut,
 )
 
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 # Nothing may wait in a buffer when a runner crashes or is ended. This holds for C's printf too.
 _PRINTING = {"PYTHONUNBUFFERED": "1", "PYTHONIOENCODING": "utf-8:backslashreplace"}
 _RUNNER = (sys.executable, "-P", "-X", "faulthandler", "-m", "recycle.sweep.engine.runner")
@@ -42,7 +40,7 @@ class Supervisor:
 
     def __init__(self, environment: Mapping[str, str], node: str | None = None) -> None:
         """``node`` names this machine in messages, if it may be another than the sweep's."""
-        self._environment = {**environment, **ONE_THREAD, **_PRINTING, **same_imports()}
+        self._environment = {**environment, **_PRINTING, **same_imports()}
         self._node = node
         self._runner: _Runner | None = None
 
@@ -130,7 +128,7 @@ class _Runner:
         """What has come since the last call."""
         lines = [self._lines.popleft() for _ in range(len(self._lines))]
         for start in range(0, len(lines), _MOST_LINES):
-            for replication, own in itertools.groupby(lines[start : start + _MOST_LINES], lambda x: x[0]):
+            for replication, own in groupby(lines[start : start + _MOST_LINES], key=itemgetter(0)):
                 yield Printed(replication, b"".join(line for _, line in own).decode(errors="replace"))
 
     def close(self) -> None:
