@@ -3,10 +3,12 @@
 import argparse
 import time
 
+import numpy as np
 import pandas as pd
-from scipy import stats
 
 from recycle.analysis.statistics import relative_difference
+from recycle.controls import adjusted_costs_of_traces
+from recycle.controls.sites import expected_overflow
 from recycle.instances import load_instance
 from recycle.policies import Policy, Schedule, Stm, Threshold, run_replication
 from recycle.policies.stm_plus import StmPlus
@@ -37,24 +39,17 @@ def tuned(instance: Instance, candidates: list[Policy]) -> Policy:
 
 
 def parts_of_cost(instance: Instance, trace: Trace) -> dict[str, float]:
-    """``smoothed`` has the mean of ``total``, and less noise: it takes each period's expected overflow."""
-    mean = instance.network.supply_mean
-    shape = (mean / instance.network.supply_sd) ** 2
-    expected_overflow = 0.0
+    left = np.array([period.state.stock - period.decision.amounts for period in trace.periods])
     visits = 0
     full_load_minutes = 0.0
     for period in trace.periods:
         amounts = period.decision.amounts
-        room = instance.capacity - (period.state.stock - amounts)
-        above, share_above = (stats.gamma.sf(room, shape + more, scale=mean / shape) for more in (0, 1))
-        expected_overflow += instance.site_overflow_cost @ (mean * share_above - room * above)
         visits += sum(map(len, period.decision.routes))
         full_load_minutes += amounts @ (instance.round_trip - instance.service_minutes)
     service = visits * instance.service_minutes * instance.cost_per_minute
     return {
         "total": trace.total_cost,
-        "smoothed": trace.total_cost - trace.total("overflow_cost") + expected_overflow,
-        "overflow": expected_overflow,
+        "expected overflow": (expected_overflow(instance, left) * instance.site_overflow_cost).sum(),
         "service": service,
         "driving": trace.total("routing_cost") - service,
         # No routes can carry these loads for less: each unit pays its share of a full vehicle's round trip.
@@ -64,18 +59,23 @@ def parts_of_cost(instance: Instance, trace: Trace) -> dict[str, float]:
 
 def compare(instance: Instance, policies: dict[str, Policy], router: PyvrpRouter, replications: int) -> None:
     rows = []
+    traces: dict[str, list[Trace]] = {name: [] for name in policies}
     for replication in range(replications):
         for name, policy in policies.items():
             start = time.process_time()
             trace = run_replication(instance, policy, replication, seed=SEED, router=router)
             seconds = (time.process_time() - start) / instance.periods
+            traces[name].append(trace)
             rows.append({"policy": name, "seconds a period": seconds} | parts_of_cost(instance, trace))
             print(f"{replication:3} {name:<10}{trace.total_cost:9.0f}", flush=True)
-    costs = pd.DataFrame(rows).groupby("policy")
+    table = pd.DataFrame(rows)
+    for name, own in traces.items():
+        table.loc[table["policy"] == name, "adjusted"] = adjusted_costs_of_traces(instance, own, seed=SEED)
+    costs = table.groupby("policy")
     print(costs.mean().round(1).to_string())
     ours = costs.get_group("stm_plus")
     for name, theirs in costs:
-        for column in ("total", "smoothed") if name != "stm_plus" else ():
+        for column in ("total", "adjusted") if name != "stm_plus" else ():
             gap = relative_difference(ours[column].to_numpy(), theirs[column].to_numpy())
             print(f"against {name:<10}{column:<10}{gap.mean:+.1%} ± {gap.half_width:.1%}")
 
