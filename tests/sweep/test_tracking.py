@@ -37,8 +37,9 @@ NOTES = {"mlflow.note.content": "ask about this one", "reviewed": "yes"}
 
 
 def experiment_of(folder, name=None):
-    place_empty_database(folder.parent)
     backend = Backend(folder.parent)
+    if backend.is_own:
+        place_empty_database(folder.parent)
     return Experiment(connect(backend), backend, folder.name, name or folder.name)
 
 
