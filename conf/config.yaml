@@ -2,6 +2,7 @@
 defaults:
   - schema
   - instance: sachsen_anhalt
+  - variant: none
   - policy: stm
   - solver: native
   - router: split

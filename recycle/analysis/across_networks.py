@@ -14,7 +14,6 @@ from recycle.analysis.rankings import Row, cheapest_ids
 from recycle.analysis.rivals import alike_in, rivals_by_setting
 from recycle.analysis.samples import is_shared
 from recycle.analysis.statistics import mean_interval, relative_difference, tied_with_best
-from recycle.problem.quantities import COSTS
 
 NETWORK = "instance.network_seed"
 
@@ -86,7 +85,8 @@ class NetworkComparison:
 
     def _details(self, networks: list[Row]) -> Row:
         row = {"config_id": networks[0]["config_id"]}
-        row |= {cost.name: _column(networks, cost.name).mean() for cost in COSTS if cost.name in networks[0]}
+        costs = [cost.name for cost in self._manifest.costs if cost.name in networks[0]]
+        row |= {name: _column(networks, name).mean() for name in costs}
         for name in (*BOUNDS.values(), *(f"{metric}_difference" for metric in self._manifest.metrics)):
             values = _column(networks, name)
             if len(known := values[~np.isnan(values)]):

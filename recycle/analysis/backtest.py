@@ -19,7 +19,7 @@ SHORTEST_BLOCK = 4
 OPERATOR = "operator"
 
 Histories = dict[str, dict[str, Floats]]
-"""By ``config_id`` and quantity, the mean in each period."""
+"""By ``config_id`` and cost, the mean in each period."""
 
 _TOO_SHORT = (
     "All replications replay one recorded history, which is one observation. Under "
@@ -48,7 +48,9 @@ def replayed_histories(manifest: Manifest, traces: Callable[[], pd.DataFrame]) -
     histories: Histories = {}
     if ids:
         table = traces()
-        for (config_id, name), rows in table[table["config_id"].isin(ids)].groupby(["config_id", "quantity"]):
+        costs = ["total_cost", *(cost.name for cost in manifest.costs)]
+        table = table[table["config_id"].isin(ids) & table["quantity"].isin(costs)]
+        for (config_id, name), rows in table.groupby(["config_id", "quantity"]):
             histories.setdefault(str(config_id), {})[str(name)] = rows["mean"].to_numpy()
     return histories
 

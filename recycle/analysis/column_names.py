@@ -41,3 +41,17 @@ RESERVED = frozenset(
     }
 )
 """No metric may take one of these."""
+NOT_FOR_VARIANTS = RESERVED | {
+    *(
+        ADJUSTED_COST,
+        VARIANCE_RATIO,
+        "variant",
+        "reference_id",
+        "networks",
+        "wins",
+        "configurations",
+        "shared",
+    ),
+    *("period", "capacity_use", "inventory", "stock", "amount", "loss", "route", "stop", "routing", "buying"),
+}
+"""No variant's quantity may take one of these. The last are columns of the store."""

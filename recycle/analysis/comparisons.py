@@ -26,7 +26,6 @@ from recycle.analysis.statistics import (
     tied_with_best,
     variance_ratio,
 )
-from recycle.problem.quantities import COSTS
 
 
 def summarise(
@@ -39,7 +38,7 @@ def summarise(
     for config_id, entry in manifest.configurations.items():
         row = _identify(manifest, config_id) | {"replications": entry.replications} | unknown
         if config_id in samples:
-            row |= _means(samples[config_id], manifest.metrics)
+            row |= _means(samples[config_id], manifest)
         rows.append(row | {"error": entry.error})
     summary = storable(pd.DataFrame(rows)).astype({"error": "string"})
     return summary[[*summary.columns.drop("error"), "error"]]
@@ -101,7 +100,7 @@ def _setting(
     rows = []
     for place, (config_id, sample) in enumerate(samples.items()):
         row = {"part": part.name} | _identify(manifest, config_id) | {"replications": count}
-        row |= _means(sample, manifest.metrics)
+        row |= _means(sample, manifest)
         row |= {"best": place == best, "tied_with_best": bool(tied[place]), "baseline_id": baseline_id}
         row |= columns_of("difference", mean_interval(sample.costs - base.costs))
         row |= columns_of("relative", relative_difference(sample.costs, base.costs))
@@ -134,20 +133,20 @@ def _identify(manifest: Manifest, config_id: str) -> dict[str, Any]:
 
 
 def _summary_columns(manifest: Manifest, replications: pd.DataFrame) -> list[str]:
-    costs = [cost.name for cost in COSTS if cost.name in replications]
+    costs = [cost.name for cost in manifest.costs if cost.name in replications]
     gain = [VARIANCE_RATIO] if manifest.control_variates else []
     return [*MEAN_COST, *gain, *costs, *(column for name in manifest.metrics for column in with_limits(name))]
 
 
-def _means(sample: Sample, metrics: list[str]) -> dict[str, float]:
+def _means(sample: Sample, manifest: Manifest) -> dict[str, float]:
     found = cost_columns(sample.costs)
     if sample.is_adjusted:
         found[VARIANCE_RATIO] = variance_ratio(sample.behind("total_cost"), sample.costs)
     if sample.is_history:
         found[TIME_BLOCKS] = len(sample) if len(sample) > 1 else 0
-    terms = [cost.name for cost in COSTS if cost.name in sample.columns]
+    terms = [cost.name for cost in manifest.costs if cost.name in sample.columns]
     found |= {term: float(sample.behind(term).mean()) for term in terms}
-    for name in metrics:
+    for name in manifest.metrics:
         found |= columns_of(name, mean_interval(sample.behind(name)))
     for bound, gap in BOUNDS.items():
         if bound in sample.columns and not np.isnan(sample.behind(bound)).any():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from recycle.analysis.backtest import is_backtest, lacks_intervals
 from recycle.analysis.column_names import VARIANCE_RATIO
 from recycle.analysis.control_notes import times
 from recycle.analysis.manifest import PartEntry
+from recycle.analysis.rivals import is_variant_key
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.problem import Instance
 
@@ -22,6 +24,7 @@ LEGEND = (
     "± is half of a 95% interval. Differences are paired by replication. "
     "“tied” cannot be told from the best at the 95% level, corrected for the number of rivals."
 )
+EFFECTS = "each configuration against the same policy under the reference variant"
 
 
 def short(key: str) -> str:
@@ -40,7 +43,7 @@ def is_missing(value: Any) -> bool:
 
 def label(values: Any, keys: list[str]) -> str:
     """Such as ``uk, beta 2, stm``."""
-    named = ("instance", "policy")
+    named = ("instance", "variant", "policy")
     given = [key for key in keys if not is_missing(values.get(key))]
     return ", ".join(
         text(values[key]) if key in named else f"{short(key)} {text(values[key])}" for key in given
@@ -130,6 +133,23 @@ def cost_table(rows: pd.DataFrame, part: PartEntry) -> pd.DataFrame:
             ]
     if VARIANCE_RATIO in rows:
         cells["variance ratio"] = rows[VARIANCE_RATIO].map(times)
+    return cells
+
+
+def effect_rows(results: SweepFolder, part: PartEntry) -> pd.DataFrame:
+    """A part's rows of ``variant_effects``, if it has any."""
+    if not results.has("variant_effects"):
+        return pd.DataFrame()
+    return results.table("variant_effects", part=part.name)
+
+
+def effect_table(results: SweepFolder, part: PartEntry, rows: pd.DataFrame) -> pd.DataFrame:
+    keys = [key for key in part.swept if is_variant_key(key)]
+    cells = key_columns(rows, replace(part, tuned={}))
+    cells["reference"] = [label(results.manifest.values_of(each), keys) for each in rows["reference_id"]]
+    pairs = zip(rows["difference"], rows["difference_high"], strict=True)
+    cells["difference"] = [with_interval(mean, high, "+") for mean, high in pairs]
+    cells["vs reference"] = list(map(percent, rows["relative"], rows["relative_high"]))
     return cells
 
 

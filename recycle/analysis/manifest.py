@@ -8,6 +8,7 @@ from typing import Any
 
 from recycle.analysis.rivals import is_setting_key
 from recycle.errors import InputError
+from recycle.problem.quantities import QUANTITIES, Quantity
 
 FORMAT = 3
 """The newest. A sweep is written in the oldest that has all the fields that it needs."""
@@ -19,6 +20,7 @@ _SINCE_FORMAT = {
     "sampled": 2,
     "refined": 2,
     "control_variates": 3,
+    "variant_quantities": 3,
 }
 """The fields that format 1 lacks. They are left out while they are empty or false."""
 
@@ -101,12 +103,24 @@ class Manifest:
     """The columns of ``periods`` that the paper's model lacks."""
     control_variates: bool = False
     """Whether estimates come from ``adjusted_cost`` in place of ``total_cost``."""
+    variant_quantities: list[dict[str, Any]] = field(default_factory=list)
+    """The name, label and unit of each column of ``periods`` that comes from a variant."""
+
+    @cached_property
+    def recorded(self) -> list[Quantity]:
+        """The package's quantities, whether or not the tables have them, and then the variants'."""
+        return [*QUANTITIES, *(Quantity(**each) for each in self.variant_quantities)]
+
+    @cached_property
+    def costs(self) -> list[Quantity]:
+        return [each for each in self.recorded if each.is_cost]
 
     @cached_property
     def key_columns(self) -> list[str]:
         """The config keys that the tables have a column for."""
         varied = (key for part in self.parts for key in (*part.swept, *part.tuned_keys, *part.derived))
-        return list(dict.fromkeys(["instance", "policy", *varied]))
+        variant = ["variant"] if self.variant_quantities else []
+        return list(dict.fromkeys(["instance", *variant, "policy", *varied]))
 
     def values_of(self, config_id: str) -> dict[str, Any]:
         return self.configurations[config_id].values

@@ -7,8 +7,11 @@ from recycle.analysis.across_networks import NETWORK
 from recycle.analysis.backtest import backtest_notes
 from recycle.analysis.control_notes import control_notes, precision_hint
 from recycle.analysis.display import (
+    EFFECTS,
     basis,
     cost_table,
+    effect_rows,
+    effect_table,
     label,
     legend,
     money,
@@ -39,6 +42,8 @@ def overview(results: SweepFolder) -> str:
             )
         else:
             blocks.append(_digest(title, rows, part))
+        if len(paired := effect_rows(results, part)):
+            blocks.append(_block(f"{part.name}: {EFFECTS}", effect_table(results, part, paired)))
         if NETWORK in part.swept and results.has("across_networks"):
             blocks.append(_across_networks(results.table("across_networks", part=part.name), part))
         if part.sampled and len(effects := results.table("sensitivity", part=part.name)):

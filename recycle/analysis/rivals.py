@@ -14,7 +14,11 @@ Values = Mapping[str, Any]
 
 def is_setting_key(key: str) -> bool:
     """Whether a key changes the problem. Configurations compete only where all such keys agree."""
-    return key == "seed" or key.partition(".")[0] == "instance"
+    return key == "seed" or key.partition(".")[0] == "instance" or is_variant_key(key)
+
+
+def is_variant_key(key: str) -> bool:
+    return key.partition(".")[0] == "variant"
 
 
 def alike_in(

@@ -12,7 +12,6 @@ import pandas as pd
 from recycle._support.arrays import Flags, Floats
 from recycle.analysis.backtest import Histories, block_totals
 from recycle.analysis.column_names import ADJUSTED_COST
-from recycle.problem.quantities import COSTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +59,8 @@ def samples_of(
 
 
 def _by_blocks(sample: Sample, history: dict[str, Floats]) -> Sample:
-    costs = ("total_cost", *(cost.name for cost in COSTS))
     columns = {
-        name: block_totals(history[name]) if name in costs else values.mean(keepdims=True)
+        name: block_totals(history[name]) if name in history else values.mean(keepdims=True)
         for name, values in sample.columns.items()
     }
     if sample.is_adjusted:

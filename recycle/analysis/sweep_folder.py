@@ -33,12 +33,14 @@ TABLES = (
     "sites",
     "sensitivity",
     "across_networks",
+    "variant_effects",
 )
 _WHY_ABSENT = {
     "suppliers": "it ran with supplier_traces=false",
     "visits": "it ran with supplier_traces=false",
     "sensitivity": "it has no sample",
     "across_networks": "it does not sweep instance.network_seed",
+    "variant_effects": "no two of its configurations differ only in their variant",
 }
 
 

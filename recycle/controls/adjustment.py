@@ -15,10 +15,12 @@ from recycle.problem.replay import ReplayedInstance
 from recycle.problem.sampling import Stage
 
 
-def adjusted_costs(instance: Instance, chunks: Iterable[Runs], *, is_replayed: bool) -> Floats:
+def adjusted_costs(
+    instance: Instance, chunks: Iterable[Runs], *, is_replayed: bool, changes_stock: bool = False
+) -> Floats:
     """[replication]. ``chunks`` hold the replications in order, and how they are cut changes nothing."""
     prices = prices_of(instance)
-    inexact = left_out(instance, is_replayed=is_replayed)
+    inexact = left_out(instance, is_replayed=is_replayed, changes_stock=changes_stock)
     costs, paid_later = [], []
     for runs in chunks:
         controls = controls_of(instance, runs, prices, inexact)
@@ -33,4 +35,7 @@ def adjusted_costs_of_traces(
 ) -> Floats:
     """As in a sweep, for replications 0, 1, 2 and so on from ``run_replication`` with these arguments."""
     is_replayed = isinstance(instance, ReplayedInstance) and stage == "evaluation"
-    return adjusted_costs(instance, [Runs.of(traces, seed, stage)], is_replayed=is_replayed)
+    # A trace does not say what its variant does, so any may have changed the stocks.
+    has_variant = any(trace.periods[0].variant_values for trace in traces)
+    runs = [Runs.of(traces, seed, stage)]
+    return adjusted_costs(instance, runs, is_replayed=is_replayed, changes_stock=has_variant)

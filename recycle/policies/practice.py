@@ -45,7 +45,7 @@ class Schedule(Parameters):
 
     def decide(self, state: State, context: Context) -> Decision:
         cycles = self.cycles(context.instance)
-        first_visits = timetable(context.instance, cycles)
+        first_visits = timetable(context.usual_instance, cycles)
         return _empty((state.period - first_visits) % cycles == 0, state, context)
 
     def cycles(self, instance: Instance) -> np.ndarray:

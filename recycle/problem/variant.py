@@ -23,7 +23,7 @@ class Collection:
     usable: float
     """What the plant adds to its inventory in this period. At first it is the usable part of the loads."""
     stock: Floats
-    """[supplier]: what is left at the sites. New supply is added to it afterwards."""
+    """[supplier]: what is left at the sites. New supply is added afterwards. See ``changes_stock``."""
 
 
 class Variant:
@@ -38,6 +38,8 @@ class Variant:
 
     quantities: Sequence[Quantity] = ()
     """What ``end_period`` records. Each becomes a column of ``periods``."""
+    changes_stock: bool = False
+    """Set it to change ``collection.stock``. The control variates of supply are then left out."""
 
     def begin_period(self, state: State, instance: Instance, rng: np.random.Generator) -> float | None:
         """Called before each decision.

@@ -87,13 +87,16 @@ class VariantRun:
 
     def end_period(self, collection: Collection) -> dict[str, float]:
         """Let the variant change the collection. It returns the values of ``quantities``."""
-        state = collection.state
+        state, left = collection.state, collection.stock.copy()
         values = self._variant.end_period(collection, self._instance, self._streams(state.period, "end"))
         if not (_is_number(collection.usable) and 0 <= collection.usable < math.inf):
             wanted = "leave a finite collection.usable of at least 0"
             raise self._error("end_period", state, wanted, collection.usable)
         collection.usable = float(collection.usable)
         self._check_stock(collection, state)
+        if not (self._variant.changes_stock or np.array_equal(collection.stock, left)):
+            name = type(self._variant).__name__
+            raise InputError(f"{name}.end_period changes collection.stock, so set changes_stock = True")
         return {CAPACITY.name: self.capacity} | self._checked_values({} if values is None else values, state)
 
     def _check_stock(self, collection: Collection, state: State) -> None:

@@ -21,6 +21,7 @@ from recycle.report.drawing.style import styled
 from recycle.report.items import Heading, Item, Section, Table
 from recycle.report.tables.configurations import configuration_tables
 from recycle.report.tables.random_networks import across_table
+from recycle.report.tables.variant_effects import effects_table
 from recycle.report.tables.winners import winners_table
 from recycle.report.views.network_view import AcrossNetworks, compared_views
 from recycle.report.views.part_view import MOST_INSTANCES, View
@@ -72,6 +73,7 @@ def overview_items(view: View) -> Iterator[Item]:
     """The comparison of all of a part's configurations."""
     for compared in compared_views(view):
         yield from _comparison_items(compared)
+    yield from _under("What the variant changes", effects_table(view))
 
 
 def _comparison_items(view: View) -> Iterator[Item]:

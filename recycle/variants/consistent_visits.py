@@ -37,7 +37,7 @@ class StmConsistent(Stm):
     """STM whose lookahead makes a new visit dearer, and a repeated one cheaper."""
 
     weight: Annotated[float, Range(0, 100)] = 0.5
-    """The share of the penalty that it counts. With all of it, a poor first cycle is repeated for ever."""
+    """The share of the penalty that it counts. Less than all, since a change is paid once and saves again."""
 
     def lookahead(self, state: State, context: Context) -> LookaheadProblem:
         problem = super().lookahead(state, context)

@@ -36,9 +36,9 @@ def test_tuning_never_sees_an_evaluation_replication(sweep, monkeypatch, racing)
     seen = []
     record = batch.record
 
-    def watched(instance, policy, replication, **options):
+    def watched(policy, replication, **options):
         seen.append(replication.path.loss[0, 0])
-        return record(instance, policy, replication, **options)
+        return record(policy, replication, **options)
 
     monkeypatch.setattr(batch, "record", watched)
     results = sweep("policy=volume_m", TUNE, "replications=30", f"tuning.racing={racing}")

@@ -8,8 +8,9 @@ import pytest
 from recycle.errors import InputError
 from recycle.instances import load_instance
 from recycle.policies import Environment, Rule, Schedule, run_replication
+from recycle.policies.timetable import timetable
 from recycle.problem import InfeasibleDecision, Quantity, Variant, draw_path
-from recycle.variants import UncertainCapacity, Yard
+from recycle.variants import Yard
 
 INSTANCE = load_instance(periods=4)
 
@@ -79,6 +80,8 @@ def test_a_refused_decision_changes_nothing():
 
 def test_changed_stocks_get_their_supply_before_containers_overflow():
     class Doubling(Variant):
+        changes_stock = True
+
         def end_period(self, collection, instance, rng):
             collection.stock *= 2
 
@@ -89,12 +92,14 @@ def test_changed_stocks_get_their_supply_before_containers_overflow():
     assert first.overflow == pytest.approx((stock - second.state.stock).sum()) and first.overflow > 0
 
 
-def test_the_schedule_keeps_its_timetable_while_the_capacity_varies():
+def test_the_schedule_keeps_its_timetable_whatever_a_variant_allows():
     instance = load_instance(periods=12, beta=1.5)
-    varied = run_replication(instance, Schedule(), variant=UncertainCapacity(1)).periods
-    for supplier, cycle in enumerate(Schedule().cycles(instance)):
-        visits = [t for t, period in enumerate(varied) if period.decision.amounts[supplier]]
-        assert len({t % cycle for t in visits}) <= 1
+    cycles = Schedule().cycles(instance)
+    first_visits = timetable(instance, cycles)
+    assert (timetable(instance.with_capacity(np.inf), cycles) != first_visits).any()
+    periods = run_replication(instance, Schedule(), variant=Faulty(capacity=np.inf)).periods
+    for t, period in enumerate(periods, 1):
+        assert ((period.decision.amounts > 0) == ((t - first_visits) % cycles == 0)).all()
 
 
 @dataclass
@@ -136,6 +141,7 @@ class Faulty(Variant):
         (Faulty(values={"fees": 1}), r"must return a dict with the keys \['fee'\]"),
         (Faulty([Quantity("fee", "Fee", "count")], values={"fee": 0.5}), "must give a whole number"),
         (Faulty(changes=[("usable", np.nan)]), "must leave a finite collection.usable"),
+        (Faulty(changes=[("stock", np.ones(9))]), "so set changes_stock = True"),
         (Faulty(changes=[("stock", 1.0)]), "must leave a number for each supplier"),
         (Faulty(changes=[("stock", -np.eye(9)[2])]), "must leave a finite stock of at least 0 at C"),
     ],

@@ -10,7 +10,7 @@ from recycle.analysis.column_names import with_limits
 from recycle.report.drawing.style import COLOURS
 from recycle.report.items import Explorer
 from recycle.report.views.display_names import can_be_unset, value_name
-from recycle.report.views.measures import RELATIVE, costs_in, has
+from recycle.report.views.measures import RELATIVE, has
 from recycle.report.views.part_view import View, distinct
 
 
@@ -22,7 +22,7 @@ def explorer(view: View) -> Explorer:
         for measure in view.metrics:
             label = f"{measure.title} minus that of {view.baseline}"
             measures.append(_measure(rows, label, with_limits(f"{measure.mean}_difference")))
-    measures += [_measure(rows, f"{cost.label} (EUR)", (cost.name,)) for cost in costs_in(rows)]
+    measures += [_measure(rows, f"{cost.label} (EUR)", (cost.name,)) for cost in view.costs]
     for name, bound in (("gap", "lower bound"), ("dual_gap", "dual bound")):
         if has(rows, name):
             measures.append(_measure(rows, f"Gap to the {bound} (% of cost)", with_limits(name), 100))

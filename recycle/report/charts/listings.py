@@ -16,7 +16,7 @@ from recycle.report.drawing.plots import errors, legend, tidy
 from recycle.report.drawing.style import new_figure
 from recycle.report.items import Chart
 from recycle.report.views.display_names import name_of
-from recycle.report.views.measures import COST, Plotted, costs_in, decimals_for
+from recycle.report.views.measures import COST, Plotted, decimals_for
 from recycle.report.views.part_view import MOST_INSTANCES, View, distinct, groups, records
 
 _BAR_LOOKS = (("#9ecae1", ""), ("white", "/////"), ("#fdae6b", "...."), ("0.55", ""), ("#a1d99b", "xxxx"))
@@ -27,7 +27,7 @@ _LONGEST_SIDE_BY_SIDE = 30
 
 def split(view: View) -> Chart:
     """Bars of the total cost, by its terms. A negative term extends to the left."""
-    terms = costs_in(view.rows)
+    terms = view.costs
     is_adjusted = view.results.manifest.control_variates
     *others, last = (term.label.lower() for term in terms)
     caption = f"Total cost, split into {', '.join(others)} and {last}."

@@ -42,7 +42,9 @@ def trace_charts(view: View) -> Iterator[Chart]:
         traces = _traces(view, examples.head(MOST_TRACES))
         # The cost of an amount has that amount's shape.
         skipped = {*_NOT_DRAWN, *(f"{name}_cost" for name in traces["quantity"].unique())}
-        quantities = [each for each in _recorded(traces) if each.name not in skipped and each.unit != "share"]
+        quantities = [
+            each for each in _recorded(view, traces) if each.name not in skipped and each.unit != "share"
+        ]
         figure, grid = panels(len(quantities), height=1.9)
         _draw(view, examples, traces, figure, dict(zip(quantities, grid, strict=True)))
         caption = f"Means per period. {view.shading} Net inventory is before the decision."
@@ -52,7 +54,7 @@ def trace_charts(view: View) -> Iterator[Chart]:
 
 def share_charts(view: View) -> Iterator[Chart]:
     """A figure for each recorded share, such as the error of the estimates of unknown losses."""
-    for quantity in QUANTITIES:
+    for quantity in view.results.manifest.recorded:
         if quantity.unit != "share" or quantity.name not in view.results.manifest.quantities:
             continue
         for instance in view.examples:
@@ -99,9 +101,12 @@ def _traces(view: View, rows: pd.DataFrame) -> pd.DataFrame:
     return view.results.table("traces", config_id=rows["config_id"].tolist())
 
 
-def _recorded(traces: pd.DataFrame) -> list[Quantity]:
+def _recorded(view: View, traces: pd.DataFrame) -> list[Quantity]:
     names = set(traces["quantity"][traces["mean"].notna()])
-    return [quantity for quantity in QUANTITIES if quantity.name in names]
+    # Another part's variant leaves only zeros here.
+    nonzero = set(traces["quantity"][traces["mean"] != 0])
+    found = [each for each in view.results.manifest.recorded if each.name in names]
+    return [each for each in found if each in QUANTITIES or each.name in nonzero]
 
 
 def _draw(

@@ -9,7 +9,7 @@ from recycle.analysis.column_names import with_limits
 from recycle.analysis.control_notes import ADJUSTED
 from recycle.analysis.display import cost_table, key_columns, legend, money, with_interval
 from recycle.report.items import Table
-from recycle.report.views.measures import Columns, costs_in, decimals_for, has
+from recycle.report.views.measures import Columns, decimals_for, has
 from recycle.report.views.part_view import MOST_LISTED, View, distinct
 
 
@@ -73,7 +73,7 @@ def estimates(rows: pd.DataFrame, columns: Columns, sign: str = "") -> pd.Series
 def _details(view: View) -> Table:
     rows = view.rows
     cells = key_columns(rows, view.part)
-    for cost in costs_in(rows):
+    for cost in view.costs:
         cells[cost.label.lower()] = rows[cost.name].map(money)
     pairs = zip(rows["difference"], rows["difference_high"], strict=True)
     cells["vs baseline"] = [with_interval(mean, high, "+") for mean, high in pairs]

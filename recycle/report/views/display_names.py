@@ -11,6 +11,7 @@ _BASES = {"stm": "STM", "sts": "STS"} | {
 }
 _NAMES = {
     "instance": {"sachsen_anhalt": "Sachsen-Anhalt", "uk": "UK", "random": "Random networks"},
+    "variant": {"none": "no variant"},
     "policy": _BASES
     | {f"{name}_m": f"{shown}+M" for name, shown in _BASES.items()}
     | {"stm_q": "STM(q)", "stm_plus": "STM+", "stm_tuned": "STM tuned"},
@@ -51,6 +52,7 @@ _AXES = {
     "instance.known_losses": "Losses are known",
     "instance.learn_losses": "Losses are learnt",
     "instance.prior_loss": "Loss expected before any load",
+    "variant": "Variant",
     "policy": "Policy",
     "policy.load": "Load",
     "policy.gamma": "Discount γ (share of a direct trip)",

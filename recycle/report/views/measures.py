@@ -8,7 +8,6 @@ import pandas as pd
 
 from recycle._support.arrays import Floats
 from recycle.analysis.column_names import MEAN_COST, with_limits
-from recycle.problem.quantities import COSTS, Quantity
 
 Columns = tuple[str, str, str]
 """The columns of an estimate, and of the low and high end of its interval."""
@@ -48,11 +47,6 @@ def metric(name: str) -> Measure:
 
 COST = Measure("cost", "Total cost", "Mean total cost (EUR)", MEAN_COST)
 RELATIVE = with_limits("relative")
-
-
-def costs_in(rows: pd.DataFrame) -> list[Quantity]:
-    """The terms of the total cost that the model of any of these rows has."""
-    return [cost for cost in COSTS if has(rows, cost.name)]
 
 
 def has(rows: pd.DataFrame, column: str) -> bool:

@@ -13,8 +13,10 @@ from recycle.analysis.across_networks import NETWORK
 from recycle.analysis.backtest import is_backtest, lacks_intervals
 from recycle.analysis.display import basis, part_rows, span, text
 from recycle.analysis.manifest import Entry, PartEntry
+from recycle.analysis.rivals import is_variant_key
 from recycle.analysis.samples import stacked
 from recycle.analysis.sweep_folder import SweepFolder
+from recycle.problem.quantities import QUANTITIES, Quantity
 from recycle.report.views.display_names import axis_name, can_be_unset, name_of
 from recycle.report.views.measures import COST, Measure, has, metric
 
@@ -86,6 +88,17 @@ class View:
         return [metric(name) for name in self.results.manifest.metrics if has(self.rows, name)]
 
     @property
+    def costs(self) -> list[Quantity]:
+        """The terms of the total cost that the model of any row has."""
+        return [cost for cost in self.results.manifest.costs if self._is_recorded(cost)]
+
+    def _is_recorded(self, cost: Quantity) -> bool:
+        if cost in QUANTITIES:
+            return has(self.rows, cost.name)
+        # Another part's variant leaves a column of zeros here.
+        return has(self.rows, cost.name) and bool(self.rows[cost.name].any())
+
+    @property
     def measures(self) -> list[Measure]:
         return [COST, *self.metrics]
 
@@ -155,15 +168,20 @@ class View:
 
     @cached_property
     def examples(self) -> dict[str, pd.DataFrame]:
-        """For the first few instances, the rivals in the reference setting, or else in the first."""
+        """For the first few instances, the rivals in the reference setting, or else in the first.
+
+        Where variants vary they are those of the last, since the reference is mostly the paper's model.
+        """
+        wanted = {key: value for key, value in self.part.reference.items() if not is_variant_key(key)}
+        order = -1 if any(map(is_variant_key, self.varying)) else 1
         chosen = {}
         entries = self.results.manifest.configurations
         for instance in self.rows["instance"].unique()[:MOST_INSTANCES]:
             rows = self.rows[self.rows["instance"] == instance]
             matches = (
                 base
-                for each, base in zip(rows["config_id"], rows["baseline_id"], strict=True)
-                if self.part.reference.items() <= entries[each].values.items()
+                for each, base in rows[["config_id", "baseline_id"]].to_numpy()[::order]
+                if wanted.items() <= entries[each].values.items()
             )
             chosen[instance] = rows[rows["baseline_id"] == next(matches, rows["baseline_id"].iloc[0])]
         return chosen

@@ -18,6 +18,7 @@ from recycle.sweep.config.yaml_files import ConfigFiles, own_option
 from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.study.component import imported
 from recycle.sweep.study.request import Option
+from recycle.sweep.study.sweep_config import NO_VARIANT
 
 
 class HydraCatalog:
@@ -42,6 +43,8 @@ class HydraCatalog:
         if (group, name) not in self._options:
             if name in self.objects:
                 self._options[group, name] = self._from_object(group, self.objects[name])
+            elif (group, name) == ("variant", NO_VARIANT):
+                self._options[group, name] = Option(name, {})
             else:
                 self._options[group, name] = Option(name, self._from_file(group, name))
         return self._options[group, name]

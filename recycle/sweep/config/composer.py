@@ -21,7 +21,7 @@ from recycle.sweep.config.schema import build
 from recycle.sweep.config.yaml_files import ConfigFiles
 from recycle.sweep.study.dotted import ABSENT, flatten, group_of, lookup
 from recycle.sweep.study.request import Request
-from recycle.sweep.study.sweep_config import GROUPS, SweepConfig, check_name
+from recycle.sweep.study.sweep_config import GROUPS, NO_VARIANT, SweepConfig, check_name
 
 _NOT_FOR_PARTS = ("name", "description", "include")
 """The keys of an including experiment that its parts do not inherit."""
@@ -47,7 +47,7 @@ class Composer:
         """``runtime`` holds Hydra's own node for this config."""
         HydraConfig.instance().set_config(runtime)
         lines = list(runtime.hydra.overrides.task)
-        choices = dict(runtime.hydra.runtime.choices)
+        choices = {"variant": NO_VARIANT} | dict(runtime.hydra.runtime.choices)
         typed = typed_keys(lines)
         in_files = self._keys_in_files(config, runtime, lines, typed)
         raw: Any = OmegaConf.to_container(config)
@@ -78,7 +78,8 @@ class Composer:
 
     def _check_groups(self, raw: dict[str, Any], choices: dict[str, Any]) -> None:
         for group in GROUPS:
-            if choices.get(group) not in self.catalog.names(group):
+            is_unused = group == "variant" and choices[group] == NO_VARIANT
+            if not is_unused and choices.get(group) not in self.catalog.names(group):
                 raise InputError(f"{group} must be one of {', '.join(self.catalog.names(group))}")
             if not isinstance(raw.get(group), dict):
                 raise InputError(how_to_choose(group))
@@ -156,7 +157,7 @@ class Composer:
         lines = [
             f"{group}={name}"
             for group, name in request.chosen.items()
-            if name != defaults[group] and group not in request.typed
+            if name != defaults.get(group, NO_VARIANT) and group not in request.typed
         ]
         values = asdict(request.config)
         for key in sorted(in_files - request.typed):

@@ -18,7 +18,9 @@ from recycle.sweep.study.sweep_config import GROUPS, SweepConfig
 
 def register() -> None:
     store = ConfigStore.instance()
-    groups = [(group, Any, dataclasses.field(default=MISSING)) for group in GROUPS]
+    groups = [(group, Any, dataclasses.field(default=MISSING)) for group in GROUPS if group != "variant"]
+    # A user's primary config need not choose one.
+    groups.insert(1, ("variant", Any, dataclasses.field(default_factory=dict)))
     store.store(name="schema", node=dataclasses.make_dataclass("Config", groups + _fields(SweepConfig)))
     store.store(group="instance", name="schema", node=instance_schema())
 

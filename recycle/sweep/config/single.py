@@ -37,6 +37,11 @@ def compose_single(overrides: list[str], config_dir: str | None = None) -> Singl
             raise InputError("grid, tune and experiments are for recycle.sweep; give each key one value here")
         configuration = candidates[0]
         job = configuration.job
+        if job.variant:
+            raise InputError(
+                f"variant={job.variant.name} is for recycle.sweep: a plan knows neither the variant's state "
+                "today nor its costs"
+            )
         name = configuration.values["policy"]
         path = configuration.values.get("instance.path")
         folder = None if path is None else Path(path).expanduser()

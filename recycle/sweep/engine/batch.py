@@ -108,7 +108,7 @@ def _row(
             found = bounds(instance, job.path(instance, number, batch.stage))
         return found | {"seconds": solving.seconds}
     policy, replication = job.start(instance, number, batch.stage)
-    return record(instance, policy, replication, suppliers=batch.suppliers, before_decision=before_decision)
+    return record(policy, replication, suppliers=batch.suppliers, before_decision=before_decision)
 
 
 def _as_table(rows: list[dict[str, Any]]) -> pa.Table:

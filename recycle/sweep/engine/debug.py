@@ -1,7 +1,6 @@
 """Plays one replication in this process, and lets its exception through to a debugger."""
 
 from recycle.errors import InputError
-from recycle.problem.quantities import quantities_of
 from recycle.sweep.study.study import Study
 
 
@@ -16,7 +15,7 @@ def debug_replication(study: Study, number: int) -> str:
     instance = job.instance()
     policy, replication = job.start(instance, number, stage)
     trace = replication.play(policy)
-    found = {each.name: trace.total(each.name) for each in quantities_of(instance) if each.is_cost}
+    found = {each.name: trace.total(each.name) for each in job.quantities if each.is_cost}
     found |= {metric.name: metric.function(trace, instance) for metric in study.metrics}
     if study.config.bound:
         from recycle.bound import bounds

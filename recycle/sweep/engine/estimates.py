@@ -45,7 +45,15 @@ def estimated_costs(store: Store, wanted: Batch, *, control_variates: bool) -> F
         )
         for chunk in chunks(tables, traced)
     )
-    return adjusted_costs(instance, runs, is_replayed=job.recorded_supply is not None)
+    return adjusted_costs(instance, runs, **_what_limits_controls(job))
+
+
+def _what_limits_controls(job: Job) -> dict[str, bool]:
+    variant = job.build_variant()
+    return {
+        "is_replayed": job.recorded_supply is not None,
+        "changes_stock": variant is not None and bool(variant.changes_stock),
+    }
 
 
 def controls_left_out(jobs: list[Job]) -> list[str]:
@@ -53,9 +61,7 @@ def controls_left_out(jobs: list[Job]) -> list[str]:
     from recycle.controls import left_out
 
     reasons = Counter(
-        reason
-        for job in jobs
-        for reason in left_out(job.instance(), is_replayed=job.recorded_supply is not None).items()
+        reason for job in jobs for reason in left_out(job.instance(), **_what_limits_controls(job)).items()
     )
     return [
         f"control_variates: no control for {source} in {counted(count, 'configuration')}, since {reason}"

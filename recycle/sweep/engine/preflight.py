@@ -83,9 +83,12 @@ def _check_licences(jobs: list[Job]) -> None:
     for job in jobs:
         if job.solver and hasattr((trap := traps[job.solver]).solver, "check"):
             policy, _, router = job.build()
-            replication = Replication(job.instance(), trap, router, seed=job.seed, number=0, stage="training")
+            instance, variant = job.instance(), job.build_variant()
             # The first period's lookahead is the longest. A policy's own error is reported when it runs.
             with suppress(Exception):
+                replication = Replication(
+                    instance, trap, router, seed=job.seed, number=0, stage="training", variant=variant
+                )
                 policy.decide(replication.state, replication.context())
     for trap in traps.values():
         for problem in sorted(trap.problems.values(), key=lambda problem: -problem.loss.size):

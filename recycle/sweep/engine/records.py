@@ -8,8 +8,8 @@ import numpy as np
 from recycle._support.stopwatch import Stopwatch
 from recycle.policies.policy import Policy
 from recycle.policies.replication import Replication
-from recycle.problem import Instance, SamplePath, Trace
-from recycle.problem.quantities import Quantity, quantities_of
+from recycle.problem import SamplePath, Trace
+from recycle.problem.quantities import Quantity
 
 SUPPLIER_COLUMNS = ("stock", "amount", "loss", "route", "stop")
 """Lists with an entry per period and supplier. Route and stop count from 1, and are 0 without a visit."""
@@ -23,7 +23,6 @@ def total_column(cost: Quantity) -> str:
 
 
 def record(
-    instance: Instance,
     policy: Policy,
     replication: Replication,
     *,
@@ -40,7 +39,7 @@ def record(
 
     trace = replication.trace
     found: dict[str, Any] = {"seconds": deciding.seconds}
-    for quantity in quantities_of(instance):
+    for quantity in replication.quantities:
         kind = np.int32 if quantity.unit == "count" else np.float64
         found[quantity.name] = np.array([getattr(period, quantity.name) for period in trace.periods], kind)
         if quantity.is_cost:

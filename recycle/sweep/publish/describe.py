@@ -5,13 +5,14 @@ from dataclasses import asdict
 from typing import Any
 
 from recycle.analysis.manifest import Entry, Manifest, PartEntry
+from recycle.problem.quantities import PAPERS_QUANTITIES, QUANTITIES, Quantity
 from recycle.sweep.engine.rows import Outcome, Row
 from recycle.sweep.study.configuration import Configuration
 from recycle.sweep.study.study import Part, Study
 
 
-def describe(study: Study, outcome: Outcome, rows: dict[str, Row], quantities: list[str]) -> Manifest:
-    """``quantities`` are those beyond the paper's model that the tables have."""
+def describe(study: Study, outcome: Outcome, rows: dict[str, Row], quantities: list[Quantity]) -> Manifest:
+    """``quantities`` are those that the tables have."""
     entries = {}
     for config_id, row in rows.items():
         configuration = row.configuration
@@ -35,7 +36,12 @@ def describe(study: Study, outcome: Outcome, rows: dict[str, Row], quantities: l
         supplier_traces=study.config.supplier_traces,
         claims=study.config.claims,
         metrics=[metric.name for metric in study.metrics],
-        quantities=quantities,
+        quantities=[each.name for each in quantities if each not in PAPERS_QUANTITIES],
+        variant_quantities=[
+            {"name": each.name, "label": each.label, "unit": each.unit}
+            for each in quantities
+            if each not in QUANTITIES
+        ],
         control_variates=study.config.control_variates,
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.problem import Decision, Instance, Period, Route, State, Trace
+from recycle.problem import Decision, Instance, Period, Quantity, Route, State, Trace
 from recycle.problem.simulation import revealed
 from recycle.sweep.engine.chunks import Chunk
 from recycle.sweep.engine.rows import Row
@@ -20,8 +20,10 @@ def measure(metrics: tuple[Metric, ...], row: Row, chunk: Chunk) -> dict[str, Fl
     if not metrics:
         return {}
     instance = row.configuration.job.instance()
+    variant = row.configuration.job.variant
+    of_variant = variant.quantities if variant else ()
     values = {metric.name: np.empty(len(chunk["replication"])) for metric in metrics}
-    for place, trace in enumerate(_traces(chunk, instance)):
+    for place, trace in enumerate(_traces(chunk, instance, of_variant)):
         where = f"replication {chunk['replication'][place]} of {row.part.label(row.cell, row.configuration)}"
         for metric in metrics:
             values[metric.name][place] = _value(metric, trace, instance, where)
@@ -45,9 +47,10 @@ def _value(metric: Metric, trace: Trace, instance: Instance, where: str) -> floa
     return float(value)
 
 
-def _traces(chunk: Chunk, instance: Instance) -> Iterator[Trace]:
+def _traces(chunk: Chunk, instance: Instance, of_variant: tuple[Quantity, ...]) -> Iterator[Trace]:
     """The traces that the simulator made, bit for bit."""
     recorded = [each.name for each in fields(Period) if each.name in chunk and each.name != "loss"]
+    costs = tuple(each.name for each in of_variant if each.is_cost)
     shape = -1, instance.periods, instance.size
     stock, amount, loss, route, stop = (
         chunk[name].reshape(shape) for name in ("stock", "amount", "loss", "route", "stop")
@@ -59,6 +62,8 @@ def _traces(chunk: Chunk, instance: Instance) -> Iterator[Trace]:
                 State(t + 1, numbers_by_name["net_inventory"][t], stock[r, t]),
                 Decision(amount[r, t], _routes(route[r, t], stop[r, t])),
                 revealed(loss[r, t], amount[r, t]),
+                variant_values={each.name: chunk[each.name][r, t].item() for each in of_variant},
+                variant_costs=costs,
                 **{name: numbers_by_name[name][t] for name in recorded},
             )
             for t in range(instance.periods)

@@ -16,7 +16,8 @@ from recycle.analysis.comparisons import compare, cost_columns, storable, summar
 from recycle.analysis.sensitivity import sensitivity
 from recycle.analysis.sites_table import sites_table
 from recycle.analysis.table_warnings import table_warnings
-from recycle.problem.quantities import PAPERS_QUANTITIES, QUANTITIES, Quantity
+from recycle.analysis.variant_effects import variant_effects
+from recycle.problem.quantities import QUANTITIES, Quantity
 from recycle.sweep.engine.chunks import chunks
 from recycle.sweep.engine.estimates import controls_left_out, estimated_costs
 from recycle.sweep.engine.records import SUPPLIER_COLUMNS, total_column
@@ -45,8 +46,7 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
     """It returns the warnings that only the tables give."""
     rows = _by_id(outcome.rows)
     finished = {config_id: row for config_id, row in rows.items() if not row.failure(outcome.failures)}
-    used = {quantity for row in rows.values() for quantity in row.configuration.job.quantities}
-    quantities = [quantity for quantity in QUANTITIES if quantity in used]
+    quantities = _quantities(list(rows.values()))
 
     with closing(TraceWriter(folder, quantities, suppliers=study.config.supplier_traces)) as traces:
         columns = {each: _read(study, outcome, row, quantities, traces) for each, row in finished.items()}
@@ -57,8 +57,7 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
         names.append(ADJUSTED_COST)
     replications = _replications(columns, [*names, *(metric.name for metric in study.metrics)])
 
-    extra = [quantity.name for quantity in quantities if quantity not in PAPERS_QUANTITIES]
-    manifest = describe(study, outcome, rows, extra)
+    manifest = describe(study, outcome, rows, quantities)
     averages = traces.averages()
     histories = replayed_histories(manifest, lambda: averages["traces"])
     comparisons = compare(manifest, replications, histories=histories)
@@ -70,6 +69,7 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
         "sites": _sites(list(rows.values())),
         "sensitivity": sensitivity(manifest, replications, histories=histories),
         "across_networks": across_networks(manifest, comparisons),
+        "variant_effects": variant_effects(manifest, replications, histories=histories),
     }
     for name, table in tables.items():
         if table is not None:
@@ -91,6 +91,13 @@ def _by_id(rows: list[Row]) -> dict[str, Row]:
         if config_id not in found or row.replications > found[config_id].replications:
             found[config_id] = row
     return found
+
+
+def _quantities(rows: list[Row]) -> list[Quantity]:
+    """Those that any row records: the package's in their order, and then the variants'."""
+    used = {each.name: each for row in rows for each in row.configuration.job.quantities}
+    own = [each for each in QUANTITIES if each.name in used]
+    return own + [each for each in used.values() if each not in own]
 
 
 def _with_choices(summary: pd.DataFrame, rows: dict[str, Row]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from recycle.problem.quantities import Quantity
+from recycle.problem.quantities import CAPACITY, Quantity
 from recycle.sweep.engine.chunks import Chunk
 from recycle.sweep.engine.records import SUPPLIER_COLUMNS
 from recycle.sweep.publish.running_means import Averages, Moments
@@ -54,7 +54,12 @@ class TraceWriter:
         visits = Moments(independent=job.recorded_supply is None)
 
         def add(chunk: Chunk) -> None:
-            values = self._write_periods(config_id, chunk)
+            values = self._write_periods(config_id, chunk, job)
+            if CAPACITY.name in values:
+                # No limit has no mean.
+                values[CAPACITY.name] = np.where(
+                    np.isinf(values[CAPACITY.name]), np.nan, values[CAPACITY.name]
+                )
             values["total_cost"] = sum(values[each.name] for each in self._quantities if each.is_cost)
             values["capacity_use"] = values["collected"] / job.processing_capacity
             means.add(np.stack([values[name] for name in names], axis=1))
@@ -79,10 +84,11 @@ class TraceWriter:
     def averages(self) -> dict[str, pd.DataFrame | None]:
         return {"traces": self._traces.frame(), "visits": self._visits.frame() if self._suppliers else None}
 
-    def _write_periods(self, config_id: str, chunk: Chunk) -> dict[str, Any]:
-        # A quantity that only other configurations have is 0 here.
+    def _write_periods(self, config_id: str, chunk: Chunk, job: Job) -> dict[str, Any]:
+        # A quantity that only other configurations have is 0 here, but every plant has a capacity.
         absent = np.zeros(chunk["collected"].shape)
-        values = {quantity.name: chunk.get(quantity.name, absent) for quantity in self._quantities}
+        known = {CAPACITY.name: absent + job.processing_capacity} | chunk
+        values = {quantity.name: known.get(quantity.name, absent) for quantity in self._quantities}
         columns = _keys(config_id, chunk, chunk["collected"].shape[1], 1) | {
             name: each.ravel() for name, each in values.items()
         }

@@ -15,6 +15,7 @@ from recycle.sweep.study.request import Catalog, Request
 from recycle.sweep.study.selection import check_baselines, selection
 from recycle.sweep.study.study import Part, Study
 from recycle.sweep.study.sweep_config import GROUPS
+from recycle.sweep.study.variant_checks import check_variants
 
 Member = tuple[Request, list[Grid]]
 """A request, or one of a multirun's, with its grids."""
@@ -80,6 +81,7 @@ def _study(jobs: list[Member], configurator: Configurator, arguments: list[str])
         configurator.catalog.objects,
         control_variates=first.config.control_variates,
     )
+    check_variants(parts, metrics)
     notes = tuple(_ignored_keys(first, first))
     return Study(first.name, first.config, parts, metrics, written, tuple(arguments), notes)
 

@@ -1,4 +1,4 @@
-"""A policy, solver, router or law of supply, in a form from which any process can build it afresh."""
+"""A variant, policy, solver, router or law of supply, in a form that any process can build afresh."""
 
 import copy
 import dataclasses
@@ -15,7 +15,8 @@ from recycle._support import own_code
 from recycle.errors import InputError
 from recycle.instances import Source
 from recycle.parameters import ParameterError, is_whole_number
-from recycle.problem import Instance
+from recycle.problem import Instance, Quantity, Variant
+from recycle.problem.variant_run import recorded_under
 from recycle.sweep.identity import first_release, libraries
 from recycle.sweep.identity.file_hashes import named_paths
 from recycle.sweep.identity.fingerprint import Fingerprint
@@ -51,6 +52,8 @@ class Component:
     uses_solver: bool
     makes_choices: bool
     """Whether it has the method ``choices_for``, which ``Policy`` describes."""
+    quantities: tuple[Quantity, ...]
+    """What a variant adds to each period's record."""
 
     @property
     def user_code(self) -> list[UserCode]:
@@ -127,6 +130,7 @@ class Describer:
             ),
             uses_solver=getattr(built, "uses_solver", True),
             makes_choices=hasattr(built, "choices_for"),
+            quantities=recorded_under(built) if group == "variant" else (),
         )
 
     def _told_apart(self, identity: str, code: UserCode) -> str:
@@ -223,7 +227,10 @@ def _checked_build(group: str, name: str, maker: Any, arguments: dict[str, Any])
         given = {key: value for key, value in arguments.items() if not isinstance(value, UserCode)}
         attempt = f"refuses {given}" if given else "cannot be built anew for each replication"
         raise InputError(f"{group}={name} {attempt}: {type(error).__name__}: {error}") from None
-    if not callable(getattr(built, _METHODS[group], None)):
+    if group == "variant":
+        if not isinstance(built, Variant):
+            raise InputError(f"variant={name} must be a subclass of recycle.problem.Variant")
+    elif not callable(getattr(built, _METHODS[group], None)):
         raise InputError(f"{group}={name} has no method {_METHODS[group]}")
     return built
 

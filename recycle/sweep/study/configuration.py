@@ -14,7 +14,7 @@ from recycle.sweep.study.instance_cache import CheckedInstance, InstanceCache
 from recycle.sweep.study.job import Job, digest
 from recycle.sweep.study.operator_visits import with_recorded_visits
 from recycle.sweep.study.request import Catalog, Option, Request
-from recycle.sweep.study.sweep_config import GROUPS, Seed
+from recycle.sweep.study.sweep_config import GROUPS, NO_VARIANT, Seed
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,11 @@ class Configurator:
             point = request.resolve(point)
 
         seed = checked("seed", point["seed"], Seed)
+        has_variant = names["variant"] != NO_VARIANT or bool(point["variant"])
         components = {
-            group: self._describer.describe(group, options[group], point[group]) for group in GROUPS[1:]
+            group: self._describer.describe(group, options[group], point[group])
+            for group in GROUPS[1:]
+            if has_variant or group != "variant"
         }
         if not components["policy"].uses_solver:
             del components["solver"]
@@ -87,7 +90,7 @@ class Configurator:
             instance.parameters,
             instance.recorded_supply,
             seed,
-            instance.quantities,
+            instance.quantities + (components["variant"].quantities if has_variant else ()),
             instance.processing_capacity,
             supply=law,
             **components,
@@ -100,6 +103,9 @@ class Configurator:
         values = {"instance": _instance_name(options["instance"], point["instance"], instance)}
         values |= instance.values
         unused = set(instance.unused)
+        if not has_variant:
+            values["variant"] = NO_VARIANT
+            unused.add("variant")
         for group, component in components.items():
             values[group] = component.name
             values |= {f"{group}.{key}": value for key, value in component.shown.items()}

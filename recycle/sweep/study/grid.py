@@ -13,7 +13,7 @@ from recycle.sweep.study.dotted import ABSENT, group_of, lookup
 from recycle.sweep.study.request import Catalog, Request
 from recycle.sweep.study.sample import sampled_axis, sampled_ranges
 from recycle.sweep.study.study import Cell
-from recycle.sweep.study.sweep_config import GROUPS
+from recycle.sweep.study.sweep_config import GROUPS, NO_VARIANT
 
 Names = dict[str, list[str]]
 """For each group, some of its options."""
@@ -216,6 +216,8 @@ class Grid:
         group = group_of(key)
         if group == "instance" and key.partition(".")[2] in RANDOM_KEYS:
             return f"{key} is for instance=random, and not for {self._listing(key, names)}"
+        if group == "variant" and set(names[group]) == {NO_VARIANT}:
+            return f"{key} needs a variant; choose one of {', '.join(self._catalog.names(group))}"
         known = [each for name in names[group] for each in self._catalog.option(group, name).config]
         if group == "instance":
             known = [*SOURCE_KEYS, *INSTANCE_KEYS]

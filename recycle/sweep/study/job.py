@@ -11,7 +11,7 @@ from recycle._support.arrays import Floats
 from recycle.lookahead import LookaheadProblem, Plan, Solver
 from recycle.policies import Policy
 from recycle.policies.replication import Replication
-from recycle.problem import Instance, Network, SamplePath, draw_path
+from recycle.problem import Instance, Network, SamplePath, Variant, draw_path
 from recycle.problem.quantities import Quantity
 from recycle.problem.sampling import Stage
 from recycle.routing import Router
@@ -37,10 +37,11 @@ class Job:
     recorded_supply: Floats | None
     seed: int
     quantities: tuple[Quantity, ...]
-    """Those that the instance's model has."""
+    """Those that the instance's model has, and then the variant's."""
     processing_capacity: float
     supply: Component | None = None
     """A user's law of supply."""
+    variant: Component | None = None
     policy: Component | None = None
     solver: Component | None = None
     """None if the policy uses none."""
@@ -49,6 +50,9 @@ class Job:
     def instance(self) -> Instance:
         own_law = {"supply": self.supply.build()} if self.supply else {}
         return Instance(self.network, **self.parameters | own_law)
+
+    def build_variant(self) -> Variant | None:
+        return self.variant.build() if self.variant else None
 
     def build(self) -> tuple[Policy, Solver, Router]:
         assert self.policy and self.router
@@ -66,6 +70,7 @@ class Job:
             number=number,
             stage=stage,
             recorded_supply=self.recorded_supply,
+            variant=self.build_variant(),
         )
         return policy, replication
 
@@ -86,8 +91,8 @@ class Job:
 
     @cached_property
     def components(self) -> dict[str, Component]:
-        slots = {"supply": self.supply, "policy": self.policy, "solver": self.solver, "router": self.router}
-        return {slot: component for slot, component in slots.items() if component}
+        slots = "supply", "variant", "policy", "solver", "router"
+        return {slot: component for slot in slots if (component := getattr(self, slot))}
 
     @cached_property
     def user_code(self) -> list[UserCode]:

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal
 from recycle.parameters import ParameterError, Parameters, Range
 from recycle.problem.sampling import Stage
 
-GROUPS = ("instance", "policy", "solver", "router")
+GROUPS = ("instance", "variant", "policy", "solver", "router")
+NO_VARIANT = "none"
 DESIGN_KEYS = ("grid", "variations", "paired", "sample", "tune")
 """The keys that say which configurations a sweep has."""
 EXTRA_FIGURES = ("first_period", "suppliers")

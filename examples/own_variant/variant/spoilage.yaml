@@ -1,0 +1,3 @@
+_target_: spoilage.Spoilage
+rate: 0.1
+disposal_price: 5.0

@@ -1,0 +1,36 @@
+"""Refuses, before any work, what cannot be right under a study's variants."""
+
+from collections.abc import Sequence
+
+from recycle.analysis.column_names import NOT_FOR_VARIANTS, metric_columns
+from recycle.errors import InputError
+from recycle.problem.quantities import Quantity
+from recycle.sweep.study.metric import Metric
+from recycle.sweep.study.study import Part
+
+
+def check_variants(parts: Sequence[Part], metrics: Sequence[Metric]) -> None:
+    of_metrics = {column for metric in metrics for column in metric_columns(metric.name)}
+    declared: dict[str, Quantity] = {}
+    for part in parts:
+        for variant in dict.fromkeys(cell.candidates[0].job.variant for cell in part.cells):
+            if variant is None:
+                continue
+            where = f"variant={variant.name}"
+            if part.config.bound:
+                raise InputError(
+                    f"bound=true cannot be used with {where}: the bounds are those of the process without "
+                    "it, and a policy might cost less than they say"
+                )
+            if "variant" in of_metrics:
+                raise InputError("metrics: the tables have a column variant already; rename the function")
+            for each in variant.quantities:
+                if each.name in NOT_FOR_VARIANTS or each.name.startswith("sum_of_"):
+                    raise InputError(f"{where}: the tables have a column {each.name} already; rename it")
+                if each.is_cost and each.name in of_metrics:
+                    raise InputError(f"{where}: its cost {each.name} is also a metric's column; rename one")
+                if (unit := declared.setdefault(each.name, each).unit) != each.unit:
+                    raise InputError(
+                        f"{where}: the unit of {each.name} is {each.unit}, but {unit} in another variant of "
+                        "this sweep; rename one"
+                    )
