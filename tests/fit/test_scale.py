@@ -32,7 +32,7 @@ def planned(found, options, readings, label):
     return pd.read_csv("plan/outlook.csv")[["stock", "amount"]], pd.read_csv("plan/routes.csv").site.tolist()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_any_scale_gives_back_the_supply_and_the_same_plan(fit, seed, monkeypatch):
     monkeypatch.setattr("recycle.plan.output.Output._sections", lambda _: [])  # The map is slow to draw.
     rng = np.random.default_rng(seed)

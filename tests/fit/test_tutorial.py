@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from recycle.fit.page import write_fit_page
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -24,6 +26,11 @@ def test_the_tutorials_commands_lead_from_the_spreadsheet_to_routes_that_prevent
         if "recycle.sweep" in words:
             assert "name=savings" in words or shlex.join(words) in "".join(printed)
             words += ["workers=0", "replications=2", "mlflow=false", "report=false"]
+        if "recycle.fit" in words:
+            # Pages are slow to draw, and the sensor's has every kind of chart.
+            monkeypatch.setattr(
+                "recycle.fit.page.write_fit_page", write_fit_page if "--full" in words else lambda *_: None
+            )
         monkeypatch.setattr(sys, "argv", words[2:])
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Other tests import it.
             runpy.run_module(words[2], run_name="__main__")

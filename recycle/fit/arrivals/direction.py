@@ -46,9 +46,8 @@ def check_levels(sites: list[Site], changes: Changes, options: Options) -> None:
 
 def check_amounts(sites: list[Site], changes: Changes, findings: Findings) -> None:
     """Real amounts may also peak and then ebb, after a holiday or a weekend. So only a plain case stops."""
-    sawteeth = [own.mirrored for own in _views(sites, changes) if own.mirrored.is_sawtooth]
-    if len(changes.days) < FEWEST_CHANGES:
-        sawteeth = []
+    views = _views(sites, changes) if len(changes.days) >= FEWEST_CHANGES else []
+    sawteeth = [own.mirrored for own in views if own.mirrored.is_sawtooth]
     for own in sawteeth:
         is_daily = np.median(own.days) < 7 and not own.fall_on_one_weekday
         if own.are_frequent or (is_daily and own.rising_share >= PLAINLY_FALLING):

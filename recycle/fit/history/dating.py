@@ -47,9 +47,11 @@ def _with_years(table: Table, column: int, options: Options, prefix: str = "") -
     cells = _cells(table, column)
     year = table.find(*YEAR)
     years = [] if year is None else _cells(table, year)
-    is_bare = {cell: _is_small_number(cell) or _names_no_year(cell) for cell in set(cells)}
+    # A long log has a different time in each cell, which would be slow to look at one by one.
+    coarse = {cell for cell in cells if ":" not in cell and not re.fullmatch(r"\d{5}[\d.,]*", cell)}
+    bare = {cell for cell in coarse if _is_small_number(cell) or _names_no_year(cell)}
     for row, cell in enumerate(cells):
-        if not is_bare[cell]:
+        if cell not in bare:
             continue
         if year is None:
             raise table.error(row, column, "is not a whole date; give dates, or add a column for the year")
@@ -58,7 +60,7 @@ def _with_years(table: Table, column: int, options: Options, prefix: str = "") -
                 row, year, "spans two years, and does not say which month is in which; give dates"
             )
         cells[row] = f"{years[row]}-{prefix if cell.isdigit() else ''}{cell}"
-    sums = sums_among(set(cells))
+    sums = sums_among(coarse - bare)
     return _read(table, ["" if cell in sums else cell for cell in cells], column, options)
 
 
@@ -117,11 +119,8 @@ def _weeks_or_quarters(table: Table, labels: list[str], options: Options) -> dic
     columns = [
         column for column, label in enumerate(labels) if _names_no_year(label) and not bare_month(label)
     ]
-    if (
-        len(columns) < 2
-        or table.find("date") is not None
-        or not (options.year or table.find(*YEAR) is not None)
-    ):
+    has_year = options.year is not None or table.find(*YEAR) is not None
+    if len(columns) < 2 or not has_year or table.find("date") is not None:
         return {}
     years = _first_years(table, columns[0], options)
     dated = {c: [date_readings(f"{year}-{labels[c]}").get("ymd") for year in years] for c in columns}

@@ -33,11 +33,12 @@ def apply_scale(sites: list[Site], scale: Scale, options: Options, findings: Fin
     for site in sites:
         empty, full = (_over_time(site, end) for end in (scale.empty, scale.full))
         own = np.array([record.amount for record in site.records])
-        if not (np.abs(full - empty) > 0).any():
+        has_scale = np.abs(full - empty) > 0
+        if not has_scale.any():
             findings.skip(f"sites without a scale in {_columns(scale)}", str(site), site.share)
             continue
         readings[site], shares[site] = own, fill_shares(own, empty=empty, full=full)
-        latest = _latest(site)
+        latest = np.argmax(np.where(has_scale, [record.moment for record in site.records], -np.inf))
         site.scale = Scale(float(full[latest]), float(empty[latest]), scale.unit)
         sizes = np.abs(full - empty) if options.reads_amounts else _stated_sizes(site)
         sizes = np.nan_to_num(sizes / sizes[latest], nan=1.0)
@@ -139,10 +140,6 @@ def _filled(site: Site, values: Floats) -> Floats:
     known = known[np.argsort(moments[known], kind="stable")]
     before = known[np.maximum(np.searchsorted(moments[known], moments, side="right") - 1, 0)]
     return np.where(np.isnan(values), values[before], values)
-
-
-def _latest(site: Site) -> int:
-    return int(np.argmax([record.moment for record in site.records]))
 
 
 def _set(site: Site, amounts: Floats, sizes: Floats) -> None:
