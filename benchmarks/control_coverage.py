@@ -14,7 +14,7 @@ import pandas as pd
 from recycle._support.arrays import Floats
 from recycle.analysis.statistics import half_width, mean_interval
 from recycle.controls import Runs
-from recycle.controls.prices import prices_of
+from recycle.controls.shadow_prices import prices_of
 from recycle.controls.surprise_costs import LIKELY_WEIGHTS, controls_of
 from recycle.controls.weights import subtract_weighted
 from recycle.instances import load_instance

@@ -34,8 +34,8 @@ AREAS = {
         "recycle/sweep/study/instance_cache.py": ["tests/identity/test_package_code.py", *_KEY_TESTS],
     },
     "reuse": {
-        f"recycle/sweep/engine/{name}.py": ["tests/sweep/test_reuse.py", "tests/released/test_stores.py"]
-        for name in ("reuse", "replay", "inputs")
+        f"recycle/sweep/store/{name}.py": ["tests/sweep/test_reuse.py", "tests/released/test_stores.py"]
+        for name in ("reuse", "replay_checks", "inputs")
     },
     "statistics": {"recycle/analysis/statistics.py": [*_STATISTICS_TESTS, "tests/analysis/test_stopping.py"]},
     "comparisons": {"recycle/analysis/comparisons.py": ["tests/analysis/test_analysis.py"]},

@@ -7,13 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from recycle._support.cores import usable_cores
+from recycle._support.version import VERSION
 from recycle.errors import short_errors
 from recycle.sweep.engine.interrupts import interruptible
-from recycle.sweep.engine.ray.node import address_towards, serve_head, serve_worker
+from recycle.sweep.workers.ray.ray_start import address_towards, serve_head, serve_worker
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m recycle.node", description=__doc__.partition(": ")[2])
+    parser.add_argument("--version", action="version", version=VERSION)
     role = parser.add_mutually_exclusive_group(required=True)
     role.add_argument(
         "--head", type=Path, metavar="FILE", help="be the head, and write HOST:PORT to FILE when ready"

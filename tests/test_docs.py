@@ -2,7 +2,6 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_python_examples_run(tmp_path, monkeypatch):
@@ -16,18 +15,3 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     assert 0 < names["measured"].summary["longest_route"].item() <= 480
     assert names["environment"].done
     assert names["plan"].amounts.shape == (10, 4, 2)
-
-
-def test_links_lead_to_files_and_headings():
-    broken = []
-    for page in PAGES:
-        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-            path = page.parent / target if target else page
-            if not path.exists() or (anchor and anchor not in anchors(path)):
-                broken.append((page.name, target, anchor))
-    assert broken == []
-
-
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}

@@ -27,15 +27,11 @@ CORE = ("problem", "lookahead", "routing", "bound", "controls", "policies", "var
 HOMES = {
     "hydra": "sweep.config",
     "omegaconf": "sweep.config",
-    "ray": "sweep.engine.ray",
+    "ray": "sweep.workers.ray",
     "mlflow": "tracking",
     "matplotlib": "report",
     "plotly": "report",
 }
-KNOWN = {
-    ("recycle.sweep.identity.node", "recycle.sweep.study.job"),
-}
-"""Imports that still go the wrong way. A test fails once one of them is gone, so the list only shrinks."""
 
 
 @cache
@@ -59,7 +55,7 @@ def imports_in(package):
 
 
 def own_imports():
-    return {pair for pair in imports_in(PACKAGE) if pair[1].startswith("recycle.")} - KNOWN
+    return {pair for pair in imports_in(PACKAGE) if pair[1].startswith("recycle.")}
 
 
 def between_siblings(imports):
@@ -122,10 +118,6 @@ def test_each_part_imports_only_from_the_layers_below():
         if (part != needed and height[needed] >= height[part]) or (part in CORE and needed == "analysis"):
             wrong.append((importer, imported))
     assert wrong == []
-
-
-def test_the_known_exceptions_still_exist():
-    assert imports_in(PACKAGE) >= KNOWN
 
 
 @pytest.mark.parametrize(("library", "home"), HOMES.items())

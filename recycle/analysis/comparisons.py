@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recycle.analysis.backtest import Histories
 from recycle.analysis.column_names import (
     BOUNDS,
     COMPARISON_COLUMNS,
@@ -26,6 +25,7 @@ from recycle.analysis.statistics import (
     tied_with_best,
     variance_ratio,
 )
+from recycle.analysis.time_blocks import Histories
 
 
 def summarise(

@@ -4,7 +4,6 @@ import pandas as pd
 
 from recycle._support.words import counted
 from recycle.analysis.across_networks import NETWORK
-from recycle.analysis.backtest import backtest_notes
 from recycle.analysis.control_notes import control_notes, precision_hint
 from recycle.analysis.display import (
     EFFECTS,
@@ -24,6 +23,7 @@ from recycle.analysis.display import (
 from recycle.analysis.manifest import PartEntry
 from recycle.analysis.rankings import cheapest_ids
 from recycle.analysis.sweep_folder import SweepFolder
+from recycle.analysis.time_blocks import backtest_notes
 
 MOST_ROWS = 60
 FEW_ROWS = 10

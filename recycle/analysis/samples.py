@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Flags, Floats
-from recycle.analysis.backtest import Histories, block_totals
 from recycle.analysis.column_names import ADJUSTED_COST
+from recycle.analysis.time_blocks import Histories, block_totals
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recycle.analysis.backtest import Histories
 from recycle.analysis.comparisons import storable
 from recycle.analysis.manifest import Manifest, PartEntry
 from recycle.analysis.rivals import alike_in
 from recycle.analysis.sampled_range import SampledRange
 from recycle.analysis.samples import Sample, is_shared, samples_of, stacked
+from recycle.analysis.time_blocks import Histories
 
 
 def sensitivity(

@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock
 
-from recycle.analysis.backtest import Histories, replayed_histories
 from recycle.analysis.comparisons import compare
 from recycle.analysis.manifest import FILE, Manifest, PartEntry
 from recycle.analysis.samples import Sample, samples_of
 from recycle.analysis.sites_table import to_network
+from recycle.analysis.time_blocks import Histories, replayed_histories
 from recycle.errors import InputError
 from recycle.problem import Network
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
-from recycle.analysis.backtest import Histories
 from recycle.analysis.comparisons import columns_of, cost_columns, storable
 from recycle.analysis.manifest import Manifest, PartEntry
 from recycle.analysis.rivals import alike_in, is_variant_key
 from recycle.analysis.samples import samples_of
 from recycle.analysis.statistics import mean_interval, relative_difference
+from recycle.analysis.time_blocks import Histories
 
 
 def variant_effects(

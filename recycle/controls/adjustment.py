@@ -6,8 +6,8 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.controls.exactness import left_out
-from recycle.controls.prices import prices_of
 from recycle.controls.runs import Runs
+from recycle.controls.shadow_prices import prices_of
 from recycle.controls.surprise_costs import LIKELY_WEIGHTS, controls_of
 from recycle.controls.weights import subtract_weighted
 from recycle.problem import Instance, Trace

@@ -7,10 +7,10 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.controls.exactness import Source
-from recycle.controls.plant import PlantSurprises, plant_surprises
-from recycle.controls.prices import Prices
+from recycle.controls.plant_surprises import PlantSurprises, plant_surprises
 from recycle.controls.runs import Runs
-from recycle.controls.sites import site_surprises
+from recycle.controls.shadow_prices import Prices
+from recycle.controls.site_surprises import site_surprises
 from recycle.problem import Instance
 
 LIKELY_WEIGHTS = {

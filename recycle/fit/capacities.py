@@ -10,8 +10,8 @@ from recycle.fit.findings import Findings
 from recycle.fit.history.containers import ContainerColumn
 from recycle.fit.history.grouping import Site
 from recycle.fit.options import Options
+from recycle.networks.tables.names import shown
 from recycle.networks.tables.units import FILLS, conversion
-from recycle.networks.tables.words import shown
 
 LIKELY_DAYS = (0.5, 500.0)
 """How long the median site can plausibly take to fill. Beyond that, the capacities are in another unit."""

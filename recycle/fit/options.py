@@ -16,6 +16,7 @@ from recycle.networks.scale import HOW_TO_SCALE, Scale, given_scale
 from recycle.networks.tables import Reading
 from recycle.networks.tables.arguments import reading_from
 from recycle.networks.tables.dates import When, read_dates
+from recycle.networks.tables.names import clean_name
 from recycle.networks.tables.units import (
     FILLS,
     LITRES,
@@ -25,7 +26,6 @@ from recycle.networks.tables.units import (
     split_unit,
     unit_alone,
 )
-from recycle.networks.tables.words import clean_name
 from recycle.parameters import NonNegative, ParameterError, Parameters, Positive, Range, Share
 from recycle.problem.network import SupplyName
 

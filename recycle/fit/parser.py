@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from recycle._support.version import VERSION
 from recycle.networks.scale import add_scale_options
 from recycle.networks.tables.arguments import add_reading_options
 from recycle.networks.tables.units import TravelUnit
@@ -31,6 +32,7 @@ def make_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = parser.add_argument
+    add("--version", action="version", version=VERSION)
     add("history", nargs="+", type=Path, help="CSV or XLSX: a row per site and date, or a column per month")
     add("--depot", required=True, help="LATITUDE,LONGITUDE, or its name in one of the tables")
     add("--period", required=True, help="the time between two decisions: day, week, month, 14, 2w")

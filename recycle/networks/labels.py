@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 
 from recycle.networks.tables import Table, label_key, name_key
+from recycle.networks.tables.names import label_words
 from recycle.networks.tables.units import TONNES, amount_unit
-from recycle.networks.tables.words import label_words
 
 NAME = ("name", "site name", "site", "supplier", "supplier name", "location name", "location", "standort")
 """Of a network folder's sites."""

@@ -9,7 +9,7 @@ from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.networks.sites import check_amounts
 from recycle.networks.tables import Reading, Table, is_total, listing, name_key, read_table
-from recycle.networks.tables.words import clean_name, shown
+from recycle.networks.tables.names import clean_name, shown
 
 
 def read_replay(path: Path, suppliers: Sequence[str], reading: Reading) -> Floats:

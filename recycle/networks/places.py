@@ -8,10 +8,10 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.networks.geography import great_circle_km
 from recycle.networks.tables import Table
+from recycle.networks.tables.names import label_key, shown
 from recycle.networks.tables.numbers import NO_VALUE, degrees
 from recycle.networks.tables.projection import to_degrees, within_area, x_is_northing
 from recycle.networks.tables.table import Unreadable
-from recycle.networks.tables.words import label_key, shown
 
 LATITUDE = ("latitude", "lat", "breitengrad")
 LONGITUDE = ("longitude", "lon", "long", "lng", "längengrad")

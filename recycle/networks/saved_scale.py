@@ -12,7 +12,7 @@ from recycle.networks.folder import find_table
 from recycle.networks.labels import NAME
 from recycle.networks.scale import Scale, read_in
 from recycle.networks.tables import Reading, labelled, name_key, read_table
-from recycle.networks.tables.words import shown
+from recycle.networks.tables.names import shown
 
 
 @dataclass(frozen=True)

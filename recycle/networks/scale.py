@@ -8,9 +8,9 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.networks.tables import Table
+from recycle.networks.tables.names import clean_name, shown
 from recycle.networks.tables.numbers import readings as number_readings
 from recycle.networks.tables.units import FILLS, conversion, measured_unit, split_unit
-from recycle.networks.tables.words import clean_name, shown
 
 End = float | str
 """One end of a scale: a reading, or the label of the column that has it for each site or row."""

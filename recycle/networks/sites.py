@@ -11,8 +11,8 @@ from recycle.errors import InputError
 from recycle.networks.labels import NAME
 from recycle.networks.places import LATITUDE, LONGITUDE, PlaceLabels, place_columns, read_places
 from recycle.networks.tables import Reading, Table, is_total, label_key, labelled, name_key, read_table
+from recycle.networks.tables.names import did_you_mean, shown
 from recycle.networks.tables.units import amount_unit
-from recycle.networks.tables.words import did_you_mean, shown
 
 MAX_SITES = 5_000
 MAX_AMOUNT = 1e12

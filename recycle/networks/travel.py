@@ -11,9 +11,9 @@ from recycle.errors import InputError
 from recycle.networks.labels import NAME
 from recycle.networks.sites import check_amounts
 from recycle.networks.tables import Reading, Table, label_key, listing, name_key, read_table
+from recycle.networks.tables.names import clean_name, did_you_mean, label_words, shown
 from recycle.networks.tables.numbers import NO_VALUE, readings
 from recycle.networks.tables.units import KILOMETRES, MINUTES, travel_unit
-from recycle.networks.tables.words import clean_name, did_you_mean, label_words, shown
 
 _FROM = {"from", "origin", "source", "start", "von"}
 _TO = {"to", "destination", "dest", "target", "end", "nach"}

@@ -9,6 +9,7 @@ from typing import Annotated, get_args
 
 from recycle._support.console import say, show
 from recycle._support.quoting import path_override
+from recycle._support.version import VERSION
 from recycle.errors import InputError, short_errors
 from recycle.networks.saved_scale import read_saved_scale
 from recycle.networks.scale import add_scale_options
@@ -142,6 +143,7 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = parser.add_argument
+    add("--version", action="version", version=VERSION)
     add("settings", nargs="*", metavar="NETWORK, key=value", help="a folder, and a sweep's keys: policy=sts")
     add("--stocks", required=True, type=Path, metavar="FILE", help="CSV or XLSX with columns name and stock")
     add(

@@ -22,8 +22,8 @@ from recycle.networks.scale import (
     read_in,
 )
 from recycle.networks.tables import Table, label_key, name_key
+from recycle.networks.tables.names import label_words, shown
 from recycle.networks.tables.units import FILLS, MILLIMETRES, amount_unit, conversion, measured_unit
-from recycle.networks.tables.words import label_words, shown
 
 StocksAs = Literal["amount", "percent", "share"]
 

@@ -9,8 +9,8 @@ from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.networks.labels import AMOUNT, SITE, loss_columns, says_percent
 from recycle.networks.tables import Reading, Table, labelled, read_table
+from recycle.networks.tables.names import shown
 from recycle.networks.tables.units import amount_unit, conversion, split_unit
-from recycle.networks.tables.words import shown
 from recycle.plan.matching import name_columns, supplier_rows
 from recycle.problem import Network
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from recycle.networks.labels import column_naming, site_names
 from recycle.networks.tables import Table, is_total, listing, name_key
-from recycle.networks.tables.words import did_you_mean, shown
+from recycle.networks.tables.names import did_you_mean, shown
 from recycle.problem import Network
 
 

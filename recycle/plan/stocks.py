@@ -11,8 +11,8 @@ from recycle.networks.labels import AMOUNT, SITE, says_capacity, says_fill, says
 from recycle.networks.scale import HOW_TO_SCALE, check_used, stays_nearly_empty
 from recycle.networks.sites import check_amounts, check_names
 from recycle.networks.tables import Reading, Table, label_key, labelled, listing, name_key, read_table
+from recycle.networks.tables.names import label_words, shown
 from recycle.networks.tables.units import amount_unit, conversion
-from recycle.networks.tables.words import label_words, shown
 from recycle.plan.fills import PERCENT, STOCK, ScaleSettings, choose_scale, container_sizes, read_fills
 from recycle.plan.matching import name_columns, supplier_rows
 from recycle.problem import Network

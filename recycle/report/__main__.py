@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from recycle._support.version import VERSION
 from recycle.analysis.manifest import FILE
 from recycle.analysis.sweep_folder import SweepFolder, folder_lock
 from recycle.errors import InputError, short_errors
@@ -23,6 +24,7 @@ def main() -> None:
         help="a sweep's folder, such as outputs/beta, or an output_dir for all its sweeps (default: outputs)",
     )
     parser.add_argument("--no-mlflow", action="store_true", help="rebuild the report only")
+    parser.add_argument("--version", action="version", version=VERSION)
     arguments = parser.parse_args()
     with short_errors():
         for folder in [sweep for given in arguments.folders for sweep in _sweeps(given)]:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from recycle._support.words import counted
-from recycle.analysis.backtest import backtest_notes
 from recycle.analysis.control_notes import control_notes
 from recycle.analysis.display import RECONSTRUCTIONS
 from recycle.analysis.sweep_folder import SweepFolder
+from recycle.analysis.time_blocks import backtest_notes
 from recycle.report.charts.candidates import tuning_items
 from recycle.report.charts.cost_curves import cost_charts, curve_keys, metric_charts
 from recycle.report.charts.cost_maps import cost_map_charts
@@ -21,7 +21,7 @@ from recycle.report.drawing.style import styled
 from recycle.report.items import Heading, Item, Section, Table
 from recycle.report.tables.configurations import configuration_tables
 from recycle.report.tables.random_networks import across_table
-from recycle.report.tables.variant_effects import effects_table
+from recycle.report.tables.variant_costs import effects_table
 from recycle.report.tables.winners import winners_table
 from recycle.report.views.network_view import AcrossNetworks, compared_views
 from recycle.report.views.part_view import MOST_INSTANCES, View

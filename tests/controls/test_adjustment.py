@@ -5,7 +5,7 @@ import pytest
 
 from recycle.analysis.statistics import mean_interval
 from recycle.controls import Runs, adjusted_costs, adjusted_costs_of_traces
-from recycle.controls.prices import prices_of
+from recycle.controls.shadow_prices import prices_of
 from recycle.controls.weights import FEWEST_TO_FIT, subtract_weighted
 from recycle.instances import load_instance
 from recycle.policies import Rule, Threshold, run_replication

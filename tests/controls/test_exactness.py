@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from recycle.controls import Runs, adjusted_costs_of_traces, left_out, plant, sites, surprise_costs
-from recycle.controls.prices import prices_of
+from recycle.controls.shadow_prices import prices_of
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
 from recycle.problem import draw_path, sample_loss, sample_supply

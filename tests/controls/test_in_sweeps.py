@@ -20,7 +20,7 @@ from recycle.report.claims.evidence import Evidence
 from recycle.report.sections import notes_of
 from recycle.report.tables.configurations import configuration_tables
 from recycle.report.views.part_view import View
-from recycle.sweep.engine import batch, chunks
+from recycle.sweep.batches import batch, chunks
 
 ON = "control_variates=true"
 SHORT = "instance.periods=5", "instance.loss_cov=0.3"

@@ -5,8 +5,9 @@ import pytest
 from recycle._support import own_code
 from recycle.instances import load_instance
 from recycle.sweep.config.python import study_from_python
-from recycle.sweep.identity import libraries, node, package_code
+from recycle.sweep.identity import libraries, package_code
 from recycle.sweep.study.instance_cache import _in_full
+from recycle.sweep.workers.runner.requirements import first_difference, requirements
 
 
 @pytest.fixture
@@ -95,24 +96,23 @@ def test_a_job_depends_on_its_own_policy_solver_and_router_alone():
     assert {"recycle.policies.stm", "recycle.lookahead.native.prices", "recycle.problem.sampling"} <= set(
         modules
     )
-    assert {"recycle.routing.split", "recycle.sweep.engine.records"} <= set(modules)
+    assert {"recycle.routing.split", "recycle.sweep.batches.replication_record"} <= set(modules)
     unrelated = ("stm_plus", "rules", "highs", "pyvrp", "bound", "report", "study")
     assert [name for name in modules if set(name.split(".")) & set(unrelated)] == []
     assert "recycle.bound.cuts" in job_of("policy=volume").bound.package_code.modules
 
 
 def test_a_node_says_how_it_differs():
-    modules, versions = node.requirements(job_of("policy=sts", "solver=highs"))
-    assert node.first_difference((modules, versions)) is None
+    modules, versions = requirements(job_of("policy=sts", "solver=highs"))
+    assert first_difference((modules, versions)) is None
     assert {"numpy", "scipy", "highspy"} <= dict(versions).keys()
-    assert "recycle.sweep.engine.batch" in dict(modules)
+    assert "recycle.sweep.batches.batch" in dict(modules)
     for name in ("recycle.problem.sampling", "recycle.gone"):
         other = tuple((dict(modules) | {name: "0"}).items())
-        assert node.first_difference((other, versions)) == f"has another version of {name}"
+        assert first_difference((other, versions)) == f"has another version of {name}"
     have = libraries.version("highspy")
     assert (
-        node.first_difference((modules, (("highspy", "0.1"),)))
-        == f"has highspy {have}, where the sweep has 0.1"
+        first_difference((modules, (("highspy", "0.1"),))) == f"has highspy {have}, where the sweep has 0.1"
     )
 
 

@@ -14,8 +14,8 @@ import pytest
 from recycle._support.paths import PACKAGE
 from recycle._support.process_group import ProcessGroup
 from recycle.results import load_results
-from recycle.sweep.engine.ray import environment
-from recycle.sweep.engine.ray.node import RAY_COMMAND
+from recycle.sweep.workers.ray import ray_environment
+from recycle.sweep.workers.ray.ray_start import RAY_COMMAND
 from tests.commands import USER, Command, batches
 
 OTHER_RAY = """
@@ -39,14 +39,14 @@ def submit():
     pytest.importorskip("aiohttp_cors", reason="Ray's job server needs ray[default]")
     with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
         port, client_port = one.getsockname()[1], other.getsockname()[1]
-    folder = environment.new_folder()
-    variables = environment.without_other_rays(os.environ) | environment.private_home(folder)
-    variables |= environment.QUIET | environment.LOOPBACK_ONLY | environment.WITH_TOKEN
+    folder = ray_environment.new_folder()
+    variables = ray_environment.without_other_rays(os.environ) | ray_environment.private_home(folder)
+    variables |= ray_environment.QUIET | ray_environment.LOOPBACK_ONLY | ray_environment.WITH_TOKEN
     variables |= {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_TMPDIR": str(folder), "PYTHONUNBUFFERED": "1"}
     start = [
         *(*RAY_COMMAND, "start", "--head", "--block", "--num-cpus=1", "--object-store-memory=200000000"),
         *("--port=0", f"--dashboard-port={port}", f"--ray-client-server-port={client_port}"),
-        *("--min-worker-port=0", "--max-worker-port=0", f"--resources={json.dumps(environment.NO_TPUS)}"),
+        *("--min-worker-port=0", "--max-worker-port=0", f"--resources={json.dumps(ray_environment.NO_TPUS)}"),
     ]
 
     def run(options, *arguments):

@@ -9,7 +9,7 @@ from scipy import stats
 
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
-from recycle.sweep.engine import memory, workers
+from recycle.sweep.workers import memory, starting
 
 RANGES = {"instance.backorder_cost": [10, 1000, "log"], "instance.periods": [1, 4], "policy.surplus": [0, 1]}
 
@@ -166,13 +166,13 @@ class Slow:
 def test_short_work_stays_in_this_process_and_a_long_replication_goes_to_ray(
     python_sweep, monkeypatch, capsys
 ):
-    monkeypatch.setattr(workers, "RAY_START_SECONDS", 1e9)
-    monkeypatch.setattr(workers, "LONGEST_TRIAL_SECONDS", 1e9)
-    monkeypatch.setattr(workers, "usable_cores", lambda: 1)
+    monkeypatch.setattr(starting, "RAY_START_SECONDS", 1e9)
+    monkeypatch.setattr(starting, "LONGEST_TRIAL_SECONDS", 1e9)
+    monkeypatch.setattr(starting, "usable_cores", lambda: 1)
     config = {"policy": Slow(), "instance.periods": 500, "replications": 1, "workers": None}
     here = python_sweep(config).replications
     assert "Ray" not in capsys.readouterr().err
-    monkeypatch.setattr(workers, "LONGEST_TRIAL_SECONDS", 0)
+    monkeypatch.setattr(starting, "LONGEST_TRIAL_SECONDS", 0)
     monkeypatch.setenv(f"SECONDS_IN_{os.getpid()}", "0.5")
     assert python_sweep(config | {"recompute": True}).replications.equals(here)
     assert "Starting Ray" in capsys.readouterr().err

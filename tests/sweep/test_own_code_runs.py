@@ -10,7 +10,7 @@ import pytest
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
 from recycle.results import load_results
-from recycle.sweep.engine import monitor
+from recycle.sweep.workers import monitor
 from tests.commands import USER, Command, run
 
 SMALL = "--config-dir", str(USER), "policy=habits", "instance.periods=2"

@@ -113,7 +113,7 @@ from recycle.instances import load_instance
 from recycle.parameters import Parameters, Range
 from recycle.policies import Rule, run_replication
 from recycle.sweep import run_sweep
-from recycle.sweep.engine.ray import environment
+from recycle.sweep.workers.ray import ray_environment
 
 sys.path.insert(0, "modules")
 import edited, rotating
@@ -162,8 +162,8 @@ found["own Ray"] = agree({"grid": {"policy": policies}, "workers": 1}, makers)
 found["as it was"] = surroundings() == before and "ray" not in sys.modules
 
 with tempfile.TemporaryDirectory(dir="/tmp") as home:
-    os.environ |= environment.QUIET | environment.LOOPBACK_ONLY | environment.WITH_TOKEN
-    os.environ |= environment.private_home(pathlib.Path(home)) | {"RAY_TMPDIR": home}
+    os.environ |= ray_environment.QUIET | ray_environment.LOOPBACK_ONLY | ray_environment.WITH_TOKEN
+    os.environ |= ray_environment.private_home(pathlib.Path(home)) | {"RAY_TMPDIR": home}
     import ray
 
     ray.init("local", num_cpus=1, include_dashboard=False, object_store_memory=10**8)

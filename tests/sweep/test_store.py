@@ -27,7 +27,7 @@ def test_only_what_is_missing_is_computed(computed):
 
 def test_with_nothing_missing_ray_does_not_start(computed, monkeypatch):
     computed("policy=volume")
-    monkeypatch.delattr("recycle.sweep.engine.workers.PrivateRay")
+    monkeypatch.delattr("recycle.sweep.workers.starting.PrivateRay")
     assert computed("policy=volume", "workers=2") == 0
 
 
@@ -59,9 +59,9 @@ def test_a_damaged_batch_is_noticed_and_computed_again(sweep, tmp_path, capsys, 
 
 
 def test_overlapping_batches_never_double_a_replication(sweep, tmp_path, monkeypatch):
-    monkeypatch.setattr("recycle.sweep.engine.backlog.BATCH_ROWS", 180 * 3)
+    monkeypatch.setattr("recycle.sweep.batches.backlog.BATCH_ROWS", 180 * 3)
     sweep("policy=volume", "replications=12", f"output_dir='{tmp_path}/other'", load=None)
-    monkeypatch.setattr("recycle.sweep.engine.backlog.BATCH_ROWS", 180 * 5)
+    monkeypatch.setattr("recycle.sweep.batches.backlog.BATCH_ROWS", 180 * 5)
     before = tables(sweep("policy=volume", "replications=12").folder)
     shutil.copytree(tmp_path / "other" / "_store", tmp_path / "_store", dirs_exist_ok=True)
     assert (

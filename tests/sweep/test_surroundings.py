@@ -15,7 +15,7 @@ import sqlalchemy
 from recycle import node
 from recycle._support import cores
 from recycle._support.console import say, show
-from recycle.sweep.engine.ray.environment import private_home, short_root, with_real_home
+from recycle.sweep.workers.ray.ray_environment import private_home, short_root, with_real_home
 from recycle.tracking.backend import sqlite_uri
 from tools.install import pip_settings, uv_variables
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from recycle.sweep.engine import workers
-from recycle.sweep.engine.ray import connections
-from recycle.sweep.engine.ray.environment import private_home
+from recycle.sweep.workers import starting
+from recycle.sweep.workers.ray import connections
+from recycle.sweep.workers.ray.ray_environment import private_home
 
 
 @pytest.fixture
@@ -39,7 +39,7 @@ def test_without_workers_a_sweep_goes_on_although_ray_does_not_start(
 ):
     waiting = connections.PrivateRay.connection
     monkeypatch.setattr(connections.PrivateRay, "connection", lambda self, wait: waiting(self, wait=True))
-    monkeypatch.setattr(workers, "RAY_START_SECONDS", 0)
+    monkeypatch.setattr(starting, "RAY_START_SECONDS", 0)
     assert len(python_sweep({"policy": "volume", "workers": None}).replications) == 3
     assert "goes on without it" in capsys.readouterr().err
     assert len(failing_starts()) == 3

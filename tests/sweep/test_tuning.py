@@ -3,7 +3,7 @@ import pytest
 
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
-from recycle.sweep.engine import batch
+from recycle.sweep.batches import batch
 
 SURPLUS = [0, 0.1, 0.3, 0.6, 1]
 TUNE = f"+tune={{policy.surplus:{SURPLUS}}}"

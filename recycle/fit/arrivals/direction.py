@@ -11,8 +11,8 @@ from recycle.fit.history.grouping import Site
 from recycle.fit.options import Options
 from recycle.networks.labels import says_room_left
 from recycle.networks.scale import HOW_TO_SCALE
+from recycle.networks.tables.names import shown
 from recycle.networks.tables.units import MILLIMETRES
-from recycle.networks.tables.words import shown
 
 CLEARLY_MORE = 2.0
 """In standard errors of a fair coin: by this much falls must outnumber rises."""

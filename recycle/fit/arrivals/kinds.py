@@ -18,8 +18,8 @@ from recycle.fit.intervals import Step
 from recycle.fit.options import Options
 from recycle.fit.parser import RecordKind
 from recycle.networks.labels import FILL_WORDS
+from recycle.networks.tables.names import label_words
 from recycle.networks.tables.units import MILLIMETRES
-from recycle.networks.tables.words import label_words
 
 _COLLECTED = ("collect", "pickup", "pick", "empti", "empty", "leerung", "abhol", "servic")
 _ARRIVED = ("arriv", "inflow", "generat", "deposit", "supply", "rise", "increase")

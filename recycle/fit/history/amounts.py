@@ -12,6 +12,7 @@ from recycle.fit.options import Options
 from recycle.networks.labels import says_percent
 from recycle.networks.sites import MAX_AMOUNT
 from recycle.networks.tables import Table
+from recycle.networks.tables.names import label_words, shown
 from recycle.networks.tables.table import Unreadable
 from recycle.networks.tables.units import (
     FILLS,
@@ -24,7 +25,6 @@ from recycle.networks.tables.units import (
     says_bare_tons,
     unit_alone,
 )
-from recycle.networks.tables.words import label_words, shown
 
 _KINDS_OF_TON = ("t", "short tons", "long tons")
 BARE_TONS = (

@@ -10,9 +10,9 @@ from recycle.fit.options import Options
 from recycle.networks.labels import says_capacity, says_container_count
 from recycle.networks.sites import MAX_AMOUNT
 from recycle.networks.tables import Table
+from recycle.networks.tables.names import shown
 from recycle.networks.tables.table import Unreadable
 from recycle.networks.tables.units import FILLS, amount_unit, split_unit
-from recycle.networks.tables.words import shown
 
 
 @dataclass(frozen=True, eq=False)

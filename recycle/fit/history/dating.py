@@ -12,7 +12,7 @@ from recycle.fit.options import Options
 from recycle.networks.labels import loss_columns
 from recycle.networks.tables import Table, name_key
 from recycle.networks.tables.dates import When, bare_month, date_readings, read_dates, sums_among
-from recycle.networks.tables.words import label_words, shown
+from recycle.networks.tables.names import label_words, shown
 
 Dates = NDArray[np.object_]
 """Each entry is a ``When``, or None."""

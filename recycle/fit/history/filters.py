@@ -7,7 +7,7 @@ import numpy as np
 from recycle.errors import InputError
 from recycle.fit.findings import Findings
 from recycle.networks.tables import Table, listing, name_key
-from recycle.networks.tables.words import shown
+from recycle.networks.tables.names import shown
 
 NO_MATCH_WEIGHT = 0.5
 

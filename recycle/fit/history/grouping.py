@@ -17,8 +17,8 @@ from recycle.networks.places import LATITUDE, LONGITUDE, read_place
 from recycle.networks.scale import Scale
 from recycle.networks.sites import check_names, read_values
 from recycle.networks.tables import Table, is_total, labelled, name_key, read_table
+from recycle.networks.tables.names import clean_name, did_you_mean, shown
 from recycle.networks.tables.table import Unreadable
-from recycle.networks.tables.words import clean_name, did_you_mean, shown
 
 SAME_PLACE_KM = 0.05
 MOST_PLACES_PER_NAME = 5_000

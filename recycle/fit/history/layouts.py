@@ -22,8 +22,8 @@ from recycle.networks.places import EAST_FIRST, EASTING, LATITUDE, LONGITUDE, NO
 from recycle.networks.tables import Table, is_total, label_key, labelled, listing, name_key
 from recycle.networks.tables.dates import When, bare_month, date_readings, time_of_day
 from recycle.networks.tables.header import HeaderScore
+from recycle.networks.tables.names import shown
 from recycle.networks.tables.units import FILLS, MILLIMETRES, amount_unit, measured_unit, says_bare_tons
-from recycle.networks.tables.words import shown
 
 DATE = (
     *("date", "collection date", "datum", "day", "week", "week starting", "month", "monat", "period"),

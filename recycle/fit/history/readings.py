@@ -16,8 +16,8 @@ from recycle.networks.scale import (
     fill_shares,
     stays_nearly_empty,
 )
+from recycle.networks.tables.names import shown
 from recycle.networks.tables.units import conversion
-from recycle.networks.tables.words import shown
 
 FEWEST_READINGS = 8
 """With fewer, a site may well have been nearly empty each time."""

@@ -21,8 +21,8 @@ from recycle.networks.labels import NAME, site_names
 from recycle.networks.places import LATITUDE, LONGITUDE, PlaceLabels, place_columns, read_places
 from recycle.networks.tables import Table, is_total, read_table
 from recycle.networks.tables.dates import When
+from recycle.networks.tables.names import label_words, shown
 from recycle.networks.tables.table import Unreadable
-from recycle.networks.tables.words import label_words, shown
 
 Place = tuple[float, float]
 NOTE_WEIGHT = 0.01

@@ -8,7 +8,7 @@ from recycle.fit.findings import Findings
 from recycle.fit.history.grouping import Site
 from recycle.fit.history.records import HistoryFile, Record
 from recycle.networks.tables.dates import When
-from recycle.networks.tables.words import shown
+from recycle.networks.tables.names import shown
 
 AGREEING_SHARE = 0.5
 """Files overlap if more of their common records than this agree. Else they hold different things."""

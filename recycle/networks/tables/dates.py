@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from recycle.errors import InputError
+from recycle.networks.tables.names import shown
 from recycle.networks.tables.reading import Reading
-from recycle.networks.tables.words import shown
 
 Kind = Literal["day", "week", "month", "quarter"]
 ORDERS = ("dmy", "mdy", "ymd")

@@ -9,10 +9,10 @@ import numpy as np
 
 from recycle.errors import InputError
 from recycle.networks.tables.delimited import Rows
+from recycle.networks.tables.names import label_key
 from recycle.networks.tables.numbers import Exact
 from recycle.networks.tables.projection import to_degrees
 from recycle.networks.tables.reading import MAX_CELLS, Reading
-from recycle.networks.tables.words import label_key
 
 PLACE = ["latitude", "longitude"]
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from recycle.errors import InputError
 from recycle.networks.tables.delimited import Rows
+from recycle.networks.tables.names import label_key, shown
 from recycle.networks.tables.numbers import readings
 from recycle.networks.tables.units import split_unit
-from recycle.networks.tables.words import label_key, shown
 
 HeaderScore = Callable[[list[str]], int]
 """How many of a row's cells look like the expected header's."""

@@ -10,6 +10,7 @@ import numpy as np
 from recycle._support.arrays import Flags, Floats
 from recycle.errors import InputError
 from recycle.networks.tables.dates import When, read_dates
+from recycle.networks.tables.names import clean_name, label_key, listing, name_key, shown
 from recycle.networks.tables.numbers import (
     CALCULATE,
     NO_VALUE,
@@ -21,7 +22,6 @@ from recycle.networks.tables.numbers import (
 )
 from recycle.networks.tables.reading import Reading
 from recycle.networks.tables.units import conversion, split_unit
-from recycle.networks.tables.words import clean_name, label_key, listing, name_key, shown
 
 Unreadable = dict[tuple[int, int], str]
 """The message for each cell that could not be read, by row and column."""

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from recycle.networks.tables.words import label_words
+from recycle.networks.tables.names import label_words
 
 TravelUnit = Literal["minutes", "seconds", "hours", "km", "metres", "miles"]
 MINUTES = {"minutes": 1.0, "seconds": 1 / 60, "hours": 60.0}

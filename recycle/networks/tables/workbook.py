@@ -13,10 +13,10 @@ from typing import Any
 from recycle.errors import InputError
 from recycle.networks.tables.delimited import HEADER_WITHIN, Rows
 from recycle.networks.tables.formats import other_archive
+from recycle.networks.tables.names import listing, name_key, shown
 from recycle.networks.tables.numbers import CALCULATE, Exact, Measured, Uncalculated
 from recycle.networks.tables.reading import MAX_CELLS, MAX_UNPACKED_BYTES, Reading
 from recycle.networks.tables.units import unit_alone
-from recycle.networks.tables.words import listing, name_key, shown
 
 Formulas = dict[tuple[int, int], Uncalculated]
 """By row number and column index."""

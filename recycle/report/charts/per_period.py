@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from recycle.analysis.backtest import is_backtest
 from recycle.analysis.combined import first_period_differences
+from recycle.analysis.time_blocks import is_backtest
 from recycle.problem.quantities import QUANTITIES, Quantity
 from recycle.report.drawing.plots import (
     MOST_PANELS,

@@ -10,12 +10,12 @@ import pandas as pd
 
 from recycle._support.arrays import Floats
 from recycle.analysis.across_networks import NETWORK
-from recycle.analysis.backtest import is_backtest, lacks_intervals
 from recycle.analysis.display import basis, part_rows, span, text
 from recycle.analysis.manifest import Entry, PartEntry
 from recycle.analysis.rivals import is_variant_key
 from recycle.analysis.samples import stacked
 from recycle.analysis.sweep_folder import SweepFolder
+from recycle.analysis.time_blocks import is_backtest, lacks_intervals
 from recycle.problem.quantities import QUANTITIES, Quantity
 from recycle.report.views.display_names import axis_name, can_be_unset, name_of
 from recycle.report.views.measures import COST, Measure, has, metric

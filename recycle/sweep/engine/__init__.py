@@ -1,1 +1,1 @@
-"""Computes the replications that a study needs and the store lacks."""
+"""Runs a study: works out which replications it needs, and has those computed that the store lacks."""

@@ -10,14 +10,14 @@ from recycle._support.console import warn
 from recycle._support.cores import usable_cores
 from recycle._support.words import counted
 from recycle.analysis.overview import MOST_ROWS
-from recycle.sweep.engine.batch import Batch
+from recycle.sweep.batches.batch import Batch
+from recycle.sweep.batches.warm import warm_up
 from recycle.sweep.engine.preflight import check_code, check_runnable, every_job
-from recycle.sweep.engine.reuse import Reuse
 from recycle.sweep.engine.rows import Row
 from recycle.sweep.engine.scheduler import missing
-from recycle.sweep.engine.store import Store
 from recycle.sweep.engine.tuning import Race
-from recycle.sweep.engine.warm import warm_up
+from recycle.sweep.store.reuse import Reuse
+from recycle.sweep.store.stored_batches import Store
 from recycle.sweep.study.job import Job
 from recycle.sweep.study.study import Cell, Part, Study
 

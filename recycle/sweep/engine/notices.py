@@ -4,8 +4,8 @@ from collections import Counter
 
 from recycle._support.console import say
 from recycle._support.words import counted
-from recycle.sweep.engine.batch import Batch, Failed
-from recycle.sweep.engine.batch_names import BatchNames
+from recycle.sweep.batches.batch import Batch, Failed
+from recycle.sweep.batches.batch_names import BatchNames
 from recycle.sweep.engine.rows import Row, baseline_of, settings_of
 from recycle.sweep.study.study import Study
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from recycle.analysis.statistics import next_sample_size
-from recycle.sweep.engine.estimates import estimated_costs
 from recycle.sweep.engine.rows import Row, baseline_of, settings_of, wanted
 from recycle.sweep.engine.scheduler import Scheduler
+from recycle.sweep.store.estimates import estimated_costs
 from recycle.sweep.study.study import Study
 
 

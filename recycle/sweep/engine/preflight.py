@@ -7,11 +7,11 @@ from typing import Any
 from recycle.errors import InputError
 from recycle.lookahead import LookaheadProblem, Plan
 from recycle.policies.replication import Replication
-from recycle.sweep.engine.memory import check_memory
 from recycle.sweep.identity.package_code import check_unchanged
 from recycle.sweep.identity.user_code import CodeMismatch
 from recycle.sweep.study.job import Job
 from recycle.sweep.study.study import Study
+from recycle.sweep.workers.memory import check_memory
 
 
 def every_job(study: Study) -> list[Job]:

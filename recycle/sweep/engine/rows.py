@@ -5,9 +5,9 @@ from typing import Any
 
 from recycle._support.groups import group_by
 from recycle.analysis.rivals import baseline_among, rivals_by_setting
-from recycle.sweep.engine.batch import Batch, Failed
-from recycle.sweep.engine.store import Store
+from recycle.sweep.batches.batch import Batch, Failed
 from recycle.sweep.engine.tuning import Race
+from recycle.sweep.store.stored_batches import Store
 from recycle.sweep.study.configuration import Configuration
 from recycle.sweep.study.study import Cell, Part
 

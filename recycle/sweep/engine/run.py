@@ -8,18 +8,18 @@ from functools import partial
 
 from recycle._support.console import say, warn
 from recycle._support.words import counted
-from recycle.sweep.engine.batch import Batch
+from recycle.sweep.batches.batch import Batch
 from recycle.sweep.engine.notices import announce_failure, warnings_about
 from recycle.sweep.engine.precision import refine
 from recycle.sweep.engine.preflight import check_code, check_runnable, every_job
-from recycle.sweep.engine.reuse import Reuse
 from recycle.sweep.engine.rows import Outcome, Row, wanted
 from recycle.sweep.engine.scheduler import Scheduler, missing
-from recycle.sweep.engine.store import Store
 from recycle.sweep.engine.tuning import Race, tune
-from recycle.sweep.engine.workers import Workers
+from recycle.sweep.store.reuse import Reuse
+from recycle.sweep.store.stored_batches import Store
 from recycle.sweep.study.study import Cell, Study
 from recycle.sweep.study.sweep_config import Shard
+from recycle.sweep.workers.starting import Workers
 
 
 def run(study: Study, on_start: Callable[[], None], on_row: Callable[[int, Row, Store], None]) -> Outcome:

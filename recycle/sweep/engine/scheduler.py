@@ -8,13 +8,13 @@ from functools import cache, partial
 
 from recycle._support.console import Progress, warn
 from recycle.errors import InputError
-from recycle.sweep.engine.backlog import BATCH_SECONDS, Backlog, Pace
-from recycle.sweep.engine.batch import Batch, Done, Failed, Lost, Postponed, Refused, Result
+from recycle.sweep.batches.backlog import BATCH_SECONDS, Backlog, Pace
+from recycle.sweep.batches.batch import Batch, Done, Failed, Lost, Postponed, Refused, Result
 from recycle.sweep.engine.interrupts import deferred
-from recycle.sweep.engine.pool import Pool
-from recycle.sweep.engine.reuse import Reuse
-from recycle.sweep.engine.store import Store
-from recycle.sweep.engine.workers import TRIAL_BATCH_SECONDS, Workers
+from recycle.sweep.store.reuse import Reuse
+from recycle.sweep.store.stored_batches import Store
+from recycle.sweep.workers.pool import Pool
+from recycle.sweep.workers.starting import TRIAL_BATCH_SECONDS, Workers
 
 
 class Scheduler:

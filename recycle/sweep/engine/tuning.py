@@ -6,10 +6,10 @@ from typing import Any
 
 from recycle._support.arrays import Floats
 from recycle.analysis.statistics import clearly_worse
-from recycle.sweep.engine.batch import Batch
-from recycle.sweep.engine.estimates import estimated_costs
+from recycle.sweep.batches.batch import Batch
 from recycle.sweep.engine.scheduler import Scheduler
-from recycle.sweep.engine.store import Store
+from recycle.sweep.store.estimates import estimated_costs
+from recycle.sweep.store.stored_batches import Store
 from recycle.sweep.study.configuration import Configuration
 from recycle.sweep.study.study import Cell
 from recycle.sweep.study.sweep_config import Tuning

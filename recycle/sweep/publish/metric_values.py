@@ -11,7 +11,7 @@ from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.problem import Decision, Instance, Period, Quantity, Route, State, Trace
 from recycle.problem.simulation import revealed
-from recycle.sweep.engine.chunks import Chunk
+from recycle.sweep.batches.chunks import Chunk
 from recycle.sweep.engine.rows import Row
 from recycle.sweep.study.metric import Metric
 

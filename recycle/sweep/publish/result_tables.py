@@ -10,21 +10,21 @@ import pandas as pd
 
 from recycle._support.arrays import Floats
 from recycle.analysis.across_networks import across_networks
-from recycle.analysis.backtest import replayed_histories
 from recycle.analysis.column_names import ADJUSTED_COST, BOUNDS, CHOSEN
 from recycle.analysis.comparisons import compare, cost_columns, storable, summarise
 from recycle.analysis.sensitivity import sensitivity
 from recycle.analysis.sites_table import sites_table
 from recycle.analysis.table_warnings import table_warnings
+from recycle.analysis.time_blocks import replayed_histories
 from recycle.analysis.variant_effects import variant_effects
 from recycle.problem.quantities import QUANTITIES, Quantity
-from recycle.sweep.engine.chunks import chunks
-from recycle.sweep.engine.estimates import controls_left_out, estimated_costs
-from recycle.sweep.engine.records import SUPPLIER_COLUMNS, total_column
+from recycle.sweep.batches.chunks import chunks
+from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS, total_column
 from recycle.sweep.engine.rows import Outcome, Row
 from recycle.sweep.publish.describe import describe
 from recycle.sweep.publish.metric_values import measure
 from recycle.sweep.publish.trace_tables import TraceWriter
+from recycle.sweep.store.estimates import controls_left_out, estimated_costs
 from recycle.sweep.study.study import Study
 
 Columns = dict[str, Floats]

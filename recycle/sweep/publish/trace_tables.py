@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from recycle.problem.quantities import CAPACITY, Quantity
-from recycle.sweep.engine.chunks import Chunk
-from recycle.sweep.engine.records import SUPPLIER_COLUMNS
+from recycle.sweep.batches.chunks import Chunk
+from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS
 from recycle.sweep.publish.running_means import Averages, Moments
 from recycle.sweep.study.job import Job
 

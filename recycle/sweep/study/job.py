@@ -21,7 +21,7 @@ from recycle.sweep.identity.user_code import UserCode
 from recycle.sweep.study.component import Component
 
 # The modules that turn a replication, or its bound, into stored numbers.
-_SIMULATION = "recycle.sweep.engine.records"
+_SIMULATION = "recycle.sweep.batches.replication_record"
 _BOUND = "recycle.bound"
 
 

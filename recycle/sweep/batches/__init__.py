@@ -1,0 +1,1 @@
+"""A batch is some replications of one job: the unit that is computed, sent and stored."""

@@ -1,4 +1,0 @@
-"""Runs batches on Ray, through its public interface. This is the only subpackage that knows Ray.
-
-sweep (pool.py) <-> driver process (driver.py, dispatcher.py) <-> Ray workers (worker.py) <-> runners
-"""

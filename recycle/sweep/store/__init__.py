@@ -1,0 +1,1 @@
+"""Keeps finished batches on disk, and checks them before they are reused."""

@@ -1,0 +1,246 @@
+"""Decides which stored results a sweep may use, and checks those that it adds.
+
+The package's own code is covered by a job's key. A user's code can also depend on files, on the environment
+or on chance. So its files are compared, and one of its replications is played again.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from recycle._support.console import say
+from recycle._support.words import listed
+from recycle.sweep.batches.batch import Batch, Done
+from recycle.sweep.identity.file_hashes import FileHashes
+from recycle.sweep.store.inputs import Inputs, changed_file, unrecorded_file
+from recycle.sweep.store.replay_checks import adopt, agrees, replay_for
+from recycle.sweep.store.series import Series
+from recycle.sweep.store.stored_batches import Store, key_of
+from recycle.sweep.study.job import Job
+from recycle.sweep.study.sweep_config import SweepConfig
+
+Play = Callable[[list[Batch]], dict[Batch, Done]]
+"""Runs replays on the workers. One that fails has no entry, and fails its configuration."""
+
+_ADVICE = "reuse=verified would adopt the stored results after a replay"
+
+
+@dataclass
+class _InUse:
+    """A job with a user's code, and what this sweep knows of its series."""
+
+    job: Job
+    inputs: Inputs
+    has_earlier_results: bool
+    repeats: bool = True
+
+
+class Reuse:
+    def __init__(self, store: Store, config: SweepConfig, jobs: Iterable[Job]) -> None:
+        """``jobs`` are all of the study's."""
+        self._store = store
+        self._config = config
+        self._keys_of_study = {job.key for job in jobs}
+        self._in_use: dict[str, _InUse] = {}
+        self._asked_about_other_code: set[str] = set()
+        self._repeated: set[tuple[str, str]] = set()
+        self._is_second_try = False
+        self._reasons: dict[str, dict[str, None]] = {}
+        self._said: set[tuple[str, str]] = set()
+
+    def choose(self, wanted: list[Batch], play: Play | None) -> None:
+        """Settle which series these batches are read from. A dry run has no ``play``, and replays nothing."""
+        jobs = {each.job.key: each.job for each in wanted if each.job.user_code}
+        self._choose_among_same_code([job for key, job in jobs.items() if key not in self._in_use], play)
+        if not self._config.recompute:
+            self._look_at_other_code(wanted, play)
+        for reason, names in self._reasons.items():
+            if new := [name for name in names if (reason, name) not in self._said]:
+                say(f"Computing {listed(new)} again: {reason}.")
+                self._said.update((reason, name) for name in new)
+
+    def with_repeats(self, spans: list[Batch]) -> list[Batch]:
+        """The spans and, after those of each user's job, a replay of the first replication among them."""
+        by_job: dict[tuple[str, str], list[Batch]] = {}
+        for span in spans:
+            by_job.setdefault((span.job.key, span.stage), []).append(span)
+        for place, (first, *_) in by_job.items():
+            # Of many shards, one is enough.
+            is_my_turn = self._config.shard.count is None or 0 in first.replications
+            if first.job.user_code and self._config.verify and is_my_turn and place not in self._repeated:
+                self._repeated.add(place)
+                by_job[place].append(replace(first, replications=first.replications[:1], is_replay=True))
+        return [batch for batches in by_job.values() for batch in batches]
+
+    def admit(self, batch: Batch, result: Done) -> bool:
+        """Record the files that a new batch read. False if one has changed, so that it must not be stored."""
+        if (use := self._in_use.get(batch.job.key)) is None:
+            return True
+        use.inputs.add(result)
+        if use.inputs.seen.unsteady() and not self._is_second_try:
+            return False
+        # Files that keep changing are saved with all their contents, which no later sweep can match.
+        use.inputs.save(self._store.series_for_writing(batch.job))
+        return True
+
+    def check_repeats(self, played: dict[Batch, Done]) -> None:
+        for replay, result in played.items():
+            use = self._in_use[replay.job.key]
+            use.inputs.add(result)
+            if use.inputs.seen.unsteady() and not self._is_second_try:
+                continue  # The file explains any difference.
+            series = self._store.series(replay.job)
+            if series and not agrees(series, replay, result):
+                series.mark_not_repeating()
+                use.repeats = False
+
+    def start_over(self) -> set[str]:
+        """Forget the series of the jobs whose results would be a mix, and return their keys."""
+        self._is_second_try = True
+        mixed = set()
+        for key, use in list(self._in_use.items()):
+            use.inputs.look_again()
+            if unsteady := use.inputs.seen.unsteady():
+                self._explain(use.job, f"{unsteady[0]} has changed since it was read")
+            elif use.repeats or not use.has_earlier_results:
+                continue
+            mixed.add(key)
+            del self._in_use[key]
+        self._repeated = {place for place in self._repeated if place[0] not in mixed}
+        self._store.list_again()
+        return mixed
+
+    def warnings(self) -> list[str]:
+        found = []
+        for use in self._in_use.values():
+            name = _name(use.job)
+            if unsteady := use.inputs.seen.unsteady():
+                found.append(
+                    f"{name} may not have used the present {unsteady[0]}, so its results will not be reused. "
+                    "Either something keeps changing it, or a cache holds an older copy: then restart Python"
+                )
+            elif not use.repeats:
+                found.append(
+                    f"{name} does not repeat: the same replication gave other numbers when it was played "
+                    "again, so its results will not be reused. Draw only from context.rng, do not go by the "
+                    "clock, and keep no state outside the object"
+                )
+        return list(dict.fromkeys(found))
+
+    def _choose_among_same_code(self, jobs: list[Job], play: Play | None) -> None:
+        unusable: dict[Job, dict[Series, str]] = {job: {} for job in jobs}
+        candidates: dict[Job, list[Series]] = {job: [] for job in jobs}
+        for job in jobs:
+            for series in self._store.of_same_code(job):
+                if reason := _why_unusable(series, job.named_paths):
+                    unusable[job][series] = reason
+                elif any(series.batches()):
+                    candidates[job].append(series)
+
+        if play and self._config.verify:
+            played = play([replay_for(job, each) for job, each in candidates.items() if each])
+            for replay, result in played.items():
+                for series in candidates[replay.job]:
+                    if reason := _why_replay_fails(series, replay, result):
+                        unusable[replay.job][series] = reason
+
+        for job in jobs:
+            chosen = next((series for series in candidates[job] if series not in unusable[job]), None)
+            inputs = Inputs(job, chosen.files() if chosen else None)
+            self._in_use[job.key] = _InUse(job, inputs, has_earlier_results=chosen is not None)
+            if chosen is None and unusable[job]:
+                newest = next(each for each in self._store.of_same_code(job) if each in unusable[job])
+                if not self._is_second_try:
+                    self._explain(job, unusable[job][newest])
+                self._asked_about_other_code.add(job.key)
+            if chosen is None and self._config.shard.count is not None:
+                chosen = self._store.first_series_except(job, list(unusable[job]))
+            self._store.choose(job, chosen)
+
+    def _look_at_other_code(self, wanted: list[Batch], play: Play | None) -> None:
+        """Where other code has stored what is missing, adopt it if asked to, and otherwise say so."""
+        candidates: dict[Job, list[Series]] = {}
+        for batch in wanted:
+            job = batch.job
+            if job.key in self._asked_about_other_code or not (others := self._holding_more(batch)):
+                continue
+            self._asked_about_other_code.add(job.key)
+            sound = [series for series in others if not _why_unusable(series)]
+            if sound and self._config.reuse == "verified":
+                candidates[job] = sound
+            elif reason := _why_unusable(others[0]):
+                self._explain(job, reason)
+            elif change := _users_change(others[0], job):
+                self._explain(job, f"{change}. {_ADVICE}")
+            else:
+                # It concerns every policy, so one line names none of them.
+                self._reasons[f"recycle's own code has changed. {_ADVICE}"] = {"results": None}
+        if play and candidates:
+            self._adopt(candidates, play)
+
+    def _holding_more(self, wanted: Batch) -> list[Series]:
+        others = self._store.of_other_code(wanted.job)
+        # Two objects of one class can differ in nothing but their state. Neither replaces the other.
+        others = [each for each in others if key_of(each.folder.name) not in self._keys_of_study]
+        missing = self._store.missing(wanted) if others else []
+        return [
+            series
+            for series in others
+            if any(file for span in missing for _, file in series.cover(wanted.stage, span, wanted.suppliers))
+        ]
+
+    def _adopt(self, candidates: dict[Job, list[Series]], play: Play) -> None:
+        adopted = []
+        for replay, result in play([replay_for(job, each) for job, each in candidates.items()]).items():
+            job = replay.job
+            passed = [series for series in candidates[job] if agrees(series, replay, result)]
+            if not passed:
+                self._explain(job, "a replay does not give the numbers that other code has stored")
+                continue
+            source = max(passed, key=lambda series: next(series.batches()).replications.stop)
+            if use := self._in_use.get(job.key):
+                use.has_earlier_results = True
+                use.inputs.seen.add(source.files() or FileHashes())
+            if self.admit(replay, result):
+                adopt(source, job, self._store, result)
+                adopted.append(_name(job))
+        if adopted:
+            names = listed(list(dict.fromkeys(adopted)))
+            say(f"Adopted the stored results of {names}. One replay of each agrees: a sample, and no proof.")
+
+    def _explain(self, job: Job, reason: str) -> None:
+        self._reasons.setdefault(reason, {})[_name(job)] = None
+
+
+def _why_unusable(series: Series, named_paths: Sequence[str] = ()) -> str | None:
+    if file := changed_file(series, named_paths):
+        return f"{file} has changed"
+    return None if series.repeats else "the stored results did not repeat"
+
+
+def _why_replay_fails(series: Series, replay: Batch, result: Done) -> str | None:
+    if not agrees(series, replay, result):
+        return (
+            "a replay does not give the stored numbers. The code depends on something that has changed, "
+            "such as a file, an environment variable or chance"
+        )
+    if file := unrecorded_file(series, result):
+        return f"the stored results did not read {file}"
+    return None
+
+
+def _users_change(series: Series, job: Job) -> str | None:
+    """How the series' code differs from the job's. None if the package's own code does."""
+    before, now = series.identity.get("code", {}), job.identity["code"]
+    if before.get("package") != now["package"]:
+        return None
+    for slot, component in job.components.items():
+        if before.get(slot) != now.get(slot):
+            return f"the code of {component.name}, a library that it uses or data that it holds has changed"
+    return "the network's data have changed"
+
+
+def _name(job: Job) -> str:
+    """The policy, with any other code of the user's that it runs with."""
+    others = [each.name for each in job.components.values() if each.user_code and each is not job.policy]
+    name = job.policy.name if job.policy else "the bounds"
+    return f"{name} (with {listed(others)})" if others else name

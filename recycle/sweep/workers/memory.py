@@ -1,0 +1,57 @@
+"""Refuses a sweep whose replications cannot fit in memory."""
+
+from recycle._support.cores import usable_cores, usable_memory
+from recycle._support.words import counted
+from recycle.errors import InputError
+from recycle.sweep.study.job import Job
+from recycle.sweep.study.sweep_config import SweepConfig
+from recycle.sweep.workers.ray.ray_environment import address_of_job
+
+BYTES_PER_LOOKAHEAD_CELL = {"native": 160, "mip": 1000}
+"""For each scenario, period and supplier. The first is a measured peak, the second a low guess."""
+BYTES_PER_TRACE_CELL = 150
+"""For each period and supplier of a replication."""
+BYTES_PER_ARC = 32
+BYTES_PER_PROCESS = 250e6
+USABLE_SHARE = 0.8
+"""Of the memory. The rest is for the driver, Ray, MLflow and the system."""
+
+
+def check_memory(jobs: list[Job], config: SweepConfig) -> None:
+    # A cluster's nodes may be larger than this machine.
+    if config.address or address_of_job():
+        return
+    job = max(jobs, key=lambda job: sum(needs(job).values()))
+    parts = needs(job)
+    each = sum(parts.values()) + BYTES_PER_PROCESS
+    available = USABLE_SHARE * usable_memory()
+    workers = usable_cores() if config.workers is None else max(1, config.workers)
+    workers = min(workers, len(jobs) * config.replications)
+    if each * workers <= available:
+        return
+    keys = max(parts, key=lambda name: parts[name])
+    size = f"one replication needs about {each / 1e9:,.1f} GB for {len(job.network.suppliers):,} suppliers"
+    if each > available:
+        raise InputError(f"{size}, and workers can have {available / 1e9:,.1f} GB; lower {keys}")
+    raise InputError(
+        f"{size}, which for {counted(workers, 'worker')} is more than the {available / 1e9:,.1f} GB that "
+        f"they can have; lower {keys}, or set workers={int(available // each)}"
+    )
+
+
+def needs(job: Job) -> dict[str, float]:
+    """Bytes for one replication, by the keys that decide them."""
+    suppliers = len(job.network.suppliers)
+    periods = job.parameters["periods"]
+    found: dict[str, float] = {
+        "the number of suppliers": BYTES_PER_ARC * suppliers**2,
+        "instance.periods": BYTES_PER_TRACE_CELL * suppliers * periods,
+    }
+    # What a user's own policy does with parameters of these names is not known.
+    if job.policy and job.solver and "scenarios" in job.policy.shown and not job.policy.user_code:
+        shown = job.policy.shown
+        cells = suppliers * shown["scenarios"] * min(shown.get("horizon", 0) + 1, periods)
+        is_mip = job.solver.target.endswith(("HighsSolver", "GurobiSolver"))
+        keys = " or ".join(f"policy.{key} ({shown[key]})" for key in ("scenarios", "horizon") if key in shown)
+        found[keys] = cells * BYTES_PER_LOOKAHEAD_CELL["mip" if is_mip else "native"]
+    return found
