@@ -100,5 +100,5 @@ class User:
     def forget(self):
         """As if the next sweep ran in a new process."""
         for name, module in list(sys.modules.items()):
-            if str(vars(module).get("__file__")).startswith(str(self.path)):
+            if str(vars(module).get("__file__")).startswith(str(self.path.parent)):
                 del sys.modules[name]

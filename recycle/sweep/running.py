@@ -98,7 +98,7 @@ def _simulate(study: Study, tracker: Tracker | None) -> Outcome:
     _warn_of(outcome.warnings)
     if outcome.computed:
         say(f"Computed {counted(outcome.computed, 'replication')}.")
-    else:
+    elif not outcome.failures:
         say("Nothing had to be simulated.")
     return outcome
 

@@ -225,3 +225,17 @@ def test_replayed_supply_is_for_the_evaluation_alone(python_sweep, tmp_path):
 
     (folder / "replay.csv").write_text("A,B,C,D,E,F,G,H,I\n" + "9,0,0,0,0,0,0,0,0\n" * 20)
     assert costs(python_sweep(study | {"instance.replay": True})) != costs(results)
+
+
+@pytest.mark.parametrize("module", ["twin", "twins.inner"])
+def test_two_studies_modules_of_one_name_are_not_taken_for_each_other(python_sweep, user, module):
+    def costs(study, surplus):
+        code = f"from recycle.policies import Rule\ndef make(): return Rule('volume', {surplus})"
+        user.write(f"{study}/{module.replace('.', '/')}.py", code)
+        user.write(f"{study}/policy/twin.yaml", f"_target_: {module}.make")
+        results = python_sweep({"policy": "twin", "instance.periods": 2}, config_dir=user.path / study)
+        return results.replications["total_cost"].tolist()
+
+    assert costs("first", 0.5) == costs("copy", 0.5)
+    with pytest.raises(InputError, match=r"should come from \S*second.*already imported \S*first.*restart"):
+        costs("second", 1.5)

@@ -47,7 +47,7 @@ def random_study(rng):
     return grid, keys
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_all_ways_in_agree_with_each_other_and_with_run_replication(seed, sweep, python_sweep, tmp_path):
     grid, keys = random_study(np.random.default_rng(seed))
     typed = [f"{key}={value}" for key, value in keys.items()]

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import itertools
+from pathlib import Path
 from typing import Any
 
 from hydra.core.config_loader import ConfigLoader
@@ -29,6 +30,7 @@ class HydraCatalog:
         self._loader = loader
         self._files = files
         self._has_own_options = places.config_path == str(CONF)
+        self._folders = [folder for folder in (places.config_path, places.config_dir) if folder]
         self._options: dict[tuple[str, str], Option] = {}
         self._names: dict[str, list[str]] = {}
         self._classes: dict[str, type] = {}
@@ -38,6 +40,11 @@ class HydraCatalog:
         if group not in self._names:
             self._names[group] = [name for name in self._loader.get_group_options(group) if name != "schema"]
         return self._names[group]
+
+    def has(self, group: str, name: Any) -> bool:
+        # Hydra copies all its configs for each listing, so it is asked last.
+        files = (file for folder in self._folders for file in Path(folder, group).glob("*.yaml"))
+        return any(file.stem == name != "schema" for file in files) or name in self.names(group)
 
     def option(self, group: str, name: str) -> Option:
         if (group, name) not in self._options:

@@ -79,7 +79,7 @@ class Composer:
     def _check_groups(self, raw: dict[str, Any], choices: dict[str, Any]) -> None:
         for group in GROUPS:
             is_unused = group == "variant" and choices[group] == NO_VARIANT
-            if not is_unused and choices.get(group) not in self.catalog.names(group):
+            if not is_unused and not self.catalog.has(group, choices.get(group)):
                 raise InputError(f"{group} must be one of {', '.join(self.catalog.names(group))}")
             if not isinstance(raw.get(group), dict):
                 raise InputError(how_to_choose(group))

@@ -5,10 +5,13 @@ import dataclasses
 import importlib
 import inspect
 import json
+import sys
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from importlib.machinery import PathFinder
+from pathlib import Path
 from typing import Any
 
 from recycle._support import own_code
@@ -188,10 +191,32 @@ class Describer:
 
 def imported(where: str, path: str) -> Any:
     module, _, name = path.rpartition(".")
+    _check_namesakes(where, module)
     try:
         return getattr(importlib.import_module(module), name)
     except Exception as error:
         raise InputError(f"{where} {path} cannot be loaded: {type(error).__name__}: {error}") from None
+
+
+def _check_namesakes(where: str, module: str) -> None:
+    """Python keeps a module by its name. So a second study's ``mine.py`` would run as the first one's."""
+    top = module.partition(".")[0]
+    if top not in sys.modules or top in ("recycle", "__main__"):
+        return
+    if not (spec := PathFinder.find_spec(top)):
+        return
+    within = module.split(".")[1:]
+    folders = [Path(folder, *within) for folder in spec.submodule_search_locations or []]
+    places = [folder / "__init__.py" for folder in folders] + [
+        folder.with_suffix(".py") for folder in folders
+    ]
+    present = next((file for file in places or [Path(spec.origin or "")] if file.is_file()), None)
+    loaded = Path(getattr(sys.modules.get(module), "__file__", None) or "")
+    if present and loaded.is_file() and present.read_bytes() != loaded.read_bytes():
+        raise InputError(
+            f"{where} {module} should come from {present}, but this Python has already imported {loaded} "
+            "under that name. Rename one of the two, or restart Python"
+        )
 
 
 def takes_whole_numbers(key: str, options: list[Option]) -> bool:

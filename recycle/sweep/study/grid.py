@@ -159,9 +159,9 @@ class Grid:
         return lists[group]
 
     def _check_option(self, where: str, group: str, name: Any) -> None:
-        known = self._catalog.names(group)
-        if not (isinstance(name, str) and (name in known or name in self._catalog.objects)):
-            raise InputError(f"{where} must name one of {', '.join(known)}, not {name!r}")
+        if not (isinstance(name, str) and (name in self._catalog.objects or self._catalog.has(group, name))):
+            known = ", ".join(self._catalog.names(group))
+            raise InputError(f"{where} must name one of {known}, not {name!r}")
 
     def _unpinned(self, where: str, lists: dict[str, Any]) -> dict[str, Any]:
         """A key set on the command line takes the place of an experiment's list for it."""
