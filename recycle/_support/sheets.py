@@ -16,11 +16,6 @@ def as_text(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def from_text(cell: str) -> str:
-    """Undo ``as_text``."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
-
-
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write the columns, without the index."""
     safe = frame.astype(object).map(as_text).rename(columns=as_text)

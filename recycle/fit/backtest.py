@@ -34,7 +34,15 @@ def make_backtest(
         intervals = timeline.fitted + np.arange(count + 1) * options.period / grid.step.days
         edges = np.interp(intervals, np.arange(grid.count + 1), grid.edges)
     amounts, covered = share_out(timeline.all_spans, edges, timeline.sites, supply.pace)
-    replay = _replayed_supply(timeline, supply, edges, amounts, covered, options, findings)
+    replay = _replayed_supply(
+        timeline=timeline,
+        supply=supply,
+        edges=edges,
+        amounts=amounts,
+        covered=covered,
+        options=options,
+        findings=findings,
+    )
     visits = _per_period(timeline.emptyings, edges)
     # The date of a whole week or month does not say in which period a site was emptied.
     if not visits.any() or any((own.moment - own.day > 1).any() for own in timeline.series):

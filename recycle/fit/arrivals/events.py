@@ -61,13 +61,13 @@ def event_timeline(sites: list[Site], kind: RecordKind, options: Options, findin
             recorded[:, column] = np.where(np.isnan(recorded[:, column]), np.nan, totals)
     later = options.holdout or int((end - cut).days / options.period + PERIOD_SLACK)
     return Timeline(
-        kind,
-        grid,
-        fitted,
-        later,
-        spans,
-        all_spans,
-        recorded,
+        kind=kind,
+        grid=grid,
+        fitted=fitted,
+        later_periods=later,
+        spans=spans,
+        all_spans=all_spans,
+        recorded=recorded,
         series=tuple(series),
         emptyings=tuple(emptyings),
     )

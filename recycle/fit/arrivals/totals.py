@@ -67,7 +67,15 @@ def table_timeline(sites: list[Site], recorded: Step, options: Options, findings
         amounts = _added_up(amounts, fine, grid)
     later = options.holdout or int((grid.count - fitted) * grid.step.days / options.period + 1e-9)
     spans = _spans(amounts[:fitted], grid)
-    return Timeline("arrivals", grid, fitted, later, spans, _spans(amounts, grid), amounts)
+    return Timeline(
+        kind="arrivals",
+        grid=grid,
+        fitted=fitted,
+        later_periods=later,
+        spans=spans,
+        all_spans=_spans(amounts, grid),
+        recorded=amounts,
+    )
 
 
 def _cells(sites: list[Site], grid: Grid, findings: Findings) -> _Cells:

@@ -73,7 +73,18 @@ def fit_supply(timeline: Timeline, options: Options) -> SupplyFit:
         # Resampling needs no factor, but a sweep may switch to another law.
         common = common_factor(correlation, "gamma" if law == "resample" else law, mean, sd)
     mean_losses = {name: float(loss.mean()) for name, loss in losses.items()}
-    return SupplyFit(mean, sd, law, common, season, pace, usual, periods, mean_losses, can_fit)
+    return SupplyFit(
+        mean=mean,
+        sd=sd,
+        law=law,
+        common_factor=common,
+        season=season,
+        pace=pace,
+        usual=usual,
+        periods=periods,
+        losses=mean_losses,
+        normal_can_fit=can_fit,
+    )
 
 
 def _periods_to_resample(usual: Floats, mean: Floats, timeline: Timeline, options: Options) -> Floats | None:

@@ -51,7 +51,15 @@ def read_table(path: Path, score: HeaderScore, reading: Reading | None = None) -
         header = list(map(_with_unit, header, grid[1]))
         first = 2
     numbers = [number for number, _ in body[first - 1 :]]
-    return Table(path, header, grid[first:], numbers, reading, delimiter, notes)
+    return Table(
+        path=path,
+        header=header,
+        rows=grid[first:],
+        row_numbers=numbers,
+        reading=reading,
+        delimiter=delimiter,
+        notes=notes,
+    )
 
 
 def _read_rows(path: Path, score: HeaderScore, reading: Reading, notes: list[str]) -> tuple[Rows, str | None]:

@@ -83,7 +83,15 @@ def _study(jobs: list[Member], configurator: Configurator, arguments: list[str])
     )
     check_variants(parts, metrics)
     notes = tuple(_ignored_keys(first, first))
-    return Study(first.name, first.config, parts, metrics, written, tuple(arguments), notes)
+    return Study(
+        name=first.name,
+        config=first.config,
+        parts=parts,
+        metrics=metrics,
+        written=written,
+        arguments=tuple(arguments),
+        notes=notes,
+    )
 
 
 def _part(same: list[Grid], configurator: Configurator) -> Part:

@@ -85,13 +85,13 @@ class Configurator:
             raise InputError(f"instance.{error}") from None
         components["policy"], about_visits = with_recorded_visits(components["policy"], instance)
         job = Job(
-            instance.network,
-            instance.network_in_full,
-            instance.parameters,
-            instance.recorded_supply,
-            seed,
-            instance.quantities + (components["variant"].quantities if has_variant else ()),
-            instance.processing_capacity,
+            network=instance.network,
+            network_in_full=instance.network_in_full,
+            parameters=instance.parameters,
+            recorded_supply=instance.recorded_supply,
+            seed=seed,
+            quantities=instance.quantities + (components["variant"].quantities if has_variant else ()),
+            processing_capacity=instance.processing_capacity,
             supply=law,
             **components,
         )

@@ -62,16 +62,16 @@ class InstanceCache:
         }
         parameters = {key: values[key] for key in INSTANCE_KEYS if key not in unused}
         return CheckedInstance(
-            source,
-            network,
-            in_full,
-            parameters,
-            source.recorded_supply(instance),
-            quantities_of(instance),
-            instance.processing_capacity,
-            {f"instance.{key}": value for key, value in values.items()},
-            frozenset(f"instance.{key}" for key in unused),
-            tuple(instance.warnings()),
+            source=source,
+            network=network,
+            network_in_full=in_full,
+            parameters=parameters,
+            recorded_supply=source.recorded_supply(instance),
+            quantities=quantities_of(instance),
+            processing_capacity=instance.processing_capacity,
+            values={f"instance.{key}": value for key, value in values.items()},
+            unused=frozenset(f"instance.{key}" for key in unused),
+            warnings=tuple(instance.warnings()),
         )
 
 
