@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from recycle.controls import Runs, adjusted_costs_of_traces, left_out, plant, sites, surprise_costs
+from recycle.controls import (
+    Runs,
+    adjusted_costs_of_traces,
+    left_out,
+    plant_surprises,
+    site_surprises,
+    surprise_costs,
+)
 from recycle.controls.shadow_prices import prices_of
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
@@ -78,21 +85,23 @@ def test_the_check_passes_before_any_fault_is_planted(crowded):
 
 
 def normal_shortfall(instance, runs, balance):
-    return plant.expected_excess(-balance, np.sqrt(((runs.amount * instance.loss_sd) ** 2).sum(axis=-1)))
+    return plant_surprises.expected_excess(
+        -balance, np.sqrt(((runs.amount * instance.loss_sd) ** 2).sum(axis=-1))
+    )
 
 
 @pytest.mark.parametrize(
     ("module", "name", "wrong"),
     [
-        pytest.param(plant, "_expected_shortfall", normal_shortfall, id="losses taken as normal"),
-        pytest.param(sites, "expected_first_stock", lambda own: own.mean_initial_stock, id="no cut"),
-        pytest.param(sites, "expected_overflow", lambda own, left: 0 * left, id="no overflow"),
+        pytest.param(plant_surprises, "_expected_shortfall", normal_shortfall, id="losses taken as normal"),
+        pytest.param(site_surprises, "expected_first_stock", lambda own: own.mean_initial_stock, id="no cut"),
+        pytest.param(site_surprises, "expected_overflow", lambda own, left: 0 * left, id="no overflow"),
         pytest.param(surprise_costs, "_share_collected", lambda runs: runs.amount > 0, id="hindsight"),
     ],
 )
 def test_a_control_with_a_wrong_mean_is_noticed(crowded, monkeypatch, module, name, wrong):
     monkeypatch.setattr(module, name, wrong)
-    assert largest_bias(*crowded, without=["supply" if module is plant else "losses"]) > LIMIT
+    assert largest_bias(*crowded, without=["supply" if module is plant_surprises else "losses"]) > LIMIT
 
 
 @pytest.mark.parametrize(("name", "factor"), [("supply_mean", 1.02), ("loss_mean", 1.03)])
@@ -109,11 +118,11 @@ def test_expected_overflow_and_first_stocks_agree_with_a_fine_grid_of_draws(seed
     instance = with_gaps(random_limits(rng, supply=law, container_periods=1.5, common_factor=0), rng)
     grid = np.tile((np.arange(6000)[:, None] + 0.5) / 6000, instance.size)
     left = rng.random((instance.periods, instance.size)) * np.minimum(instance.capacity, 20)
-    for period, found in enumerate(sites.expected_overflow(instance, left), 1):
+    for period, found in enumerate(site_surprises.expected_overflow(instance, left), 1):
         arrived = left[period - 1] + sample_supply(instance, grid, period)
         assert found == pytest.approx(np.maximum(arrived - instance.capacity, 0).mean(axis=0), abs=5e-3)
     drawn = _initial_stock(instance, grid).mean(axis=0)
-    assert sites.expected_first_stock(instance) == pytest.approx(drawn, abs=1e-4)
+    assert site_surprises.expected_first_stock(instance) == pytest.approx(drawn, abs=1e-4)
 
 
 def test_the_expected_shortfall_is_that_of_truncated_losses_and_not_of_normal_ones():
@@ -125,7 +134,7 @@ def test_the_expected_shortfall_is_that_of_truncated_losses_and_not_of_normal_on
     by_site = {"stock": 10 * each[..., None], "amount": 10 * each[..., None], "loss": 0 * each[..., None]}
     runs = Runs(0, "training", range(2000), np.zeros(2000), **by_period, **by_site)
     # Normal losses with the same deviation would give 0.123.
-    assert -plant.plant_surprises(instance, runs).bought.mean() == pytest.approx(1 / 8, abs=7e-4)
+    assert -plant_surprises.plant_surprises(instance, runs).bought.mean() == pytest.approx(1 / 8, abs=7e-4)
 
 
 class Doubled:
