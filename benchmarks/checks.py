@@ -1,7 +1,8 @@
 """What the store's checks add to a first run of a user's policy at 100 replications.
 
 The checks are the replication that is played twice, and the record of files. The policy wraps stm, and
-reads a file at each decision. Without checks is the same sweep with verify=false and the audit hook muted.
+reads a file at each decision. Without checks is the same sweep with verify=false and no audit hook.
+A hook cannot be removed, so each kind has a process of its own, and they take turns.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import io
 import statistics
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest.mock import patch
 
@@ -25,12 +27,12 @@ class FromFile:
         return Stm(gamma=float(Path(self.path).read_text())).decide(state, context)
 
 
-def seconds(file: Path, *, checked: bool, replications: int = 100) -> float:
+def seconds(file: Path, *, checked: bool, replications: int) -> float:
     config = {"policy": FromFile(str(file)), "replications": replications, "verify": checked}
-    muted = patch("recycle.sweep.identity.opened_files._watched_callers", lambda frame: [])
+    no_hook = patch("sys.addaudithook")
     with (
         tempfile.TemporaryDirectory() as output,
-        contextlib.nullcontext() if checked else muted,
+        contextlib.nullcontext() if checked else no_hook,
         contextlib.redirect_stdout(io.StringIO()),
         contextlib.redirect_stderr(io.StringIO()),
     ):
@@ -41,13 +43,24 @@ def seconds(file: Path, *, checked: bool, replications: int = 100) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--rounds", type=int, default=15)
     rounds = parser.parse_args().rounds
-    with tempfile.TemporaryDirectory() as folder:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1) as with_checks,
+        ProcessPoolExecutor(1) as without,
+    ):
         file = Path(folder, "gamma.txt")
         file.write_text("0.6")
-        seconds(file, checked=True, replications=3)  # Loads the compiled code.
-        pairs = [(seconds(file, checked=True), seconds(file, checked=False)) for _ in range(rounds)]
+
+        def pair(replications: int) -> tuple[float, float]:
+            return (
+                with_checks.submit(seconds, file, checked=True, replications=replications).result(),
+                without.submit(seconds, file, checked=False, replications=replications).result(),
+            )
+
+        pair(3)  # Loads the compiled code.
+        pairs = [pair(100) for _ in range(rounds)]
     checked, unchecked = map(statistics.median, zip(*pairs, strict=True))
     ratio = statistics.median(one / other for one, other in pairs)
     print(f"With the checks {checked:.2f} s, without {unchecked:.2f} s; the median ratio is {ratio:.3f}.")

@@ -14,6 +14,8 @@ if platform.machine() == "x86_64":
 import pytest
 
 from recycle._support.garbage import OBJECTS_PER_SEARCH
+from recycle.instances import load_instance
+from recycle.policies import Stm, run_replication
 from recycle.results import load_results
 from recycle.sweep import run_sweep
 from recycle.sweep.command import main
@@ -33,6 +35,11 @@ def pytest_collection_finish():
     # As in the package's own processes: Python would search all that the tests import again and again.
     gc.freeze()
     gc.set_threshold(OBJECTS_PER_SEARCH)
+
+
+def pytest_testnodeready():
+    # The solver is compiled here while the test processes collect, or else each of them would compile it.
+    run_replication(load_instance(periods=2), Stm(), 0)
 
 
 @pytest.fixture

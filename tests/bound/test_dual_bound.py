@@ -113,6 +113,7 @@ def test_both_bounds_together_are_those_of_separate_calls():
     assert separate["lower_bound"] != separate["dual_bound"]
 
 
+@pytest.mark.slow
 def test_it_is_near_stm_plus_where_the_plant_holds_one_and_a_half_loads():
     instance = load_instance("sachsen_anhalt", beta=1.5)
     cost = run_replication(instance, StmPlus()).total_cost

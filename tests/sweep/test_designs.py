@@ -163,6 +163,7 @@ class Slow:
         return Rule("volume").decide(state, context)
 
 
+@pytest.mark.slow
 def test_short_work_stays_in_this_process_and_a_long_replication_goes_to_ray(
     python_sweep, monkeypatch, capsys
 ):

@@ -86,6 +86,7 @@ def test_ray_talks_to_loopback_only_and_leaves_the_home_folder_alone(job, undist
     assert tables(job.folder) == undisturbed.tables
 
 
+@pytest.mark.slow
 def test_killing_the_driver_at_any_point_loses_and_doubles_nothing(job, undisturbed):
     points = [
         ("workers=2", lambda sweep: len(sweep.family) > 5),
@@ -122,6 +123,7 @@ def test_an_interrupt_saves_what_is_finished_and_says_how_to_continue(job, undis
     assert tables(job.folder) == undisturbed.tables
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced(job, undisturbed):
     with job.start("workers=1", "mlflow=false", slow=True) as sweep:
         sweep.until(job.workers)
@@ -218,6 +220,7 @@ def test_a_full_disk_loses_nothing_that_was_finished(job, undisturbed):
     assert tables(job.folder) == undisturbed.tables
 
 
+@pytest.mark.slow
 def test_two_sweeps_can_share_a_folder_at_the_same_time(job, undisturbed):
     with job.start("workers=0") as one, job.start("workers=0") as other:
         assert (one.finish(), other.finish()) == (0, 0), one.output + other.output

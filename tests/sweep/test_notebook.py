@@ -22,6 +22,7 @@ print(json.dumps({
 """
 
 
+@pytest.mark.slow
 def test_the_example_notebook_sweeps_on_ray_and_notices_the_edit(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     notebook = nbformat.read(NOTEBOOK, as_version=4)

@@ -3,12 +3,15 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pytest
+
 from recycle.results import load_results
 from tests.commands import run
 
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_the_documented_policy_is_tuned_on_ray_and_an_edit_reuses_nothing_stale(tmp_path):
     page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     example = shutil.copytree(ROOT / "examples" / "own_policy", tmp_path / "examples" / "own_policy")

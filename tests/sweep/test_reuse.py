@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
@@ -68,12 +69,16 @@ class Researcher:
     def write(self, surplus, helpers="", constructor="", before="", source=None):
         parts = {"helpers": textwrap.dedent(helpers), "constructor": constructor, "before": before}
         self.user.write("mine.py", POLICY.format(surplus=surplus, **parts))
-        self.user.write("policy/mine.yaml", f"_target_: mine.Mine\nsource: {source or 'null'}")
+        self._policy = {"_target_": "mine.Mine", "source": source}
 
-    def sweep(self, *arguments, same_process=False, load="default"):
+    def sweep(self, *arguments, same_process=False):
         if not same_process:
             self.user.forget()
-        results = self._sweep(self.user.flag, "policy=mine", "instance.periods=4", *arguments, load=load)
+        # Not from a YAML file, for which Hydra would take most of these tests' time.
+        given = {
+            each.key_or_group: each.value() for each in OverridesParser.create().parse_overrides(arguments)
+        }
+        results = self._sweep({"policy": self._policy, "instance.periods": 4} | given)
         text = "".join(self._capfd.readouterr())
         computed = int(text.lower().partition("computed ")[2].partition(" ")[0] or 0)
         if results is None:
@@ -82,9 +87,10 @@ class Researcher:
 
 
 @pytest.fixture
-def me(user, sweep, capfd, monkeypatch):
+def me(user, python_sweep, capfd, monkeypatch):
     monkeypatch.chdir(user.path)
-    return Researcher(user, sweep, capfd)
+    monkeypatch.syspath_prepend(user.path)
+    return Researcher(user, python_sweep, capfd)
 
 
 def save_text(name):
@@ -143,7 +149,7 @@ FILES = {
     "named file, opened by C code": (
         "a.pq",
         save_parquet("a.pq"),
-        {"surplus": "unseen(self.source[0])", "helpers": READ_PARQUET, "source": "[a.pq]"},
+        {"surplus": "unseen(self.source[0])", "helpers": READ_PARQUET, "source": ["a.pq"]},
     ),
     "named folder, opened by C code": (
         "model",
@@ -198,7 +204,7 @@ def test_a_newer_checkpoint_is_noticed_even_where_the_replay_agrees(me):
     Path("1.ckpt").write_text("0.5")
     me.sweep()
     Path("2.ckpt").write_text("0.50")
-    assert "Computing mine again: the stored results did not read 2.ckpt." in me.sweep().text
+    assert "Computing Mine again: the stored results did not read 2.ckpt." in me.sweep().text
 
 
 def test_a_stale_cache_is_named_and_its_results_are_not_trusted_later(me):
@@ -207,7 +213,7 @@ def test_a_stale_cache_is_named_and_its_results_are_not_trusted_later(me):
     me.sweep()
     Path("a").write_text("1.5")
     (warning,) = me.sweep(same_process=True).warnings
-    assert warning.startswith("mine may not have used the present a,")
+    assert warning.startswith("Mine may not have used the present a,")
     assert "restart Python" in warning
     assert me.sweep("verify=false").costs == costs_with(1.5)
 
@@ -235,7 +241,7 @@ def test_after_a_change_during_the_sweep_all_replications_have_the_new_content(m
     Path("a").write_text("0.1")
     run = me.sweep()
     assert (run.costs, run.warnings) == (costs_with(decision / 4), [])
-    assert "Computing mine again: a has changed since it was read." in run.text
+    assert "Computing Mine again: a has changed since it was read." in run.text
 
 
 def test_what_was_stored_before_a_change_is_free_of_the_new_content(me, tmp_path):
@@ -244,11 +250,7 @@ def test_what_was_stored_before_a_change_is_free_of_the_new_content(me, tmp_path
     me.sweep("verify=false")
     Path("a").write_text("0.1")
     me.user.forget()
-    sys.path.insert(0, str(me.user.path))
-    try:
-        counter = __import__("mine").decisions()
-    finally:
-        sys.path.pop(0)
+    counter = __import__("mine").decisions()
     while next(counter) < 6:
         pass
     run = me.sweep("verify=false", same_process=True)
@@ -258,7 +260,7 @@ def test_what_was_stored_before_a_change_is_free_of_the_new_content(me, tmp_path
 def test_a_file_that_keeps_changing_is_named_and_nothing_of_it_is_reused(me):
     me.write("number('a')", **editing("range(0, 99, 3)"))
     Path("a").write_text("0.1")
-    assert me.sweep().warnings[0].startswith("mine may not have used the present a,")
+    assert me.sweep().warnings[0].startswith("Mine may not have used the present a,")
     assert me.sweep("verify=false").computed >= 3
 
 
@@ -295,7 +297,7 @@ def test_a_replay_notices_what_no_key_and_no_hook_sees(me, monkeypatch, more):
     assert me.sweep("verify=false", *more).costs == costs_with(0.5)
     run = me.sweep("replications=5", *more)
     assert (run.costs, run.warnings) == (costs_with(1.5, 5), [])
-    assert "Computing mine again: a replay does not give the stored numbers." in run.text
+    assert "Computing Mine again: a replay does not give the stored numbers." in run.text
     monkeypatch.setenv("SURPLUS", "0.5")
     run = me.sweep(*more)
     assert (run.computed, run.costs) == (0, costs_with(0.5))
@@ -342,7 +344,7 @@ def test_code_that_does_not_repeat_is_named_and_its_runs_are_kept_apart(me, tmp_
     me.write(**policy)
     first = me.sweep()
     (warning,) = first.warnings
-    assert warning.startswith("mine does not repeat")
+    assert warning.startswith("Mine does not repeat")
     assert "context.rng" in warning
     assert f"warning: {warning}" in first.text
     stored = batches(tmp_path)
@@ -353,7 +355,7 @@ def test_code_that_does_not_repeat_is_named_and_its_runs_are_kept_apart(me, tmp_
 def test_the_report_names_code_that_does_not_repeat(me, tmp_path):
     me.write("random.random()")
     me.sweep("report=true")
-    assert "mine does not repeat" in (tmp_path / "default/report.html").read_text("utf-8")
+    assert "Mine does not repeat" in (tmp_path / "default/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -378,7 +380,7 @@ def test_changed_code_computes_again_and_says_what_would_adopt_the_results(me):
     me.write("1 / 2 + 0 * state.period")
     run = me.sweep("+grid={instance.beta:[2,3]}")
     (line,) = [line for line in run.text.splitlines() if "again" in line]
-    assert line.startswith("Computing mine again: the code of mine")
+    assert line.startswith("Computing Mine again: the code of Mine")
     assert line.endswith("reuse=verified would adopt the stored results after a replay.")
     assert run.computed == 6
 
@@ -412,7 +414,7 @@ def test_shards_of_a_users_policy_find_each_others_series(me, monkeypatch):
     for surplus in (0.5, 1.5):
         monkeypatch.setenv("SURPLUS", str(surplus))
         for index in range(3):
-            assert me.sweep("shard.count=3", f"shard.index={index}", load=None).computed == 1
+            assert me.sweep("shard.count=3", f"shard.index={index}").computed == 1
         run = me.sweep()
         assert (run.computed, run.costs) == (0, costs_with(surplus))
 
@@ -477,6 +479,7 @@ def test_two_policies_that_differ_only_in_what_cannot_be_read_share_no_results(p
 def test_files_count_and_replays_run_on_ray_too(me):
     me.write("load()", helpers="load = functools.cache(lambda: number('a'))")
     Path("a").write_text("0.5")
+    me.user.write("policy/mine.yaml", "_target_: mine.Mine\nsource: null")
     command = "recycle.sweep", me.user.flag, "policy=mine", "instance.periods=4", "replications=3"
     output = run_command(*command, "workers=2", "report=false", "mlflow=false", "output_dir=..")
     assert "warning" not in output

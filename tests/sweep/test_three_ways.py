@@ -47,7 +47,7 @@ def random_study(rng):
     return grid, keys
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 def test_all_ways_in_agree_with_each_other_and_with_run_replication(seed, sweep, python_sweep, tmp_path):
     grid, keys = random_study(np.random.default_rng(seed))
     typed = [f"{key}={value}" for key, value in keys.items()]

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import stat
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -82,8 +83,17 @@ def hash_of(path: str) -> str:
         if Path(path).is_dir():
             listing = [(os.path.relpath(file, path), hash_of(file)) for file in _files_under(path)]
             return hashlib.sha256(ascii(listing).encode()).hexdigest()[:24]
-        return _file_hash(Path(path).absolute()) if Path(path).is_file() else ABSENT
     except OSError:
+        return ABSENT
+    return hash_of_file(str(Path(path).absolute()))
+
+
+def hash_of_file(whole_path: str) -> str:
+    """Anything but an ordinary file that can be read is ``ABSENT``."""
+    try:
+        status = os.stat(whole_path)  # noqa: PTH116
+        return _content(whole_path, status) if stat.S_ISREG(status.st_mode) else ABSENT
+    except (OSError, ValueError):
         return ABSENT
 
 
@@ -102,18 +112,17 @@ def named_paths(value: Any) -> Iterator[str]:
             yield os.path.normpath(path)
 
 
-def _file_hash(file: Path) -> str:
-    status = file.stat()
+def _content(file: str, status: os.stat_result) -> str:
     if status.st_size > LARGEST_HASHED_BYTES:
         return f"{status.st_size} bytes at {status.st_mtime_ns}"
     stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    if (known := _known.get(str(file))) and known[0] == stamp:
+    if (known := _known.get(file)) and known[0] == stamp:
         return known[1]
     is_settled = time.time() - status.st_ctime > _CLOCK_TICK_SECONDS
-    with file.open("rb") as stream:
+    with Path(file).open("rb") as stream:
         content = hashlib.file_digest(stream, "sha256").hexdigest()[:24]
     if is_settled:
-        _known[str(file)] = stamp, content
+        _known[file] = stamp, content
     return content
 
 

@@ -13,13 +13,13 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import lru_cache
 from types import CodeType, FrameType
 from typing import Any
 from urllib.parse import unquote, urlparse
 
 from recycle._support.paths import PACKAGE
-from recycle.sweep.identity.file_hashes import ABSENT, FileHashes, hash_of
+from recycle.sweep.identity.file_hashes import ABSENT, FileHashes, hash_of, hash_of_file
 from recycle.sweep.identity.libraries import is_library_folder
 
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", sysconfig.get_path("stdlib") + os.sep, f"{PACKAGE}{os.sep}")
@@ -46,7 +46,8 @@ class _Function:
 
 
 _watched: dict[int, _Function] = {}
-_written: set[Path] = set()
+_written: set[str] = set()
+"""Whole paths. They are text, since a Path is slow to make and the hook may run at every decision."""
 _batches: list[FileUse] = []
 _in_hook = threading.local()
 
@@ -76,7 +77,7 @@ def recording(functions: Iterable[CodeType]) -> Iterator[FileUse]:
                 del read[path]
             else:
                 use.earlier.note(path, content)
-    use.opened.written |= {path for path in use.earlier.read if Path(path).absolute() in _written}
+    use.opened.written |= {path for path in use.earlier.read if os.path.abspath(path) in _written}  # noqa: PTH100
     use.opened.finish()
     use.earlier.finish()
 
@@ -118,22 +119,22 @@ def _note(event: str, arguments: tuple[Any, ...], callers: list[_Function]) -> N
         # A module that is imported by a computed name counts as a file.
         path = importlib.util.source_from_cache(path)
     path = os.path.normpath(path)
-    if _is_part_of_the_installation(path):
+    whole = os.path.abspath(path)  # noqa: PTH100
+    if _is_part_of_the_installation(whole):
         return
     if is_written:
         # Only within a replication. Between sweeps, a user may call a method that saves a retrained model.
         for use in _batches:
-            _written.add(Path(path).absolute())
+            _written.add(whole)
             use.opened.written.add(path)
-    elif Path(path).absolute() not in _written and Path(path).is_file():
-        content = hash_of(path)
+    elif whole not in _written and (content := hash_of_file(whole)) != ABSENT:
         for function in callers:
             function.read[path] = content
         for use in _batches:
             use.opened.note(path, content)
 
 
-def _is_part_of_the_installation(path: str) -> bool:
-    whole = str(Path(path).absolute())
+@lru_cache
+def _is_part_of_the_installation(whole: str) -> bool:
     is_system = whole.startswith(_SYSTEM_FOLDERS) and not whole.startswith("/dev/shm/")
     return is_system or is_library_folder(whole)
