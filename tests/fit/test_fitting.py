@@ -46,6 +46,15 @@ def test_every_layout_gives_the_same_fit(fit, history, options):
     np.testing.assert_equal((found.values, found.coordinates), (expected.values, expected.coordinates))
 
 
+def test_a_column_of_remarks_is_no_site_and_other_text_is_named(fit):
+    rows = "2024-01,10,4,checked\n2024-02,14,,\n2024-03,12,8,late\n2024-04,20,6,\n"
+    places = "name,lat,lon\nB,53.7,-1.6\nA,53.8,-1.5\n"
+    found = fit(f"Month,A,B,Remarks\n{rows}", "--sites", "places.csv", places=places)
+    np.testing.assert_equal(found.values, fit(WIDE).values)
+    with pytest.raises(InputError, match="take out 'Driver', which holds only text"):
+        fit(f"Month,A,B,Driver\n{rows}", "--sites", "places.csv")
+
+
 def test_a_blank_is_unknown_unless_it_is_said_to_be_zero(fit):
     assert "--blank zero makes the supply about 10% lower" in told(fit(WIDE.replace("4,,8,6", "8,,10,12")))
     assert fit(WIDE, "--blank", "zero").values["supply_mean"][1] == pytest.approx(4.5 / WEEKS)

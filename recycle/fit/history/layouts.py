@@ -30,6 +30,7 @@ DATE = (
     *("collection time", "collected at", "pickup date", "timestamp", "date time", "measured at", "time"),
 )
 TIME = ("time", "collection time", "time of day", "uhrzeit")
+REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "bemerkung", "bemerkungen")
 UNIT = ("unit", "units", "uom", "einheit")
 _NO_AMOUNTS = (*LATITUDE, *LONGITUDE, *EASTING, *NORTHING, *NORTH_FIRST, *EAST_FIRST, *UNIT, *YEAR, *MONTH)
 
@@ -94,9 +95,7 @@ def find_layout(table: Table, names: list[int], options: Options, findings: Find
     times = _times(table, date, clock)
     if not names:
         other = (date, clock, table.find(*YEAR), table.find(*MONTH), table.find(*DAY))
-        sites = [
-            c for c, label in enumerate(table.header) if label and c not in other and not is_total(label)
-        ]
+        sites = [c for c, label in enumerate(table.header) if c not in other and _may_be_a_site(label)]
         findings.used.append(f"{table.path.name} has a row per date, and a column for each of its sites.")
         return Layout([], sites, [None] * len(sites), date, dates, times)
 
@@ -106,6 +105,10 @@ def find_layout(table: Table, names: list[int], options: Options, findings: Find
     parts = [f"{what} in {shown(table.header[column])}" for what, column in roles if column is not None]
     findings.used.append(f"{table.path.name} has {', '.join(parts)}.")
     return Layout(names, [amount], [loss], date, dates, times)
+
+
+def _may_be_a_site(label: str) -> bool:
+    return bool(label) and not is_total(label) and label_key(label) not in REMARKS
 
 
 def _times(table: Table, date: int, clock: int | None) -> list[float | None]:

@@ -227,8 +227,13 @@ def _warn_of_large_columns(table: Table, layout: Layout, amounts: Floats, findin
 def _check_column_per_site(table: Table, layout: Layout, amounts: Floats, unreadable: Unreadable) -> None:
     """Without a column of names, a column of text most likely is one."""
     with_text = {column for _, column in unreadable}
-    only_text = any(
-        np.isnan(own).all() for own, c in zip(amounts.T, layout.amounts, strict=True) if c in with_text
-    )
+    only_text = [
+        shown(table.header[column])
+        for own, column in zip(amounts.T, layout.amounts, strict=True)
+        if column in with_text and np.isnan(own).all()
+    ]
     if only_text or table.find(*LATITUDE, "amount") is not None:
-        table.require(*NAME, advice="; name the sites' column with --name-column")
+        advice = "; name the sites' column with --name-column"
+        if only_text:
+            advice += f" or, if each site has a column, take out {only_text[0]}, which holds only text"
+        table.require(*NAME, advice=advice)
