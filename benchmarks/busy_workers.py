@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -72,15 +73,17 @@ def measure(workers: int, folder: Path) -> str:
             time.sleep(0.5)
         time.sleep(SETTLING_SECONDS)
         first = counts()
-        time.sleep(WINDOW_SECONDS)
+        machine = psutil.cpu_percent(WINDOW_SECONDS)
         seconds, sleeps, batches, processor = (b - a for a, b in zip(first, counts(), strict=True))
         memory = sum(each.memory_full_info().pss for each in [sweep, *sweep.children(recursive=True)])
     finally:
-        sweep.terminate()
+        with suppress(psutil.NoSuchProcess):
+            sweep.terminate()
         sweep.wait()
     return (
         f"{sleeps * SLEEP_SECONDS / (workers * seconds):.1%} busy, {memory / 1e9:.1f} GB; the driver takes "
-        f"{processor / seconds:.0%} of a core, {1000 * processor / batches:.1f} ms a batch"
+        f"{processor / seconds:.0%} of a core, {1000 * processor / batches:.1f} ms a batch; "
+        f"the machine's cores are {machine:.0f}% used"
     )
 
 

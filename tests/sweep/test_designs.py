@@ -151,6 +151,7 @@ def test_a_replication_that_cannot_fit_in_memory_is_refused(refusal, monkeypatch
     monkeypatch.setattr(memory, "usable_memory", lambda: 5e9)
     assert "lower policy.scenarios (1000) or policy.horizon (100)" in refusal(*large, "instance.periods=101")
     assert refusal(*large, "workers=2").endswith("or set workers=1")
+    assert refusal("policy=volume", "workers=30", "replications=30").endswith("can have; set workers=26")
 
 
 class Slow:

@@ -12,7 +12,8 @@ BYTES_PER_LOOKAHEAD_CELL = {"native": 160, "mip": 1000}
 BYTES_PER_TRACE_CELL = 150
 """For each period and supplier of a replication."""
 BYTES_PER_ARC = 32
-BYTES_PER_PROCESS = 250e6
+BYTES_PER_PROCESS = 150e6
+"""A Ray worker with its runner. Measured: 130 MB with a rule, and 170 MB with ``stm``."""
 USABLE_SHARE = 0.8
 """Of the memory. The rest is for the driver, Ray, MLflow and the system."""
 
@@ -33,9 +34,10 @@ def check_memory(jobs: list[Job], config: SweepConfig) -> None:
     size = f"one replication needs about {each / 1e9:,.1f} GB for {len(job.network.suppliers):,} suppliers"
     if each > available:
         raise InputError(f"{size}, and workers can have {available / 1e9:,.1f} GB; lower {keys}")
+    smaller = f"lower {keys}, or " if parts[keys] > BYTES_PER_PROCESS else ""
     raise InputError(
         f"{size}, which for {counted(workers, 'worker')} is more than the {available / 1e9:,.1f} GB that "
-        f"they can have; lower {keys}, or set workers={int(available // each)}"
+        f"they can have; {smaller}set workers={int(available // each)}"
     )
 
 
