@@ -19,6 +19,7 @@ from install import ROOT, variables_like_pips
 TEST_TOOLS = ("psutil", "pytest", "pytest-timeout", "pytest-xdist")
 RELEASED = "tests/released/test_numbers.py::test_a_released_study_keeps_its_ids_and_numbers"
 TESTS = (
+    *("-m", "not servers"),
     "tests/test_compiler.py",
     "tests/test_public_interfaces.py",
     "tests/lookahead",

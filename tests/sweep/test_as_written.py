@@ -251,6 +251,7 @@ def rerun(folder, monkeypatch, *more):
     main()
 
 
+@pytest.mark.slow
 def test_a_saved_sweep_runs_again_wherever_its_folder_is(sweep, user, tmp_path, monkeypatch, capsys):
     user.write("experiment/mine.yaml", "grid: {policy: [volume, quality]}")
     first = sweep(user.flag, "-m", "+experiment=mine", "instance.beta=1,2", load="mine")

@@ -109,7 +109,9 @@ def test_killing_the_driver_at_any_point_loses_and_doubles_nothing(job, undistur
     assert active_runs(job.root) == undisturbed.runs
 
 
-@pytest.mark.parametrize(("number", "workers"), [(signal.SIGINT, 1), (signal.SIGTERM, 0)])
+@pytest.mark.parametrize(
+    ("number", "workers"), [pytest.param(signal.SIGINT, 1, marks=pytest.mark.slow), (signal.SIGTERM, 0)]
+)
 def test_an_interrupt_saves_what_is_finished_and_says_how_to_continue(job, undisturbed, number, workers):
     with job.start(f"workers={workers}", "mlflow=false", slow=True) as sweep:
         sweep.until(job.workers)
@@ -173,7 +175,8 @@ def _simulating(process):
 
 
 @pytest.mark.parametrize(
-    ("fault", "timeout", "status"), [("raise", "null", 1), ("die", 600, -signal.SIGKILL)]
+    ("fault", "timeout", "status"),
+    [("raise", "null", 1), pytest.param("die", 600, -signal.SIGKILL, marks=pytest.mark.slow)],
 )
 def test_a_broken_policy_fails_alone_and_its_command_reproduces_it(tmp_path, fault, timeout, status):
     arguments = "policy=probe", f"+grid={{policy.fault:[none,{fault}]}}", "replications=12", "retries=1"
@@ -203,6 +206,7 @@ def test_a_broken_policy_fails_alone_and_its_command_reproduces_it(tmp_path, fau
     assert ("the probe broke" in run(*command, cwd=tmp_path, status=status)) == (fault == "raise")
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing_that_was_finished(job, undisturbed):
     def limit():
         # Writes past this size fail as on a full disk. Batches without supplier traces stay below it.

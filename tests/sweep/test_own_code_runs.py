@@ -60,7 +60,7 @@ def test_on_ray_processes_work_every_print_arrives_and_a_crash_fails_alone(tmp_p
     assert re.search(r"habit=crash failed.*Segmentation fault", output)
 
 
-@pytest.mark.parametrize("workers", [0, 1])
+@pytest.mark.parametrize("workers", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_timeout_ends_code_that_is_stuck_in_c_and_the_others_finish(tmp_path, workers):
     arguments = *SMALL, *QUIET, "+grid={policy.habit:[stuck,none]}", "replications=3", "timeout=3"
     output = run("recycle.sweep", *arguments, f"workers={workers}", cwd=tmp_path, status=1)

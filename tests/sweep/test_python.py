@@ -200,6 +200,7 @@ class Mine:
 """
 
 
+@pytest.mark.slow
 def test_a_scripts_code_runs_on_ray_and_its_process_stays_as_it_was(user):
     user.write("script.py", SCRIPT)
     user.write("modules/rotating.py", ROTATING)

@@ -476,6 +476,7 @@ def test_two_policies_that_differ_only_in_what_cannot_be_read_share_no_results(p
     assert results.replications["total_cost"].tolist() == costs_with(0.5) + costs_with(1.5)
 
 
+@pytest.mark.slow
 def test_files_count_and_replays_run_on_ray_too(me):
     me.write("load()", helpers="load = functools.cache(lambda: number('a'))")
     Path("a").write_text("0.5")
