@@ -83,9 +83,9 @@ def hash_of(path: str) -> str:
         if Path(path).is_dir():
             listing = [(os.path.relpath(file, path), hash_of(file)) for file in _files_under(path)]
             return hashlib.sha256(ascii(listing).encode()).hexdigest()[:24]
+        return hash_of_file(str(Path(path).absolute()))
     except OSError:
         return ABSENT
-    return hash_of_file(str(Path(path).absolute()))
 
 
 def hash_of_file(whole_path: str) -> str:
