@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
+from recycle.sweep.config.overrides import parse
 from tests.commands import batches
 from tests.commands import run as run_command
 
@@ -75,9 +75,7 @@ class Researcher:
         if not same_process:
             self.user.forget()
         # Not from a YAML file, for which Hydra would take most of these tests' time.
-        given = {
-            each.key_or_group: each.value() for each in OverridesParser.create().parse_overrides(arguments)
-        }
+        given = {each.key_or_group: each.value() for each in parse(list(arguments))}
         results = self._sweep({"policy": self._policy, "instance.periods": 4} | given)
         text = "".join(self._capfd.readouterr())
         computed = int(text.lower().partition("computed ")[2].partition(" ")[0] or 0)
