@@ -1,15 +1,26 @@
-"""Where the runs go, and how a user opens them."""
+"""Where a sweep's runs go, how they are told from other sweeps', and whether they are up to date.
 
+Nothing here imports MLflow, so the sweep's own process can use it.
+"""
+
+import hashlib
+import json
 import os
 import re
 import shlex
+import socket
 import subprocess
 import sys
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from filelock import FileLock
 
+from recycle._support.files import write_atomically
+from recycle._support.paths import PACKAGE
 from recycle.errors import InputError
 
 ARTIFACTS = "_artifacts"
@@ -104,3 +115,92 @@ def _sqlite_file(uri: str) -> Path:
     from sqlalchemy import make_url
 
     return Path(make_url(uri).database)
+
+
+ID_FORMAT = 1
+
+
+def owner(backend: Backend, sweep: str) -> str:
+    """The mark on each of the sweep's runs."""
+    if backend.is_own:
+        return sweep
+    return f"{_output_dir_id(backend.root / '.mlflow')}/{sweep}"
+
+
+def _output_dir_id(folder: Path) -> str:
+    """A random id that an ``output_dir`` keeps when it is moved. A copy gets one of its own."""
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / "id.json"
+    here = {"path": str(folder), "host": socket.gethostname(), "inode": folder.stat().st_ino}
+    with FileLock(folder / "id.lock"):
+        found = uuid.uuid4().hex
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            before = json.loads(path.read_bytes())
+            left_behind = before["path"] != here["path"] and Path(before["path"]).exists()
+            # The nodes of a cluster see one folder under the same inode.
+            if before["inode"] == here["inode"] or (before["host"] == here["host"] and not left_behind):
+                found = before["id"]
+        write_atomically(path, json.dumps({"format": ID_FORMAT, "id": found} | here))
+    return found
+
+
+CHECKSUMS_FORMAT = 1
+_LOGGED_FILES = (
+    "sweep.json",
+    "timings.csv",
+    "summary.parquet",
+    "comparisons.parquet",
+    "replications.parquet",
+    "traces.parquet",
+    "tuning.parquet",
+)
+_LOGGING_CODE = ("tracking", "analysis")
+
+
+def record_checksums(backend: Backend, folder: Path, experiment: str, link: str) -> None:
+    """Note that the database mirrors this folder, and that ``link`` opens its runs."""
+    if backend.is_own:
+        stored = {
+            "format": CHECKSUMS_FORMAT,
+            "folder": _folder_checksum(backend, folder, experiment),
+            "database": _database_checksum(backend),
+            "link": link,
+        }
+        write_atomically(_checksums_file(backend, folder), json.dumps(stored))
+
+
+def link_if_unchanged(backend: Backend, folder: Path, experiment: str) -> str | None:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        stored = json.loads(_checksums_file(backend, folder).read_bytes())
+        if (
+            backend.is_own
+            and stored["format"] == CHECKSUMS_FORMAT
+            and stored["folder"] == _folder_checksum(backend, folder, experiment)
+            and stored["database"] == _database_checksum(backend)
+        ):
+            return stored["link"]
+    return None
+
+
+def _checksums_file(backend: Backend, folder: Path) -> Path:
+    return backend.root / ".mlflow" / "logged" / f"{folder.name}.json"
+
+
+def _folder_checksum(backend: Backend, folder: Path, experiment: str) -> list[str | bool]:
+    """All that decides a sweep's runs: its files, their place and the code that logs them."""
+    code = sorted(path for name in _LOGGING_CODE for path in (PACKAGE / name).rglob("*.py"))
+    files = _checksum([*(folder / name for name in _LOGGED_FILES), *code])
+    return [str(folder), experiment, backend.artifact_folder(experiment).is_dir(), files]
+
+
+def _database_checksum(backend: Backend) -> str:
+    # Somebody may have turned on SQLite's write-ahead log, which holds the latest changes.
+    return _checksum([backend.root / "mlflow.db", backend.root / "mlflow.db-wal"])
+
+
+def _checksum(paths: Iterable[Path]) -> str:
+    total = hashlib.sha256()
+    for path in paths:
+        with suppress(FileNotFoundError), path.open("rb") as file:
+            total.update(hashlib.file_digest(file, "sha256").digest())
+    return total.hexdigest()

@@ -1,18 +1,23 @@
-"""What each configuration's MLflow run holds."""
+"""What each configuration's MLflow run holds: its name, parameters, tags, metrics and files."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import yaml
 
 from recycle.analysis.column_names import ADJUSTED_COST, CHOSEN
 from recycle.analysis.display import is_missing, label, money, part_rows, short, text, verdict
 from recycle.analysis.manifest import PartEntry
 from recycle.analysis.sweep_folder import SweepFolder
-from recycle.tracking.row_groups import RowsByConfiguration
 from recycle.tracking.tags import ESTIMATE
 
 # MLflow's limits, in characters.
@@ -162,3 +167,77 @@ def safe_name(name: str) -> str:
     """MLflow takes few signs in the name of a metric or parameter, and nothing like a path's ``..``."""
     plain = re.sub(r"[^\w./ -]", "_", name[:_LONGEST_NAME])
     return "/".join(piece.lstrip(".") or "_" for piece in plain.split("/"))
+
+
+class RowsByConfiguration:
+    def __init__(self, path: Path) -> None:
+        self._file = pq.ParquetFile(path, page_checksum_verification=True)
+        self.schema = self._file.schema_arrow
+        self._groups: dict[str, list[int]] = {}
+        """The row groups in which each configuration has rows."""
+        column = self.schema.get_field_index("config_id")
+        for group in range(self._file.num_row_groups if self._file.metadata.num_rows else 0):
+            for config_id in self._config_ids(group, column):
+                self._groups.setdefault(config_id, []).append(group)
+        self._held: tuple[int, pa.Table, dict[str, np.ndarray]] | None = None
+
+    def __contains__(self, config_id: str) -> bool:
+        return config_id in self._groups
+
+    def chunks(self, config_id: str) -> Iterator[pa.Table]:
+        for group in self._groups.get(config_id, []):
+            if self._held is None or self._held[0] != group:
+                table = self._file.read_row_group(group, use_threads=False)
+                self._held = group, table, _places(table["config_id"])
+            _, table, places = self._held
+            yield table if len(places) == 1 else table.take(places[config_id])
+
+    def _config_ids(self, group: int, column: int) -> list[str]:
+        statistics = self._file.metadata.row_group(group).column(column).statistics
+        if statistics is not None and statistics.has_min_max and statistics.min == statistics.max:
+            return [statistics.min]
+        return pc.unique(self._file.read_row_group(group, ["config_id"])["config_id"]).to_pylist()
+
+
+def _places(config_ids: pa.ChunkedArray) -> dict[str, np.ndarray]:
+    """The numbers of each configuration's rows."""
+    encoded = config_ids.combine_chunks().dictionary_encode()
+    codes = encoded.indices.to_numpy()
+    ends = np.cumsum(np.bincount(codes, minlength=len(encoded.dictionary)))
+    places = np.split(np.argsort(codes, kind="stable"), ends)
+    return dict(zip(encoded.dictionary.to_pylist(), places, strict=False))
+
+
+_SHARED_FILES = ("config.yaml", "provenance.json")
+# The C library is several times quicker, but not every build of PyYAML has it.
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+
+class Artifacts:
+    def __init__(self, results: SweepFolder) -> None:
+        self._manifest = results.manifest
+        names = ["replications", "tuning", "periods"]
+        if results.manifest.supplier_traces:
+            names.append("suppliers")
+        self._tables = {name: RowsByConfiguration(results.folder / f"{name}.parquet") for name in names}
+        self._shared = {name: (results.folder / name).read_bytes() for name in _SHARED_FILES}
+
+    def write(self, config_id: str, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, rows in self._tables.items():
+            if config_id in rows:
+                _write_table(folder / f"{name}.parquet", rows, config_id)
+        values = self._manifest.configurations[config_id].values
+        settings = yaml.dump(values, Dumper=_DUMPER, sort_keys=False)
+        (folder / "configuration.yaml").write_text(settings, encoding="utf-8")
+        for name, content in self._shared.items():
+            (folder / name).write_bytes(content)
+
+
+def _write_table(path: Path, rows: RowsByConfiguration, config_id: str) -> None:
+    repeated = [field.name for field in rows.schema if field.type != pa.float64()]
+    with pq.ParquetWriter(
+        path, rows.schema, compression="zstd", use_dictionary=repeated, write_page_checksum=True
+    ) as writer:
+        for chunk in rows.chunks(config_id):
+            writer.write_table(chunk)

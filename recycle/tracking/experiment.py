@@ -1,7 +1,10 @@
-"""A sweep's share of an MLflow experiment."""
+"""Opens MLflow's database or server, and a sweep's share of one experiment there."""
 
+import sqlite3
+import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import chdir, closing
 from http import HTTPStatus
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -11,9 +14,9 @@ from mlflow import MlflowClient
 from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
 
+from recycle._support.files import write_atomically
 from recycle.tracking import tags
-from recycle.tracking.backend import ARTIFACTS, Backend
-from recycle.tracking.owner import owner
+from recycle.tracking.backend import ARTIFACTS, Backend, owner, sqlite_uri
 
 # A page of runs is held in memory with all their parameters.
 RUNS_PER_PAGE = 500
@@ -189,3 +192,29 @@ def milliseconds() -> int:
 def _has_users_note(experiment_tags: dict[str, str]) -> bool:
     note = experiment_tags.get(tags.NOTE)
     return note is not None and tags.digest(note) != tags.read(experiment_tags, tags.OUR_NOTE)
+
+
+def connect(backend: Backend) -> MlflowClient:
+    if backend.is_server:
+        return MlflowClient(backend.uri)
+    with backend.lock():
+        if backend.file and backend.file.exists():
+            _check_readable(backend.file)
+        elif backend.file:
+            _create(backend.file)
+        return MlflowClient(backend.uri)
+
+
+def _check_readable(database: Path) -> None:
+    """MLflow would try a damaged file again and again for minutes."""
+    with closing(sqlite3.connect(database, timeout=60)) as connection:
+        connection.execute("SELECT count(*) FROM sqlite_master")
+
+
+def _create(database: Path) -> None:
+    """It is built aside, since MLflow cannot open a database whose creation was cut short."""
+    # MLflow's own experiment "Default" keeps its artifacts under the working directory of this moment.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, chdir(database.parent):
+        empty = Path(folder) / "mlflow.db"
+        MlflowClient(sqlite_uri(empty)).search_experiments()
+        write_atomically(database, empty.read_bytes())

@@ -13,8 +13,7 @@ import yaml
 
 from recycle._support.children import same_imports
 from recycle._support.console import warn
-from recycle.tracking import checksums
-from recycle.tracking.backend import Backend
+from recycle.tracking.backend import Backend, link_if_unchanged
 
 if TYPE_CHECKING:
     from recycle.analysis.sweep_folder import SweepFolder
@@ -108,7 +107,7 @@ class Tracker:
     def mirror(self, results: "SweepFolder") -> None:
         """Begin to log the published folder. Hold the folder's lock until ``wait`` returns."""
         folder = results.folder.resolve()
-        self._link = checksums.link_if_unchanged(self._backend, folder, self._experiment)
+        self._link = link_if_unchanged(self._backend, folder, self._experiment)
         if self._link is None:
             self.start()
             self._send("mirror", folder=folder)

@@ -17,8 +17,7 @@ from typing import Any, NoReturn
 
 from recycle._support.garbage import importing
 from recycle._support.words import counted
-from recycle.tracking import checksums
-from recycle.tracking.backend import Backend
+from recycle.tracking.backend import Backend, record_checksums
 
 # While the workers simulate, runs are added no faster than this, which leaves them the processor.
 SECONDS_BETWEEN_LIVE_RUNS = 0.25
@@ -94,9 +93,9 @@ class Writer:
     def _connect(self) -> Any:
         if self._experiment is None:
             with importing():
-                from recycle.tracking import database, experiment, mirror  # noqa: F401
+                from recycle.tracking import experiment, mirror  # noqa: F401
 
-                client = database.connect(self._backend)
+                client = experiment.connect(self._backend)
             self._experiment = experiment.Experiment(
                 client, self._backend, self._sweep, self._experiment_name
             )
@@ -106,7 +105,7 @@ class Writer:
         if self._live_failed:
             return
         try:
-            from recycle.tracking.live import Live
+            from recycle.tracking.mirror import Live
 
             experiment = self._connect()
             with self._backend.lock():
@@ -127,7 +126,7 @@ class Writer:
             with self._backend.lock():
                 self._has_written = True
                 link = mirror.log(self._check_stop)
-                checksums.record(self._backend, Path(folder), experiment.name, link)
+                record_checksums(self._backend, Path(folder), experiment.name, link)
         except Exception as error:
             return {"error": str(error) or type(error).__name__}
         if not experiment.newly_outdated:

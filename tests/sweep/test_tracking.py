@@ -22,13 +22,10 @@ from recycle.policies import Rule
 from recycle.results import load_results
 from recycle.tracking import tags
 from recycle.tracking.backend import Backend
-from recycle.tracking.content import safe_name
-from recycle.tracking.database import connect
-from recycle.tracking.experiment import Experiment
+from recycle.tracking.content import RowsByConfiguration, safe_name
+from recycle.tracking.experiment import Experiment, connect
 from recycle.tracking.experiment_page import ExperimentPage
-from recycle.tracking.live import Live
-from recycle.tracking.mirror import Mirror
-from recycle.tracking.row_groups import RowsByConfiguration
+from recycle.tracking.mirror import Live, Mirror
 from tests.commands import Command, batches, place_empty_database
 
 PAIR = "+grid={policy:[volume,distance]}", "instance.periods=4"

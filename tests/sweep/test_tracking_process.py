@@ -13,8 +13,8 @@ import pytest
 from mlflow import MlflowClient
 
 from recycle.report.__main__ import main as rebuild
-from recycle.tracking import Tracker, checksums
-from recycle.tracking.backend import Backend
+from recycle.tracking import Tracker
+from recycle.tracking.backend import Backend, link_if_unchanged
 from tests.commands import mlflow_runs, place_empty_database
 
 PAIR = "+grid={policy:[volume,distance]}", "instance.periods=4"
@@ -62,7 +62,7 @@ def test_a_folder_that_is_logged_already_costs_no_process(sweep, tmp_path, monke
     assert f"#/experiments/{experiment_id}/runs" in capsys.readouterr().out
 
     def is_unchanged(experiment=name):
-        return checksums.link_if_unchanged(Backend(tmp_path), results.folder, experiment) is not None
+        return link_if_unchanged(Backend(tmp_path), results.folder, experiment) is not None
 
     client.search_runs([experiment_id])
     assert is_unchanged()
