@@ -8,7 +8,7 @@ import pandas as pd
 
 from recycle.analysis.statistics import relative_difference
 from recycle.controls import adjusted_costs_of_traces
-from recycle.controls.site_surprises import expected_overflow
+from recycle.controls.surprises import expected_overflow
 from recycle.instances import load_instance
 from recycle.policies import Policy, Schedule, Stm, Threshold, run_replication
 from recycle.policies.stm_plus import StmPlus

@@ -14,9 +14,8 @@ import pandas as pd
 from recycle._support.arrays import Floats
 from recycle.analysis.statistics import half_width, mean_interval
 from recycle.controls import Runs
-from recycle.controls.shadow_prices import prices_of
-from recycle.controls.surprise_costs import LIKELY_WEIGHTS, controls_of
-from recycle.controls.weights import subtract_weighted
+from recycle.controls.adjustment import subtract_weighted
+from recycle.controls.pricing import LIKELY_WEIGHTS, controls_of, prices_of
 from recycle.instances import load_instance
 from recycle.policies import Myopic, Policy, Schedule, Stm, Sts, Threshold, run_replication
 from recycle.problem import Instance

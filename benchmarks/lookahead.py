@@ -15,7 +15,7 @@ from recycle.instances import FAMILIES, load_instance
 from recycle.lookahead import LookaheadProblem, Plan
 from recycle.lookahead.native import NativeSolver
 from recycle.policies import Stm, run_replication
-from recycle.policies.scenarios import sample_lookahead
+from recycle.policies.stm import sample_lookahead
 
 BETAS = 2.0, 1.0, 1.5, 3.0
 REFERENCE_NODES = 100

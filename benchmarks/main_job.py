@@ -12,7 +12,7 @@ from benchmarks.watch import watch
 from recycle._support.cores import usable_cores
 from recycle.analysis.statistics import mean_interval
 from recycle.instances import load_instance
-from recycle.policies.scenarios import sample_lookahead
+from recycle.policies.stm import sample_lookahead
 from recycle.problem import State, policy_stream
 from recycle.results import Results, load_results
 

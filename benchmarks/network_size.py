@@ -11,7 +11,7 @@ from benchmarks.lookahead import time_native
 from benchmarks.printed_model import solve_printed
 from recycle.lookahead.native import NativeSolver
 from recycle.policies import Context, Stm, run_replication
-from recycle.policies.scenarios import sample_lookahead
+from recycle.policies.stm import sample_lookahead
 from recycle.problem import Instance, Network
 from recycle.routing import SplitRouter
 

@@ -16,7 +16,7 @@ from recycle.networks.tables.reading import Decimal, Reading
 from recycle.networks.tables.units import TravelUnit
 from recycle.parameters import ParameterError, Parameters, Positive, Range
 from recycle.problem import Instance, Network
-from recycle.problem.replay import ReplayedInstance
+from recycle.problem.instance import ReplayedInstance
 
 FAMILIES = ("sachsen_anhalt", "uk")
 """The two reconstructions of the paper's instances."""

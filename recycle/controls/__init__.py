@@ -5,8 +5,7 @@ happened in a period, less what the true laws let one expect of it once its deci
 out from finished traces. No simulation imports this package, so the store's keys do not depend on it.
 """
 
-from recycle.controls.adjustment import adjusted_costs, adjusted_costs_of_traces
-from recycle.controls.exactness import left_out
-from recycle.controls.runs import Runs
+from recycle.controls.adjustment import adjusted_costs, adjusted_costs_of_traces, left_out
+from recycle.controls.surprises import Runs
 
 __all__ = ["Runs", "adjusted_costs", "adjusted_costs_of_traces", "left_out"]

@@ -1,18 +1,48 @@
-"""From a policy's replications to their adjusted costs."""
+"""From a policy's replications to their adjusted costs: which controls may be used, and with what weights.
+
+Each replication takes its weights from the earlier ones alone. So no weight depends on the controls that it
+multiplies, and the mean stays exact. The adjusted costs are uncorrelated, so Student's interval keeps its
+level in small samples. Further replications never change the adjusted costs of the first ones.
+"""
 
 from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle.controls.exactness import left_out
-from recycle.controls.runs import Runs
-from recycle.controls.shadow_prices import prices_of
-from recycle.controls.surprise_costs import LIKELY_WEIGHTS, controls_of
-from recycle.controls.weights import subtract_weighted
+from recycle.controls.pricing import LIKELY_WEIGHTS, controls_of, prices_of
+from recycle.controls.surprises import Runs
 from recycle.problem import Instance, Trace
-from recycle.problem.replay import ReplayedInstance
+from recycle.problem.instance import ReplayedInstance
 from recycle.problem.sampling import Stage
+
+Source = Literal["losses", "supply"]
+"""Of chance. Each has its own controls. Those of the first stocks are always exact."""
+
+
+FEWEST_TO_FIT = 5
+"""This many replications come first, and get no weights."""
+GROWTH = 1.25
+"""The weights are fitted again whenever the replications have grown by this factor."""
+WEIGHT_SD = 0.5
+"""How far a weight is thought to lie from its likely value, before any replication is seen."""
+
+
+def left_out(instance: Instance, *, is_replayed: bool, changes_stock: bool = False) -> dict[Source, str]:
+    """The sources whose controls may not be used, each with the reason that the user is given.
+
+    ``changes_stock`` is a variant's. The controls of losses hold under any variant: they are worked out from
+    the loads alone, and no variant sees a loss before its load is collected.
+    """
+    reasons: dict[Source, str] = {}
+    if is_replayed:
+        reasons["supply"] = "recorded supply has no known mean"
+    elif not isinstance(instance.supply, str | None):
+        reasons["supply"] = "the mean of your own law is not known exactly"
+    elif changes_stock:
+        reasons["supply"] = "the variant changes the stocks"
+    return reasons
 
 
 def adjusted_costs(
@@ -39,3 +69,31 @@ def adjusted_costs_of_traces(
     has_variant = any(trace.periods[0].variant_values for trace in traces)
     runs = [Runs.of(traces, seed, stage)]
     return adjusted_costs(instance, runs, is_replayed=is_replayed, changes_stock=has_variant)
+
+
+def subtract_weighted(costs: Floats, controls: Floats, likely: Floats) -> Floats:
+    """``controls`` is [replication, control], in the costs' unit, and ``likely`` has a weight for each."""
+    adjusted = costs.copy()
+    known = FEWEST_TO_FIT
+    while known < len(costs):
+        weights = _fitted(costs[:known], controls[:known], likely, noise=float(adjusted[:known].var(ddof=1)))
+        following = slice(known, int(known * GROWTH) + 1)
+        adjusted[following] -= _weighted(controls[following], weights)
+        known = following.stop
+    return adjusted
+
+
+def _fitted(costs: Floats, controls: Floats, likely: Floats, noise: float) -> Floats:
+    """A ridge regression. It stays near its start until the replications outweigh their noise."""
+    # The likely weights assume a sensible policy. For any other, none at all are the better start.
+    helps = (costs - _weighted(controls, likely)).var() < costs.var()
+    start = likely if helps else np.zeros(len(likely))
+    rest = costs - _weighted(controls, start)
+    centred = controls - controls.mean(axis=0)
+    # Not matmul: BLAS adds in an order that depends on the processor and its threads.
+    squares = np.einsum("ri,rj->ij", centred, centred) + np.eye(len(likely)) * noise / WEIGHT_SD**2
+    return start + np.linalg.lstsq(squares, np.einsum("ri,r->i", centred, rest - rest.mean()), rcond=None)[0]
+
+
+def _weighted(controls: Floats, weights: Floats) -> Floats:
+    return (controls * weights).sum(axis=1)

@@ -7,9 +7,11 @@ Solvers' tolerances are absolute, so the model has units of amount and money of 
 """
 
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +28,11 @@ WELL_SCALED = 0.1, 1e4
 """Loads and costs of this size suit the solvers, and keep their unit."""
 MOST_LOAD = 100
 """As a multiple of the most that a plan can use. A larger load would pass for no visit at all."""
+
+
+Result = TypeVar("Result")
+# Windows delivers no Ctrl-C during a wait that has no end.
+_SECONDS_PER_WAIT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,3 +176,21 @@ class _Rows:
     def matrix(self, columns: int) -> csr_array:
         row, column, value = map(np.concatenate, zip(*self.entries, strict=True))
         return coo_array((value, (row, column)), shape=(self.count, columns)).tocsr()
+
+
+def solve_interruptibly(solve: Callable[[], Result], stop: Callable[[], object]) -> Result:
+    """Call ``solve`` in another thread. If this one is interrupted, call ``stop`` until the solve ends.
+
+    Python handles no signal while its main thread is inside a library, and Gurobi would take Ctrl-C.
+    """
+    with ThreadPoolExecutor(1) as thread:
+        solving = thread.submit(solve)
+        try:
+            while not solving.done():
+                wait([solving], _SECONDS_PER_WAIT)
+        finally:
+            # A request that comes before the solve has begun is lost.
+            while not solving.done():
+                stop()
+                wait([solving], _SECONDS_PER_WAIT)
+        return solving.result()

@@ -9,8 +9,7 @@ import gurobipy
 import numpy as np
 
 from recycle.errors import InputError
-from recycle.lookahead.compact import CompactModel, build
-from recycle.lookahead.interruptible import solve_interruptibly
+from recycle.lookahead.compact import CompactModel, build, solve_interruptibly
 from recycle.lookahead.problem import LookaheadProblem, Plan
 from recycle.parameters import Parameters, Positive, Share
 

@@ -7,8 +7,7 @@ from typing import Annotated
 import highspy
 import numpy as np
 
-from recycle.lookahead.compact import CompactModel, build
-from recycle.lookahead.interruptible import solve_interruptibly
+from recycle.lookahead.compact import CompactModel, build, solve_interruptibly
 from recycle.lookahead.problem import LookaheadProblem, Plan
 from recycle.parameters import Parameters, Range, Share
 

@@ -1,12 +1,19 @@
-"""The three sorting rules of section 5.2."""
+"""The three sorting rules of section 5.2, and how a single-period policy loads its vehicles."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
-from recycle.parameters import Parameters
-from recycle.policies.loading import Load, Surplus, fill, usable_aim
+import numpy as np
+
+from recycle._support.arrays import Floats
+from recycle.parameters import Parameters, Range
 from recycle.policies.policy import Context
-from recycle.problem import Decision, State
+from recycle.problem import Decision, Instance, State
+from recycle.problem.instance import TOLERANCE
+
+Load = Literal["least", "full"]
+Surplus = Annotated[float, Range(0, 100)]
 
 
 @dataclass(frozen=True)
@@ -27,3 +34,34 @@ class Rule(Parameters):
         aim = usable_aim(instance, state, self.surplus)
         amounts = fill(instance, state, order, loss[None], aim, top_up=self.load == "full")
         return context.route_what_fits(amounts, order)
+
+
+def usable_aim(instance: Instance, state: State, surplus: float) -> float:
+    """The usable amount to aim at. A need that is only rounding error sends no vehicle."""
+    return (1 + surplus) * state.need if state.need > TOLERANCE * instance.demand else 0.0
+
+
+def fill(
+    instance: Instance, state: State, order: Iterable[int], loss: Floats, aim: float, *, top_up: bool = False
+) -> Floats:
+    """Load suppliers in order until ``aim`` is usable in every row of ``loss``, or the plant is full.
+
+    With ``top_up`` the last supplier gives all that fits instead of only what is missing.
+    """
+    amounts = np.zeros(instance.size)
+    available = instance.available(state.stock)
+    # Lists, since NumPy takes longer over so few numbers.
+    missing = [aim] * len(loss)
+    room = instance.processing_capacity
+    slack = TOLERANCE * instance.demand
+    for m in order:
+        if room <= slack or max(missing) <= slack:
+            break
+        rows = [(need, 1 - lost) for need, lost in zip(missing, loss[:, m].tolist(), strict=True)]
+        amount = min(available.item(m), room)
+        if not top_up:
+            amount = min(amount, max(need / max(quality, TOLERANCE) for need, quality in rows))
+        amounts[m] = amount
+        missing = [need - amount * quality for need, quality in rows]
+        room -= amount
+    return amounts

@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from recycle.parameters import Parameters, Share
-from recycle.policies.loading import Load, Surplus, fill, usable_aim
 from recycle.policies.policy import Context
-from recycle.policies.scenarios import Scenarios, first_amounts, sample_lookahead
+from recycle.policies.rules import Load, Surplus, fill, usable_aim
+from recycle.policies.stm import Scenarios, first_amounts, sample_lookahead
 from recycle.problem import Decision, State
 
 

@@ -1,15 +1,20 @@
-"""The paper's stochastic lookahead over multiple periods (section 4)."""
+"""The paper's stochastic lookahead over multiple periods (section 4), and the sampling of its scenarios."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
+from recycle._support.arrays import Floats
 from recycle.lookahead import LookaheadProblem
-from recycle.parameters import Parameters, Share
+from recycle.lookahead.problem import LARGEST
+from recycle.parameters import Parameters, Range, Share
 from recycle.policies.policy import Context
-from recycle.policies.scenarios import Horizon, Scenarios, first_amounts, sample_lookahead
-from recycle.problem import Decision, State
+from recycle.problem import Decision, Instance, State, sample_loss, sample_supply
+
+Horizon = Annotated[int, Range(0, 100)]
+Scenarios = Annotated[int, Range(1, 1000)]
 
 
 @dataclass(frozen=True)
@@ -47,3 +52,51 @@ class StmQ(Stm):
     """STM(q): supply is sampled, but every scenario has the expected losses."""
 
     expected_loss: ClassVar[bool] = True
+
+
+def sample_lookahead(
+    instance: Instance,
+    state: State,
+    rng: np.random.Generator,
+    *,
+    gamma: float,
+    horizon: int,
+    scenarios: int,
+    expected_loss: bool = False,
+) -> LookaheadProblem:
+    """Sample scenarios over ``horizon + 1`` periods, cut at the end of the instance's horizon."""
+    periods = min(horizon, instance.periods - state.period) + 1
+    # Periods vary slowest, so that a longer horizon extends the scenarios of a shorter one.
+    uniforms = rng.random((periods, 2, scenarios, instance.size)).transpose(1, 2, 0, 3)
+    arrivals = np.zeros(uniforms[0].shape)
+    if periods > 1:
+        # What the lookahead finds in a period has arrived after the collection of the period before.
+        arrived_after = state.period + np.arange(periods - 1)
+        arrivals[:, 1:] = sample_supply(instance, uniforms[0, :, 1:], arrived_after) * instance.reachable
+    loss = np.empty(arrivals.shape)
+    loss[:] = instance.network.loss_mean if expected_loss else sample_loss(instance, uniforms[1])
+    stock = state.stock * instance.reachable
+    # The instance has checked itself, but the state may be a caller's own.
+    is_plain = (
+        stock.min() >= 0 and abs(state.net_inventory) + stock.max() + instance.most_per_period < LARGEST
+    )
+    make: Callable[..., LookaheadProblem] = LookaheadProblem.unchecked if is_plain else LookaheadProblem
+    return make(
+        net_inventory=float(state.net_inventory),
+        stock=stock,
+        arrivals=arrivals,
+        loss=loss,
+        visit_cost=instance.cost_per_minute * gamma * instance.round_trip,
+        demand=instance.demand,
+        vehicle_capacity=instance.vehicle_capacity,
+        processing_capacity=instance.most_per_period,
+        backorder_cost=instance.backorder_cost,
+    )
+
+
+def first_amounts(solver: Any, problem: LookaheadProblem) -> Floats:
+    """[supplier]: what the solver's plan collects now."""
+    # Only the class's own shortcut counts, since a subclass may solve in another way.
+    if "best_amounts" in vars(type(solver)):
+        return solver.best_amounts(problem)[0, 0]
+    return solver.solve(problem).amounts[0, 0]

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Annotated
 
@@ -15,9 +15,8 @@ from recycle._support.derived_fields import DerivedFields
 from recycle._support.words import counted
 from recycle.errors import InputError
 from recycle.parameters import NonNegative, Parameters, Positive, Range, Share
-from recycle.problem.distributions import Normal, SupplyLaw, TruncatedNormal
+from recycle.problem.distributions import Normal, Supply, SupplyLaw, TruncatedNormal, choose_supply
 from recycle.problem.network import Network, SeasonStart, SupplyName, season_factors
-from recycle.problem.supply import Supply, choose_supply
 
 TOLERANCE = 1e-9
 """The relative slack that every limit allows for rounding."""
@@ -279,3 +278,18 @@ def _supply_warnings(instance: Instance) -> Iterator[str]:
             f"the law of supply does not follow supply_mean at {counted(int(differs.sum()), 'site')}: "
             f"it gives {instance.network.suppliers[m]} a mean of {process.mean[m]:.4g}, not {stated[m]:.4g}"
         )
+
+
+@dataclass(frozen=True, eq=False)
+class ReplayedInstance(Instance):
+    """What ``load_instance(replay=True)`` gives. It holds the future, so no policy ever gets it."""
+
+    recorded_supply: Floats | None = field(default=None, repr=False)
+    """[period, supplier]."""
+
+
+def without_future(instance: Instance) -> Instance:
+    if not isinstance(instance, ReplayedInstance):
+        return instance
+    values = {each.name: getattr(instance, each.name) for each in fields(Instance)}
+    return Instance(**values)

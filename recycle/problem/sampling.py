@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.problem.distributions import TruncatedNormal
-from recycle.problem.instance import Instance
+from recycle.problem.instance import Instance, ReplayedInstance
 from recycle.problem.network import Network
-from recycle.problem.replay import ReplayedInstance
 
 Stage = Literal["evaluation", "tuning", "training"]
 """Each has its own random numbers. Sweeps score on the first, tune on the second, and never use the third."""

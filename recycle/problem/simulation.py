@@ -7,10 +7,9 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.problem.beliefs import LossBeliefs
-from recycle.problem.feasibility import check_decision
+from recycle.problem.decision import Decision, State, check_decision
 from recycle.problem.instance import TOLERANCE, Instance
 from recycle.problem.sampling import SamplePath
-from recycle.problem.state import Decision, State
 from recycle.problem.trace import Period, Trace
 from recycle.problem.variant import Collection
 from recycle.problem.variant_run import VariantRun

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from recycle._support.arrays import Floats
+from recycle.problem.decision import Decision, State
 from recycle.problem.quantities import COSTS
-from recycle.problem.state import Decision, State
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from recycle._support.arrays import Floats
+from recycle.problem.decision import Decision, State
 from recycle.problem.instance import Instance
 from recycle.problem.quantities import Quantity
-from recycle.problem.state import Decision, State
 
 
 @dataclass(eq=False, slots=True)

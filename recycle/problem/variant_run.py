@@ -11,10 +11,9 @@ from typing import Any, get_args
 import numpy as np
 
 from recycle.errors import InputError
-from recycle.problem.feasibility import check_decision
+from recycle.problem.decision import Decision, State, check_decision
 from recycle.problem.instance import Instance
 from recycle.problem.quantities import CAPACITY, Quantity, Unit
-from recycle.problem.state import Decision, State
 from recycle.problem.trace import Period
 from recycle.problem.variant import Collection, Variant
 

@@ -5,8 +5,8 @@ import pytest
 
 from recycle.analysis.statistics import mean_interval
 from recycle.controls import Runs, adjusted_costs, adjusted_costs_of_traces
-from recycle.controls.shadow_prices import prices_of
-from recycle.controls.weights import FEWEST_TO_FIT, subtract_weighted
+from recycle.controls.adjustment import FEWEST_TO_FIT, subtract_weighted
+from recycle.controls.pricing import prices_of
 from recycle.instances import load_instance
 from recycle.policies import Rule, Threshold, run_replication
 from recycle.problem import Instance, Network

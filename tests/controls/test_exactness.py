@@ -5,19 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from recycle.controls import (
-    Runs,
-    adjusted_costs_of_traces,
-    left_out,
-    plant_surprises,
-    site_surprises,
-    surprise_costs,
-)
-from recycle.controls.shadow_prices import prices_of
+from recycle.controls import Runs, adjusted_costs_of_traces, left_out, pricing, surprises
+from recycle.controls.pricing import prices_of
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
 from recycle.problem import draw_path, sample_loss, sample_supply
-from recycle.problem.replay import ReplayedInstance
+from recycle.problem.instance import ReplayedInstance
 from recycle.problem.sampling import _initial_stock
 from tests.builders import random_instance, random_limits
 
@@ -50,7 +43,7 @@ def simulated(instance, count):
 
 def largest_bias(instance, runs, without=()):
     """Of any control, in standard errors."""
-    controls = surprise_costs.controls_of(instance, runs, prices_of(instance), left_out=without)
+    controls = pricing.controls_of(instance, runs, prices_of(instance), left_out=without)
     table = np.column_stack([controls.paid_at_once, controls.paid_later])
     return np.max(np.abs(table.mean(axis=0)) / (table.std(axis=0) / np.sqrt(len(table)) + 1e-9))
 
@@ -85,23 +78,21 @@ def test_the_check_passes_before_any_fault_is_planted(crowded):
 
 
 def normal_shortfall(instance, runs, balance):
-    return plant_surprises.expected_excess(
-        -balance, np.sqrt(((runs.amount * instance.loss_sd) ** 2).sum(axis=-1))
-    )
+    return surprises.expected_excess(-balance, np.sqrt(((runs.amount * instance.loss_sd) ** 2).sum(axis=-1)))
 
 
 @pytest.mark.parametrize(
     ("module", "name", "wrong"),
     [
-        pytest.param(plant_surprises, "_expected_shortfall", normal_shortfall, id="losses taken as normal"),
-        pytest.param(site_surprises, "expected_first_stock", lambda own: own.mean_initial_stock, id="no cut"),
-        pytest.param(site_surprises, "expected_overflow", lambda own, left: 0 * left, id="no overflow"),
-        pytest.param(surprise_costs, "_share_collected", lambda runs: runs.amount > 0, id="hindsight"),
+        pytest.param(surprises, "_expected_shortfall", normal_shortfall, id="losses taken as normal"),
+        pytest.param(surprises, "expected_first_stock", lambda own: own.mean_initial_stock, id="no cut"),
+        pytest.param(surprises, "expected_overflow", lambda own, left: 0 * left, id="no overflow"),
+        pytest.param(pricing, "_share_collected", lambda runs: runs.amount > 0, id="hindsight"),
     ],
 )
 def test_a_control_with_a_wrong_mean_is_noticed(crowded, monkeypatch, module, name, wrong):
     monkeypatch.setattr(module, name, wrong)
-    assert largest_bias(*crowded, without=["supply" if module is plant_surprises else "losses"]) > LIMIT
+    assert largest_bias(*crowded, without=["supply" if wrong is normal_shortfall else "losses"]) > LIMIT
 
 
 @pytest.mark.parametrize(("name", "factor"), [("supply_mean", 1.02), ("loss_mean", 1.03)])
@@ -118,11 +109,11 @@ def test_expected_overflow_and_first_stocks_agree_with_a_fine_grid_of_draws(seed
     instance = with_gaps(random_limits(rng, supply=law, container_periods=1.5, common_factor=0), rng)
     grid = np.tile((np.arange(6000)[:, None] + 0.5) / 6000, instance.size)
     left = rng.random((instance.periods, instance.size)) * np.minimum(instance.capacity, 20)
-    for period, found in enumerate(site_surprises.expected_overflow(instance, left), 1):
+    for period, found in enumerate(surprises.expected_overflow(instance, left), 1):
         arrived = left[period - 1] + sample_supply(instance, grid, period)
         assert found == pytest.approx(np.maximum(arrived - instance.capacity, 0).mean(axis=0), abs=5e-3)
     drawn = _initial_stock(instance, grid).mean(axis=0)
-    assert site_surprises.expected_first_stock(instance) == pytest.approx(drawn, abs=1e-4)
+    assert surprises.expected_first_stock(instance) == pytest.approx(drawn, abs=1e-4)
 
 
 def test_the_expected_shortfall_is_that_of_truncated_losses_and_not_of_normal_ones():
@@ -134,7 +125,7 @@ def test_the_expected_shortfall_is_that_of_truncated_losses_and_not_of_normal_on
     by_site = {"stock": 10 * each[..., None], "amount": 10 * each[..., None], "loss": 0 * each[..., None]}
     runs = Runs(0, "training", range(2000), np.zeros(2000), **by_period, **by_site)
     # Normal losses with the same deviation would give 0.123.
-    assert -plant_surprises.plant_surprises(instance, runs).bought.mean() == pytest.approx(1 / 8, abs=7e-4)
+    assert -surprises.plant_surprises(instance, runs).bought.mean() == pytest.approx(1 / 8, abs=7e-4)
 
 
 class Doubled:

@@ -10,7 +10,7 @@ from recycle.errors import InputError
 from recycle.instances import load_instance
 from recycle.lookahead import LookaheadProblem, solve
 from recycle.lookahead.compact import build
-from recycle.policies.scenarios import sample_lookahead
+from recycle.policies.stm import sample_lookahead
 from recycle.problem import State
 
 

@@ -7,7 +7,7 @@ from recycle.errors import InputError
 from recycle.instances import load_instance
 from recycle.lookahead import make_solver
 from recycle.policies import Context, Myopic, Rule, Stm, StmQ, Sts, run_replication
-from recycle.policies.scenarios import sample_lookahead
+from recycle.policies.stm import sample_lookahead
 from recycle.problem import Instance, Network, State
 from recycle.routing import SplitRouter
 from recycle.sweep.config import compose_single

@@ -6,7 +6,7 @@ from scipy import stats
 
 from recycle.errors import InputError
 from recycle.instances import load_instance
-from recycle.policies.scenarios import sample_lookahead
+from recycle.policies.stm import sample_lookahead
 from recycle.problem import Instance, Network, State, draw_path, sample_supply
 
 PERIODS = 6000

@@ -13,7 +13,7 @@ import pyvrp
 from recycle.instances import load_instance
 from recycle.lookahead import gurobi, solve
 from recycle.policies import Stm, run_replication
-from recycle.policies.scenarios import sample_lookahead
+from recycle.policies.stm import sample_lookahead
 from recycle.problem import State
 from recycle.routing.pyvrp import PyvrpRouter
 

@@ -11,7 +11,7 @@ from recycle.policies.stm_plus.shortfalls import uncollected_stock
 from recycle.policies.stm_plus.site_values import STOCK_STEPS, LoneSite, Risk, solve_sites
 from recycle.policies.stm_plus.trips import Plan, suppliers_of
 from recycle.problem import Instance, State
-from recycle.problem.supply import Supply
+from recycle.problem.distributions import Supply
 
 DRAWS = 200
 """Evenly spread quantiles that stand for a site's law of supply."""
