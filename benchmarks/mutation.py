@@ -31,11 +31,11 @@ AREAS = {
         "recycle/sweep/identity/*.py": ["tests/identity", *_KEY_TESTS],
         "recycle/sweep/study/job.py": [*_KEY_TESTS, "tests/identity/test_package_code.py"],
         "recycle/sweep/study/component.py": ["tests/sweep/test_own_classes.py", "tests/sweep/test_keys.py"],
-        "recycle/sweep/study/instance_cache.py": ["tests/identity/test_package_code.py", *_KEY_TESTS],
+        "recycle/sweep/study/configuration.py": ["tests/identity/test_package_code.py", *_KEY_TESTS],
     },
     "reuse": {
         f"recycle/sweep/store/{name}.py": ["tests/sweep/test_reuse.py", "tests/released/test_stores.py"]
-        for name in ("reuse", "replay_checks", "inputs")
+        for name in ("reuse",)
     },
     "statistics": {"recycle/analysis/statistics.py": [*_STATISTICS_TESTS, "tests/analysis/test_stopping.py"]},
     "comparisons": {"recycle/analysis/comparisons.py": ["tests/analysis/test_analysis.py"]},

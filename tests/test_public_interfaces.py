@@ -18,7 +18,7 @@ from omegaconf import OmegaConf
 
 from recycle._support.paths import CONF, PACKAGE
 from recycle.sweep.config import hydra_internals
-from recycle.sweep.config.loader import Places, own_hydra
+from recycle.sweep.config.hydra_setup import Places, own_hydra
 from recycle.sweep.config.yaml_files import own_option
 from recycle.sweep.study.sweep_config import GROUPS
 

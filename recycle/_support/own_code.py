@@ -6,6 +6,7 @@ the version of Python.
 
 import ast
 import hashlib
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -118,3 +119,29 @@ def _source(statement: ast.ImportFrom, name: str, path: Path) -> str:
     package = name if path.stem == "__init__" else name.rpartition(".")[0]
     base = package.rsplit(".", statement.level - 1)[0]
     return f"{base}.{statement.module}" if statement.module else base
+
+
+def _stamp(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)  # noqa: PTH116
+    except OSError:
+        return None  # Such as an editor's link to nowhere.
+    return status.st_mtime_ns, status.st_size
+
+
+def _stamps() -> dict[str, tuple[int, int] | None]:
+    found: dict[str, tuple[int, int] | None] = {}
+    for folder, subfolders, files in os.walk(PACKAGE):
+        subfolders[:] = [name for name in subfolders if name != "__pycache__"]
+        paths = [f"{folder}{os.sep}{name}" for name in files if name.endswith(".py")]
+        found |= {path: _stamp(path) for path in paths}
+    return found
+
+
+_AT_IMPORT = _stamps()
+
+
+def has_changed(path: Path) -> bool:
+    """A file that is newer than the import counts from the first time that it is asked about."""
+    now = _stamp(str(path))
+    return _AT_IMPORT.setdefault(str(path), now) != now

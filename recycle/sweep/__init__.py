@@ -36,7 +36,7 @@ def run_sweep(
         ConfigurationsFailed: Some configurations raised an error. Its ``results`` has the others.
         OSError: The disk, Ray or MLflow failed. Finished replications are saved.
     """
-    from recycle.sweep.config.loader import config_folder, importable
+    from recycle.sweep.config.hydra_setup import config_folder, importable
     from recycle.sweep.config.python import study_from_python
     from recycle.sweep.running import run_study
     from recycle.sweep.study.study import Study

@@ -7,7 +7,7 @@ import pytest
 
 from recycle.analysis.sampled_range import SampledRange
 from recycle.analysis.total_effects import total_effects
-from recycle.sweep.study.sample import sampled_axis
+from recycle.sweep.study.axes import sampled_axis
 
 
 def ishigami(x, y, z):

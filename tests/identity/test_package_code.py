@@ -6,7 +6,7 @@ from recycle._support import own_code
 from recycle.instances import load_instance
 from recycle.sweep.config.python import study_from_python
 from recycle.sweep.identity import libraries, package_code
-from recycle.sweep.study.instance_cache import _in_full
+from recycle.sweep.study.configuration import _in_full
 from recycle.sweep.workers.runner.requirements import first_difference, requirements
 
 

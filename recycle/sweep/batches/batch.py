@@ -15,8 +15,8 @@ from recycle.problem import Instance
 from recycle.problem.sampling import Stage
 from recycle.sweep.batches.replication_record import record
 from recycle.sweep.batches.warm import warm_up
-from recycle.sweep.identity.opened_files import FileUse, recording
 from recycle.sweep.identity.user_code import CodeMismatch
+from recycle.sweep.identity.user_files import FileUse, recording
 from recycle.sweep.study.job import Job
 
 

@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 from recycle._support import own_code
 from recycle._support.paths import CONF
 from recycle.errors import InputError
-from recycle.sweep.config.loader import Places
+from recycle.sweep.config.hydra_setup import Places
 from recycle.sweep.config.objects import Objects
 from recycle.sweep.config.yaml_files import ConfigFiles, own_option
 from recycle.sweep.identity.fingerprint import Fingerprint

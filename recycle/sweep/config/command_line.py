@@ -14,9 +14,8 @@ from omegaconf import DictConfig
 from recycle._support.paths import CONF
 from recycle.sweep.config import saved
 from recycle.sweep.config.composer import Composer
-from recycle.sweep.config.hydra_errors import explained
 from recycle.sweep.config.hydra_internals import call_with_command_line, parse_command_line
-from recycle.sweep.config.loader import Places, config_folder, importable, own_hydra
+from recycle.sweep.config.hydra_setup import Places, config_folder, explained, importable, own_hydra
 from recycle.sweep.config.overrides import Overrides, normalise, parse
 from recycle.sweep.study.assembly import assemble
 from recycle.sweep.study.study import Study

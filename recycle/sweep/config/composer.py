@@ -1,27 +1,25 @@
-"""Composes configs with Hydra, and takes them apart into requests."""
+"""Composes a config with Hydra, resolves its interpolations, and takes it apart into a request."""
 
 import re
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, IntegerNode, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from recycle._support.yaml_scalars import TRUTH_WORDS
 from recycle.errors import InputError
-from recycle.sweep.config import interpolation
 from recycle.sweep.config.catalog import HydraCatalog
-from recycle.sweep.config.hydra_errors import how_to_choose
-from recycle.sweep.config.loader import Places
+from recycle.sweep.config.hydra_setup import Places, build, how_to_choose, instance_schema
 from recycle.sweep.config.objects import Objects
 from recycle.sweep.config.overrides import Overrides, normalise, typed_keys, written
-from recycle.sweep.config.schema import build
 from recycle.sweep.config.yaml_files import ConfigFiles
-from recycle.sweep.study.dotted import ABSENT, flatten, group_of, lookup
-from recycle.sweep.study.request import Request
-from recycle.sweep.study.sweep_config import GROUPS, NO_VARIANT, SweepConfig, check_name
+from recycle.sweep.study.request import ABSENT, Request, flatten, group_of, lookup, with_value
+from recycle.sweep.study.sweep_config import DESIGN_KEYS, GROUPS, NO_VARIANT, SweepConfig, check_name
 
 _NOT_FOR_PARTS = ("name", "description", "include")
 """The keys of an including experiment that its parts do not inherit."""
@@ -54,7 +52,7 @@ class Composer:
         raw.pop("hydra", None)
         self._check_groups(raw, choices)
 
-        top = interpolation.top_level(config, raw)
+        top = top_level(config, raw)
         sweep_config: SweepConfig = build(SweepConfig, top)
         name = sweep_config.name or (choices.get("experiment") or "default").replace("/", "-")
         check_name("name", name)
@@ -66,9 +64,9 @@ class Composer:
             changes=self._changes(raw, chosen, typed | in_files),
             typed=typed,
             listed_only=self._overrides.listed_only,
-            resolve=partial(interpolation.resolve_point, raw, runtime),
-            references=interpolation.references(raw),
-            written=interpolation.for_the_record(config, raw, top),
+            resolve=partial(resolve_point, raw, runtime),
+            references=references(raw),
+            written=for_the_record(config, raw, top),
             varied=self._overrides.varied,
         )
         self._check_words(request)
@@ -169,3 +167,79 @@ class Composer:
                 whole = first if lookup(values, key) is ABSENT or first == "variations" else key
                 lines.append(f"++{whole}={written(lookup(values, whole))}")
         return normalise([line for line in dict.fromkeys(lines) if not line.endswith("={}")]).lines
+
+
+_PER_POINT = (*GROUPS, "seed")
+_VALUE_LISTS = ("grid", "paired", "tune", "variations")
+
+
+def top_level(config: DictConfig, raw: dict[str, Any]) -> dict[str, Any]:
+    """The keys of ``SweepConfig``. A value in a grid's list is left for its point to resolve."""
+    values = {}
+    for key in raw:
+        if key in _VALUE_LISTS and isinstance(raw[key], dict):
+            values[key] = _with_lists_resolved(config[key], raw[key])
+        elif key not in _PER_POINT:
+            values[key] = _resolved(config, key)
+    return values
+
+
+def resolve_point(raw: dict[str, Any], runtime: DictConfig, point: dict[str, Any]) -> dict[str, Any]:
+    """``point`` has each group's config and the seed, and ``raw`` the rest of the config."""
+    HydraConfig.instance().set_config(runtime)
+    rest = {key: value for key, value in raw.items() if key not in (*_PER_POINT, *DESIGN_KEYS)}
+    # With their types, a number from the environment does not stay text.
+    config: Any = OmegaConf.create(rest | point | {"seed": IntegerNode(point["seed"])})
+    config.instance = OmegaConf.merge(instance_schema(), point["instance"])
+    for key, value in flatten(point).items():
+        if "${" in str(value) or value == "???":
+            point = with_value(point, key, _resolved(config, key))
+    return point
+
+
+def references(raw: dict[str, Any]) -> dict[str, set[str]]:
+    """For each top-level key that interpolates, the keys that it names."""
+    found = {}
+    for key, value in raw.items():
+        if key not in (*_PER_POINT, *_VALUE_LISTS) and (
+            named := re.findall(r"(?<!\\)\$\{([\w.]+)\}", str(value))
+        ):
+            found[key] = set(named)
+    return found
+
+
+def for_the_record(config: DictConfig, raw: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
+    """The resolved config. In a grid, a key that refers to another has no one value, and stays as written."""
+    record = raw | top
+    has_points = any(top.get(key) for key in _VALUE_LISTS) or top["sample"]["ranges"]
+    for key, value in flatten({key: raw[key] for key in _PER_POINT}).items():
+        if "${" in str(value) and not (has_points and re.search(r"\$\{[\w.]+\}", str(value))):
+            # An error is reported by the point that meets it.
+            with suppress(InputError):
+                record = with_value(record, key, _resolved(config, key))
+    return record
+
+
+def _with_lists_resolved(node: Any, raw: dict[Any, Any]) -> dict[Any, Any]:
+    resolved: dict[Any, Any] = {}
+    for key, value in raw.items():
+        if isinstance(value, dict):
+            resolved[key] = _with_lists_resolved(node[key], value)
+        elif isinstance(value, list) and key not in GROUPS:
+            resolved[key] = value
+        else:
+            resolved[key] = _plain(node[key])
+    return resolved
+
+
+def _resolved(config: DictConfig, key: str) -> Any:
+    try:
+        return _plain(OmegaConf.select(config, key, throw_on_missing=True))
+    except OmegaConfBaseException as error:
+        raise InputError(f"{error.full_key or key}: {str(error).splitlines()[0]}") from None
+
+
+def _plain(node: Any) -> Any:
+    if not OmegaConf.is_config(node):
+        return node
+    return OmegaConf.to_container(node, resolve=True, throw_on_missing=True)

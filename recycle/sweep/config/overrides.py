@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, Quoted
 from recycle._support.quoting import literal
 from recycle.errors import InputError
 from recycle.sweep.study.axes import number_range
-from recycle.sweep.study.dotted import flatten, group_of
+from recycle.sweep.study.request import flatten, group_of
 from recycle.sweep.study.sweep_config import GROUPS
 
 TEXT_KEYS = (

@@ -1,17 +1,22 @@
 """Reads the arguments of ``run_sweep`` into a study, by way of the overrides that a command would have."""
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from recycle.errors import InputError
+from recycle.lookahead import Solver
+from recycle.policies import Policy
+from recycle.problem import Instance
+from recycle.routing import Router
 from recycle.sweep.config.composer import Composer
-from recycle.sweep.config.hydra_errors import explained
-from recycle.sweep.config.loader import Places, own_hydra
+from recycle.sweep.config.hydra_setup import Places, config_folder, explained, importable, own_hydra
 from recycle.sweep.config.objects import Objects
 from recycle.sweep.config.overrides import normalise, written
 from recycle.sweep.study.assembly import assemble
-from recycle.sweep.study.dotted import group_of
+from recycle.sweep.study.request import group_of
 from recycle.sweep.study.study import Study
 from recycle.sweep.study.sweep_config import GROUPS
 
@@ -85,3 +90,38 @@ def _with_options_named(key: str, value: Any, objects: Objects) -> Any:
     if key.rpartition(".")[2] in GROUPS and isinstance(value, list | tuple):
         return [objects.name(each) if _is_object(each) else each for each in value]
     return objects.plain(value)
+
+
+@dataclass(frozen=True, eq=False)
+class SingleConfiguration:
+    instance: Instance
+    policy: Policy
+    solver: Solver
+    router: Router
+    seed: int
+    unit: str
+    policy_name: str
+    folder: Path | None = None
+    """The network's, if it is the user's own."""
+
+
+def compose_single(overrides: list[str], config_dir: str | None = None) -> SingleConfiguration:
+    config_dir = config_folder("--config-dir", config_dir)
+    # For good, since the command runs the policy after this returns.
+    if config_dir:
+        sys.path.append(config_dir)
+    with importable(config_dir):
+        candidates = list(study_from_python(None, overrides, config_dir).candidates())
+        if len(candidates) > 1:
+            raise InputError("grid, tune and experiments are for recycle.sweep; give each key one value here")
+        configuration = candidates[0]
+        job = configuration.job
+        if job.variant:
+            raise InputError(
+                f"variant={job.variant.name} is for recycle.sweep: a plan knows neither the variant's state "
+                "today nor its costs"
+            )
+        name = configuration.values["policy"]
+        path = configuration.values.get("instance.path")
+        folder = None if path is None else Path(path).expanduser()
+        return SingleConfiguration(job.instance(), *job.build(), job.seed, configuration.unit, name, folder)

@@ -12,9 +12,9 @@ from recycle._support.console import warn
 from recycle._support.paths import CONF
 from recycle._support.yaml_scalars import Scalar, plain_scalars
 from recycle.errors import InputError
+from recycle.sweep.config.hydra_setup import instance_schema, switches
 from recycle.sweep.config.overrides import TEXT_KEYS, is_text_key
-from recycle.sweep.config.schema import instance_schema, switches
-from recycle.sweep.study.dotted import flatten
+from recycle.sweep.study.request import flatten
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,11 @@ replayed before they are reused.
 
 import copy
 import copyreg
+import dis
 import functools
 import hashlib
 import importlib
+import importlib.util
 import io
 import logging
 import os
@@ -18,13 +20,15 @@ import sys
 import threading
 import types
 import uuid
+from collections.abc import Iterator
 from pathlib import Path, PurePath
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
 from recycle._support import own_code
-from recycle.sweep.identity import bytecode, libraries
+from recycle.sweep.identity import libraries
 
 CACHED_FUNCTION: Any = type(functools.cache(print))
 """The class of a function under ``lru_cache``, which has no public name."""
@@ -188,12 +192,12 @@ class Fingerprint:
             # The functions of single dispatch are registered from outside.
             self._add(getattr(function, "registry", None))
             return
-        self.functions += bytecode.with_nested(code)
+        self.functions += with_nested(code)
         self._add((code, function.__defaults__, function.__kwdefaults__, vars(function)))
-        for name in bytecode.global_names(code):
+        for name in global_names(code):
             if name in function.__globals__ and name != "__file__":
                 self._add((name, function.__globals__[name]))
-        for imported, names in bytecode.imports(code, function.__globals__.get("__package__")):
+        for imported, names in imports(code, function.__globals__.get("__package__")):
             self._add_import(imported, names)
 
     def _add_import(self, module: str, names: tuple[str, ...]) -> None:
@@ -253,3 +257,37 @@ def _contents(cell: types.CellType) -> object:
         return cell.cell_contents
     except ValueError:
         return None  # The variable has no value yet.
+
+
+def with_nested(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of the functions and comprehensions within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from with_nested(constant)
+
+
+def global_names(code: CodeType) -> list[str]:
+    names = {
+        instruction.argval
+        for each in with_nested(code)
+        for instruction in dis.get_instructions(each)
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
+    }
+    return sorted(names)
+
+
+def imports(code: CodeType, package: str | None) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each import statement within the code: the module, and the names taken from it."""
+    for each in with_nested(code):
+        steps = [step for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG"]
+        for position, step in enumerate(steps):
+            if step.opname != "IMPORT_NAME":
+                continue
+            # Python pushes the number of leading dots, and then the names.
+            dots = steps[position - 2].argval
+            names = steps[position - 1].argval or ()
+            if not dots:
+                yield step.argval, names
+            elif package:
+                yield importlib.util.resolve_name("." * dots + step.argval, package), names

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from recycle._support import own_code
-from recycle._support.as_imported import has_changed
+from recycle._support.own_code import has_changed
 from recycle._support.paths import PACKAGE
 from recycle.errors import InputError
 from recycle.sweep.identity import libraries

@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from recycle.sweep.identity import libraries, opened_files
+from recycle.sweep.identity import libraries, user_files
 from recycle.sweep.identity.fingerprint import CACHED_FUNCTION, Fingerprint
 
 
@@ -50,7 +50,7 @@ class UserCode:
 
         self.fingerprint = Fingerprint(self._home).add(value)
         self._digest = self.fingerprint.digest
-        opened_files.watch(self.fingerprint.functions)
+        user_files.watch(self.fingerprint.functions)
         self.token = f"{study}-{uuid.uuid4().hex}"
         """Names this very object."""
 
@@ -95,7 +95,7 @@ class UserCode:
             if not all(token.startswith(self._study) for token in _loaded):
                 _loaded.clear()
             _loaded[self.token] = self._load()
-            opened_files.watch(_loaded[self.token].functions)
+            user_files.watch(_loaded[self.token].functions)
         return _loaded[self.token]
 
     def _load(self) -> _Loaded:

@@ -13,7 +13,7 @@ from recycle.problem import Decision, Instance, Period, Quantity, Route, State, 
 from recycle.problem.simulation import revealed
 from recycle.sweep.batches.chunks import Chunk
 from recycle.sweep.engine.rows import Row
-from recycle.sweep.study.metric import Metric
+from recycle.sweep.study.study import Metric
 
 
 def measure(metrics: tuple[Metric, ...], row: Row, chunk: Chunk) -> dict[str, Floats]:

@@ -6,15 +6,18 @@ or on chance. So its files are compared, and one of its replications is played a
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from recycle._support.console import say
 from recycle._support.words import listed
-from recycle.sweep.batches.batch import Batch, Done
-from recycle.sweep.identity.file_hashes import FileHashes
-from recycle.sweep.store.inputs import Inputs, changed_file, unrecorded_file
-from recycle.sweep.store.replay_checks import adopt, agrees, replay_for
-from recycle.sweep.store.series import Series
-from recycle.sweep.store.stored_batches import Store, key_of
+from recycle.sweep.batches.batch import Batch, Done, encode
+from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS
+from recycle.sweep.identity.user_files import ABSENT, FileHashes, hash_of
+from recycle.sweep.store.stored_batches import Series, Store, key_of
 from recycle.sweep.study.job import Job
 from recycle.sweep.study.sweep_config import SweepConfig
 
@@ -29,7 +32,7 @@ class _InUse:
     """A job with a user's code, and what this sweep knows of its series."""
 
     job: Job
-    inputs: Inputs
+    inputs: "Inputs"
     has_earlier_results: bool
     repeats: bool = True
 
@@ -244,3 +247,109 @@ def _name(job: Job) -> str:
     others = [each.name for each in job.components.values() if each.user_code and each is not job.policy]
     name = job.policy.name if job.policy else "the bounds"
     return f"{name} (with {listed(others)})" if others else name
+
+
+_named_by_any_job: set[Path] = set()
+
+
+class Inputs:
+    """Of one job's series, kept up to date while a sweep adds to it."""
+
+    def __init__(self, job: Job, saved: FileHashes | None = None) -> None:
+        self._named = job.named_paths
+        _named_by_any_job.update(Path(path).absolute() for path in self._named)
+        self._saved = saved or FileHashes()
+        self.seen = FileHashes()
+        self.seen.add(self._saved)
+        self._look_at_named()
+
+    def add(self, result: Done) -> None:
+        self.seen.add(result.files.opened)
+        # One function may load each configuration's own model. Those of the others are not this one's.
+        others = _named_by_any_job - {Path(path).absolute() for path in self._named}
+        earlier = {
+            path: contents
+            for path, contents in result.files.earlier.read.items()
+            if not _is_within(path, others) or _is_within(path, _named_by_any_job - others)
+        }
+        self.seen.add(FileHashes(earlier))
+        self._look_at_named()
+
+    def look_again(self) -> None:
+        """At all that this machine has. A file may exist on a cluster's nodes alone."""
+        for path in self.seen.inputs():
+            if (content := hash_of(path)) != ABSENT:
+                self.seen.note(path, content)
+
+    def save(self, series: Series) -> None:
+        new = self.seen.beyond(self._saved)
+        if new.read or new.written:
+            series.add_files(new)
+            self._saved.add(new)
+
+    def _look_at_named(self) -> None:
+        for path in self._named:
+            if self.seen.is_input(path):
+                self.seen.note(path, hash_of(path))
+
+
+def changed_file(series: Series, named_paths: Sequence[str]) -> str | None:
+    """A file or folder that is not as it was when the series was computed."""
+    if (files := series.files()) is None:
+        return "the record of its files"
+    is_new = [path for path in named_paths if path not in files.read and files.is_input(path)]
+    return next(iter(files.changed() + is_new), None)
+
+
+def unrecorded_file(series: Series, replayed: Done) -> str | None:
+    """A file that the replay read and the series did not, as when its code picks the newest checkpoint."""
+    files = series.files() or FileHashes()
+    known = set().union(*files.read.values())
+    opened = replayed.files.opened.inputs()
+    return next((path for path in opened if files.is_input(path) and not opened[path] <= known), None)
+
+
+def _is_within(path: str, places: set[Path]) -> bool:
+    whole = Path(path).absolute()
+    return not places.isdisjoint((whole, *whole.parents))
+
+
+def replay_for(job: Job, candidates: Sequence[Series]) -> Batch:
+    """One replication that tests as many of these series as possible. Each must hold a batch.
+
+    It is the last of a series: the one most likely to show state that was carried over from earlier ones.
+    """
+    lasts = [next(series.batches()) for series in candidates]
+    stage, number = max(
+        ((file.stage, file.replications[-1]) for file in lasts),
+        key=lambda place: sum(series.replication(*place) is not None for series in candidates),
+    )
+    return Batch(job, stage, range(number, number + 1), suppliers=True, is_replay=True)
+
+
+def agrees(series: Series, replay: Batch, played: Done) -> bool:
+    """Whether the series holds this replication with exactly these numbers, in every period."""
+    stored = series.replication(replay.stage, replay.replications.start)
+    if stored is None:
+        return False
+    again = _table(played)
+    names = set(again.column_names) - {"seconds"}
+    if SUPPLIER_COLUMNS[0] not in stored.column_names:
+        names -= set(SUPPLIER_COLUMNS)
+    return names <= set(stored.column_names) and all(
+        np.array_equal(stored[name].to_pylist(), again[name].to_pylist(), equal_nan=True) for name in names
+    )
+
+
+def adopt(source: Series, job: Job, store: Store, played: Done) -> None:
+    """Copy another code's results to the job. Their times were that code's, so the replay's stands in."""
+    seconds = _table(played)["seconds"][0].as_py()
+    for file in source.batches():
+        table = file.read(file.replications)
+        times = pa.array(np.full(len(table), seconds))
+        table = table.set_column(table.column_names.index("seconds"), "seconds", times)
+        store.write(Batch(job, file.stage, file.replications, file.suppliers), encode(table))
+
+
+def _table(played: Done) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(played.parquet)).read(use_threads=False)

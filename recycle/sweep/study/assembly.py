@@ -1,19 +1,17 @@
 """The one way from requests to studies, whether they came from a grid, a multirun or Python."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from recycle.analysis.rivals import alike_in, is_setting_key, rivals_by_setting
 from recycle.errors import InputError
-from recycle.sweep.study.columns import check_ids, derived_keys, keys_that_tell_apart
-from recycle.sweep.study.configuration import Configurator
-from recycle.sweep.study.dotted import group_of
+from recycle.sweep.study.configuration import Configuration, Configurator
 from recycle.sweep.study.grid import Grid, Names, grids
-from recycle.sweep.study.metric import load_metrics
-from recycle.sweep.study.request import Catalog, Request
-from recycle.sweep.study.selection import check_baselines, selection
-from recycle.sweep.study.study import Part, Study
+from recycle.sweep.study.request import Catalog, Request, flatten, group_of
+from recycle.sweep.study.study import Cell, Part, Study, load_metrics
 from recycle.sweep.study.sweep_config import GROUPS
 from recycle.sweep.study.variant_checks import check_variants
 
@@ -160,3 +158,116 @@ _WHOLE_SWEEP = (
     *("mlflow_experiment", "recompute", "workers", "address", "retries", "timeout"),
     *("shard", "dry_run", "debug", "control_variates"),
 )
+
+
+def keys_that_tell_apart(cells: list[Cell], swept: list[str]) -> list[str]:
+    """The keys that differ although the swept ones agree, as between two objects of one class."""
+    configurations = [cell.candidates[0] for cell in cells]
+    found: list[str] = []
+    for rivals in rivals_by_setting(configurations, swept, _values):
+        found += [key for key in _differing(rivals) if is_setting_key(key)]
+    tuned = {key for cell in cells for key in cell.tuned}
+    for twins in alike_in(configurations, ["instance", "policy", *swept, *found], _values):
+        found += [key for key in _differing(twins) if key not in tuned]
+    return list(dict.fromkeys(found))
+
+
+def derived_keys(cells: list[Cell], swept: list[str]) -> list[str]:
+    """The keys that vary because they interpolate a swept one. They get a column, but are no axis."""
+    candidates = [candidate for cell in cells for candidate in cell.candidates]
+    tuned = {key for cell in cells for key in cell.tuned}
+    keys = dict.fromkeys(key for candidate in candidates for key in candidate.interpolated)
+    return [
+        key
+        for key in keys
+        if key not in swept
+        and key not in tuned
+        and len({repr(each.values[key]) for each in candidates if key in each.values}) > 1
+    ]
+
+
+def check_ids(parts: Iterable[Part]) -> None:
+    """One id must not stand for two results, as for networks that differ only in what a user's code reads."""
+    keys: dict[str, str] = {}
+    for each in (candidate for part in parts for cell in part.cells for candidate in cell.candidates):
+        if each.job.user_code and keys.setdefault(each.config_id, each.job.key) != each.job.key:
+            raise InputError(
+                f"two different configurations are both {each.values['instance']} with "
+                f"{each.values['policy']}; give their folders or classes names of their own"
+            )
+
+
+def _values(configuration: Configuration) -> dict[str, Any]:
+    return configuration.values
+
+
+def _differing(configurations: list[Configuration]) -> list[str]:
+    first = configurations[0].values
+    keys: dict[str, None] = {}
+    for other in (each.values for each in configurations[1:]):
+        keys |= {key: None for key in first | other if first.get(key) != other.get(key)}
+    return list(keys)
+
+
+_LISTS = ("grid.", "paired.", "tune.", "sample.ranges.")
+
+
+def selection(written: Any, cells: list[Cell], catalog: Catalog) -> dict[str, Any]:
+    """Dotted keys with their values, as the configurations hold them."""
+    wanted = {"policy": written} if isinstance(written, str) else flatten(written or {})
+    for group in GROUPS:
+        if isinstance(wanted.get(group), str) and wanted[group] in catalog.objects:
+            option = catalog.option(group, wanted[group])
+            wanted = _values_of(group, option.name, option.config, cells) | wanted | {group: option.name}
+    return {key: _as_held(key, value, cells) for key, value in wanted.items()}
+
+
+def check_baselines(studies: list[Study]) -> None:
+    """Refuse a baseline that is none of the configurations, unless the command line has narrowed it away."""
+    parts = [part for study in studies for part in study.parts]
+    for part in parts:
+        if _has(part, part.baseline) or _is_narrowed(part):
+            continue
+        # One baseline may be typed for several experiments, of which only some run it.
+        if any(_has(other, part.baseline) for other in parts if other.baseline == part.baseline):
+            continue
+        policies = list(dict.fromkeys(cell.candidates[0].values["policy"] for cell in part.cells))
+        if part.baseline.get("policy", policies[0]) not in policies:
+            raise InputError(
+                f"baseline must name one of the policies that {part.name} runs ({', '.join(policies)}), "
+                f"not {part.baseline['policy']!r}"
+            )
+        raise InputError(f"baseline: no configuration of {part.name} has {part.baseline}")
+
+
+def _has(part: Part, wanted: dict[str, Any]) -> bool:
+    return any(wanted.items() <= each.values.items() for cell in part.cells for each in cell.candidates)
+
+
+def _is_narrowed(part: Part) -> bool:
+    """Whether the command line changed what a file's baseline refers to, as in ``policy=sts``."""
+    if any(group_of(key) == "baseline" for key in part.typed):
+        return False
+    typed = {key.removeprefix(prefix) for key in part.typed for prefix in _LISTS}
+    return any(key in typed or group_of(key) in typed for key in part.baseline)
+
+
+def _values_of(group: str, name: str, config: dict[str, Any], cells: list[Cell]) -> dict[str, Any]:
+    """The parameters that single an object out among the others of its class."""
+    namesakes = [cell.candidates[0].values for cell in cells if cell.candidates[0].values.get(group) == name]
+    own = {f"{group}.{key}": value for key, value in config.items()}
+    tuned = {key for cell in cells for key in cell.tuned}
+    return {
+        key: value
+        for key, value in own.items()
+        if key not in tuned and len({repr(values.get(key)) for values in namesakes}) > 1
+    }
+
+
+def _as_held(key: str, value: Any, cells: list[Cell]) -> Any:
+    """The configurations' own number, where it differs from the wanted one only by rounding."""
+    if not isinstance(value, float):
+        return value
+    held = [each.values.get(key) for cell in cells for each in cell.candidates]
+    near = [each for each in held if isinstance(each, float) and math.isclose(each, value, rel_tol=1e-12)]
+    return value if value in held or not near else near[0]

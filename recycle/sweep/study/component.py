@@ -21,9 +21,9 @@ from recycle.parameters import ParameterError, is_whole_number
 from recycle.problem import Instance, Quantity, Variant
 from recycle.problem.variant_run import recorded_under
 from recycle.sweep.identity import first_release, libraries
-from recycle.sweep.identity.file_hashes import named_paths
 from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.identity.user_code import UserCode
+from recycle.sweep.identity.user_files import named_paths
 from recycle.sweep.study.request import Option
 
 _METHODS = {"policy": "decide", "solver": "solve", "router": "route", "instance.supply": "invert"}

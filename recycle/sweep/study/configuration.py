@@ -1,20 +1,116 @@
 """One point of a grid, checked and ready to run."""
 
+import json
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from recycle._support.arrays import Floats
 from recycle._support.quoting import literal
 from recycle.errors import InputError
+from recycle.instances import INSTANCE_KEYS, SOURCE_KEYS, Source, split_settings
 from recycle.parameters import ParameterError, checked
+from recycle.policies.recorded_visits import RecordedVisits
+from recycle.problem import Instance, Network
+from recycle.problem.quantities import Quantity, quantities_of
+from recycle.sweep.identity import first_release
+from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.study.component import Component, Describer
-from recycle.sweep.study.dotted import ABSENT, flatten, lookup, with_value
-from recycle.sweep.study.instance_cache import CheckedInstance, InstanceCache
 from recycle.sweep.study.job import Job, digest
-from recycle.sweep.study.operator_visits import with_recorded_visits
-from recycle.sweep.study.request import Catalog, Option, Request
+from recycle.sweep.study.request import ABSENT, Catalog, Option, Request, flatten, lookup, with_value
 from recycle.sweep.study.sweep_config import GROUPS, NO_VARIANT, Seed
+
+_DEFAULTS = {each.name: each.default for each in (*fields(Source), *fields(Instance))}
+_ALWAYS_LISTED = {*first_release.SOURCE_KEYS, *first_release.INSTANCE_KEYS}
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedInstance:
+    source: Source
+    network: Network
+    network_in_full: str
+    parameters: dict[str, Any]
+    """The arguments of ``Instance`` other than the network and a user's law."""
+    recorded_supply: Floats | None
+    quantities: tuple[Quantity, ...]
+    processing_capacity: float
+    values: dict[str, Any]
+    """By dotted key, as tables show them."""
+    unused: frozenset[str]
+    warnings: tuple[str, ...]
+
+
+class InstanceCache:
+    def __init__(self) -> None:
+        self._networks: dict[Source, tuple[Network, str]] = {}
+        self._instances: dict[str, CheckedInstance] = {}
+
+    def get(self, config: dict[str, Any], law: Component | None) -> CheckedInstance:
+        if (key := repr(config)) not in self._instances:
+            self._instances[key] = self._check(config, law)
+        return self._instances[key]
+
+    def _check(self, config: dict[str, Any], law: Component | None) -> CheckedInstance:
+        source, given = split_settings(config)
+        if source not in self._networks:
+            network = source.network()
+            self._networks[source] = network, _in_full(network)
+        network, in_full = self._networks[source]
+        if law:
+            given["supply"] = law.build()
+        instance = Instance(network, **given)
+
+        values = {key: getattr(source, key) for key in SOURCE_KEYS}
+        for key in INSTANCE_KEYS:
+            values[key] = _value(instance, key, given.get(key, _DEFAULTS[key]))
+        if law:
+            values["supply"] = _law_name(law)
+        unused = {
+            key for key, value in values.items() if key not in _ALWAYS_LISTED and value == _DEFAULTS[key]
+        }
+        parameters = {key: values[key] for key in INSTANCE_KEYS if key not in unused}
+        return CheckedInstance(
+            source=source,
+            network=network,
+            network_in_full=in_full,
+            parameters=parameters,
+            recorded_supply=source.recorded_supply(instance),
+            quantities=quantities_of(instance),
+            processing_capacity=instance.processing_capacity,
+            values={f"instance.{key}": value for key, value in values.items()},
+            unused=frozenset(f"instance.{key}" for key in unused),
+            warnings=tuple(instance.warnings()),
+        )
+
+
+def _value(instance: Instance, key: str, given: Any) -> Any:
+    """The key's value in its own type. A newer key that was left out stays so, whatever is derived for it."""
+    held = getattr(instance, key)
+    if key in _ALWAYS_LISTED:
+        return held
+    if isinstance(given, int | float):
+        return held
+    if isinstance(given, list | tuple):
+        return [float(each) for each in given]
+    return given
+
+
+def _law_name(law: Component) -> str:
+    parameters = law.description["parameters"]
+    return f"{law.name} {json.dumps(parameters)}" if parameters else law.name
+
+
+def _in_full(network: Network) -> str:
+    # The notes name the folder, which may move.
+    data = [getattr(network, each.name) for each in fields(network) if each.name != "notes"]
+    return (
+        Fingerprint(__name__)
+        .add([ascii(each) if not hasattr(each, "shape") else each for each in data])
+        .digest
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,3 +278,26 @@ def _instance_name(option: Option, config: dict[str, Any], instance: CheckedInst
     if written == [config.get("family"), config.get("path")]:
         return option.name
     return instance.source.name
+
+
+MOST_MERGED = 0.1
+"""If a larger share of the visits falls into a period that has one already, the user is warned."""
+
+
+def with_recorded_visits(policy: Component, instance: CheckedInstance) -> tuple[Component, list[str]]:
+    """The policy with the visits that it needs, if any, and warnings about them."""
+    if policy.maker is not RecordedVisits:
+        return policy, []
+    if instance.recorded_supply is None:
+        raise InputError(f"policy={policy.name} repeats recorded visits, so it needs instance.replay=true")
+    counts = instance.source.recorded_visits(instance.network, periods=len(instance.recorded_supply))
+    visits = tuple(tuple(np.flatnonzero(period).tolist()) for period in counts)
+    warnings = []
+    merged = 1 - np.count_nonzero(counts) / max(1, counts.sum())
+    if counts.any() and merged > MOST_MERGED:
+        warnings.append(
+            f"{merged:.0%} of the operator's visits repeat another of the same period, which the model "
+            "cannot do. Its row has too little driving and too much overflow; fit with a shorter --period"
+        )
+    description = policy.description | {"visits": digest(visits, 24)}
+    return replace(policy, arguments={"visits": visits}, description=description), warnings

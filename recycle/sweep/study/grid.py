@@ -6,12 +6,10 @@ from typing import Any
 from recycle.errors import InputError
 from recycle.instances import INSTANCE_KEYS, RANDOM_KEYS, SOURCE_KEYS
 from recycle.sweep.study import axes
-from recycle.sweep.study.axes import Axis, Point
+from recycle.sweep.study.axes import Axis, Point, sampled_axis, sampled_ranges
 from recycle.sweep.study.component import takes_whole_numbers
 from recycle.sweep.study.configuration import Configurator
-from recycle.sweep.study.dotted import ABSENT, group_of, lookup
-from recycle.sweep.study.request import Catalog, Request
-from recycle.sweep.study.sample import sampled_axis, sampled_ranges
+from recycle.sweep.study.request import ABSENT, Catalog, Request, group_of, lookup
 from recycle.sweep.study.study import Cell
 from recycle.sweep.study.sweep_config import GROUPS, NO_VARIANT
 

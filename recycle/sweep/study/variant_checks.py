@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from recycle.analysis.column_names import NOT_FOR_VARIANTS, metric_columns
 from recycle.errors import InputError
 from recycle.problem.quantities import Quantity
-from recycle.sweep.study.metric import Metric
-from recycle.sweep.study.study import Part
+from recycle.sweep.study.study import Metric, Part
 
 
 def check_variants(parts: Sequence[Part], metrics: Sequence[Metric]) -> None:

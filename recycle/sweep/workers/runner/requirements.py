@@ -3,7 +3,7 @@
 from functools import cache
 
 from recycle._support import own_code
-from recycle._support.as_imported import has_changed
+from recycle._support.own_code import has_changed
 from recycle.sweep.identity import libraries
 from recycle.sweep.identity.package_code import package_code
 from recycle.sweep.study.job import Job
