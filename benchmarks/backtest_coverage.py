@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Floats
+from recycle.analysis.samples import block_totals
 from recycle.analysis.statistics import Interval, mean_interval, relative_difference
-from recycle.analysis.time_blocks import block_totals
 from recycle.instances import load_instance
 from recycle.policies import Policy, Rule, Schedule, Threshold, run_replication
 from recycle.problem import Instance, draw_path

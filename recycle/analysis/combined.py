@@ -1,21 +1,26 @@
-"""Estimates that combine configurations, each from all the replications that those share.
+"""Estimates that combine several configurations: averages over a grid's keys, and over random networks.
 
-After a run until precise, settings have different numbers of replications. So each estimate says how many it
-rests on, in the column ``shared``. Across random networks, a network takes the place of a replication.
+An average rests on the replications that all its configurations have, and the column ``shared`` says how
+many those are. Across random networks, a network takes the place of a replication.
 """
 
 from collections.abc import Mapping
 from dataclasses import astuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Floats
-from recycle.analysis.comparisons import columns_of
-from recycle.analysis.manifest import PartEntry
+from recycle.analysis.column_names import BOUNDS, with_limits
+from recycle.analysis.comparisons import Row, cheapest_ids, columns_of, cost_columns, storable
+from recycle.analysis.manifest import Manifest, PartEntry, alike_in, rivals_by_setting
 from recycle.analysis.samples import is_shared
-from recycle.analysis.statistics import Interval, mean_interval, relative_difference
+from recycle.analysis.statistics import Interval, mean_interval, relative_difference, tied_with_best
 from recycle.analysis.sweep_folder import SweepFolder
+
+NETWORK = "instance.network_seed"
 
 
 def averages(
@@ -71,3 +76,93 @@ def first_period_differences(
     own, rivals = first_period(config_id), first_period(rival_id)
     names = "routing_cost", "collected", "inventory", "backorder"
     return {name: mean_interval(own[name] - rivals[name]) for name in names}
+
+
+def across_networks(manifest: Manifest, comparisons: pd.DataFrame) -> pd.DataFrame | None:
+    """The table ``across_networks``. None unless some part sweeps the network's seed."""
+    parts = [
+        NetworkComparison(manifest, part, comparisons) for part in manifest.parts if NETWORK in part.swept
+    ]
+    rows = [row for part in parts for row in part.published]
+    return storable(pd.DataFrame(rows)) if rows else None
+
+
+class NetworkComparison:
+    """A part's comparisons, with a row for all configurations that differ only in their random network."""
+
+    def __init__(self, manifest: Manifest, part: PartEntry, comparisons: pd.DataFrame) -> None:
+        self._manifest = manifest
+        self._part = part
+        self._keys = [key for key in dict.fromkeys(["instance", "policy", *part.swept]) if key != NETWORK]
+        rows = comparisons[comparisons["part"] == part.name].to_dict("records")
+        self._drawn = [row for row in rows if self._values(row).get(NETWORK) is not None]
+        self._groups = alike_in(self._drawn, self._keys, self._values)
+
+    @cached_property
+    def published(self) -> list[Row]:
+        """The part's rows of the table ``across_networks``."""
+        winners = cheapest_ids(self._drawn)
+        return [self._estimates(networks, winners) for networks in self._groups]
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Those rows, with the further columns of ``comparisons`` that figures need.
+
+        Each goes by the ``config_id`` that it has on its first network.
+        """
+        rows = [row | self._details(group) for row, group in zip(self.published, self._groups, strict=True)]
+        costs = self.sample("mean_cost")
+        for places in rivals_by_setting(range(len(rows)), self._keys, rows.__getitem__):
+            baseline_id = self._baseline_id([self._groups[place] for place in places])
+            paired = costs[places][:, is_shared(costs[places])]
+            ties = tied_with_best(paired) if paired.size else np.ones(len(places), dtype=bool)
+            for place, is_tied in zip(places, ties.tolist(), strict=True):
+                rows[place] |= {"baseline_id": baseline_id, "tied_with_best": is_tied}
+        return storable(pd.DataFrame(rows))
+
+    def sample(self, mean: str) -> Floats:
+        """[row, network]: a column of ``comparisons``, with NaN where a configuration failed."""
+        seeds = dict.fromkeys(self._values(row)[NETWORK] for row in self._drawn)
+        by_seed = [{self._values(row)[NETWORK]: row[mean] for row in group} for group in self._groups]
+        return np.array([[means.get(seed, np.nan) for seed in seeds] for means in by_seed])
+
+    def _values(self, row: Row) -> dict[str, Any]:
+        return self._manifest.values_of(row["config_id"])
+
+    def _estimates(self, networks: list[Row], winners: set[str]) -> Row:
+        values = self._values(networks[0])
+        costs = _column(networks, "mean_cost")
+        differences = _column(networks, "difference")
+        row = {"part": self._part.name} | {key: values.get(key) for key in self._keys}
+        row["networks"] = len(networks)
+        row |= cost_columns(costs)
+        row |= columns_of("difference", mean_interval(differences))
+        row |= columns_of("relative", relative_difference(costs, costs - differences))
+        row["wins"] = sum(network["config_id"] in winners for network in networks)
+        for name in self._manifest.metrics:
+            row |= columns_of(name, mean_interval(_column(networks, name)))
+        return row
+
+    def _details(self, networks: list[Row]) -> Row:
+        row = {"config_id": networks[0]["config_id"]}
+        costs = [cost.name for cost in self._manifest.costs if cost.name in networks[0]]
+        row |= {name: _column(networks, name).mean() for name in costs}
+        for name in (*BOUNDS.values(), *(f"{metric}_difference" for metric in self._manifest.metrics)):
+            values = _column(networks, name)
+            if len(known := values[~np.isnan(values)]):
+                row |= columns_of(name, mean_interval(known))
+            else:
+                row |= dict.fromkeys(with_limits(name), np.nan)
+        return row
+
+    @staticmethod
+    def _baseline_id(rivals: list[list[Row]]) -> str:
+        """One for all rivals, even if the baseline failed on some networks."""
+        for networks in rivals:
+            if any(row["config_id"] == row["baseline_id"] for row in networks):
+                return networks[0]["config_id"]
+        return rivals[0][0]["baseline_id"]
+
+
+def _column(rows: list[Row], name: str) -> Floats:
+    return np.array([row.get(name, np.nan) for row in rows], dtype=float)

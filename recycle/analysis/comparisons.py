@@ -1,10 +1,14 @@
-"""The summary and the paired comparisons, worked out from the replications."""
+"""The tables ``summary``, ``comparisons`` and ``variant_effects``, and who is cheapest in each setting."""
 
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from recycle._support.groups import group_by
 from recycle.analysis.column_names import (
     BOUNDS,
     COMPARISON_COLUMNS,
@@ -13,19 +17,28 @@ from recycle.analysis.column_names import (
     VARIANCE_RATIO,
     with_limits,
 )
-from recycle.analysis.manifest import Manifest, PartEntry
-from recycle.analysis.rivals import baseline_among, rivals_by_setting
-from recycle.analysis.samples import Sample, samples_of
+from recycle.analysis.manifest import (
+    Manifest,
+    PartEntry,
+    alike_in,
+    baseline_among,
+    is_variant_key,
+    rivals_by_setting,
+)
+from recycle.analysis.samples import Histories, Sample, samples_of
 from recycle.analysis.statistics import (
     Interval,
     Needed,
+    are_equal,
     mean_interval,
     needed_for_precision,
     relative_difference,
     tied_with_best,
     variance_ratio,
 )
-from recycle.analysis.time_blocks import Histories
+
+Row = dict[Any, Any]
+"""A row of ``comparisons``."""
 
 
 def summarise(
@@ -155,3 +168,91 @@ def _means(sample: Sample, manifest: Manifest) -> dict[str, float]:
             found |= columns_of(bound, mean_interval(sample.behind(bound)))
             found |= columns_of(gap, Interval(-below.mean, -below.high, -below.low))
     return found
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """The rivals of one setting."""
+
+    best: Row
+    """Of equally cheap rivals, the first."""
+    others: list[Row]
+    """The cheapest first."""
+
+    @property
+    def lead(self) -> float:
+        """How much more the runner-up costs, as a share of the winner's cost, which may be negative."""
+        cost = self.best["mean_cost"]
+        return (self.others[0]["mean_cost"] - cost) / abs(cost) if self.others and cost else math.nan
+
+    @property
+    def tied(self) -> list[Row]:
+        """The others that cannot be told from the best."""
+        return [row for row in self.others if row["tied_with_best"]]
+
+    @property
+    def cheapest(self) -> list[Row]:
+        """The best, and all that cost the same. Whatever counts wins must count each of them, or none."""
+        lowest = self.best["mean_cost"]
+        return [self.best, *(row for row in self.others if are_equal(row["mean_cost"], lowest))]
+
+
+def rankings(rows: Iterable[Row]) -> list[Ranking]:
+    """One for each setting of a part's comparisons."""
+    settings = group_by(rows, lambda row: row["baseline_id"])
+    ranked = (sorted(rivals, key=lambda row: row["mean_cost"]) for rivals in settings)
+    return [Ranking(best, others) for best, *others in ranked]
+
+
+def cheapest_ids(rows: Iterable[Row]) -> set[str]:
+    """The configurations of a part that no rival undercuts."""
+    return {row["config_id"] for ranking in rankings(rows) for row in ranking.cheapest}
+
+
+def variant_effects(
+    manifest: Manifest, replications: pd.DataFrame, *, histories: Histories
+) -> pd.DataFrame | None:
+    """The table ``variant_effects``. None unless some configurations differ only in their variant."""
+    if not manifest.variant_quantities:
+        return None
+    samples = samples_of(replications, histories, is_adjusted=manifest.control_variates)
+    rows = []
+    for part in manifest.parts:
+        for config_id, reference_id in _pairs(manifest, part):
+            # Where the reference failed there is no difference, rather than one to something else.
+            if config_id not in samples or reference_id not in samples:
+                continue
+            count = min(part.replications_of(config_id), part.replications_of(reference_id))
+            costs, reference = (samples[each].first(count).costs for each in (config_id, reference_id))
+            values = manifest.values_of(config_id)
+            row: dict[str, Any] = {"part": part.name, "config_id": config_id}
+            row |= {key: values.get(key) for key in manifest.key_columns}
+            row |= {"reference_id": reference_id, "replications": count} | cost_columns(costs)
+            row |= columns_of("difference", mean_interval(costs - reference))
+            rows.append(row | columns_of("relative", relative_difference(costs, reference)))
+    return storable(pd.DataFrame(rows)) if rows else None
+
+
+def _pairs(manifest: Manifest, part: PartEntry) -> list[tuple[str, str]]:
+    """Each configuration with its reference: what ``reference`` names, else no variant, else the first."""
+    varied = [key for key in part.swept if is_variant_key(key)]
+    if not varied:
+        return []
+    wanted = {key: value for key, value in part.reference.items() if key in varied}
+    others = [key for key in varied if key not in wanted] if wanted else []
+    fixed = [key for key in part.swept if key not in varied]
+    values_of = manifest.values_of
+    references = {}
+    for alike in alike_in(part.config_ids, fixed, values_of):
+        matches = [
+            each for each in alike if (wanted or {"variant": "none"}).items() <= values_of(each).items()
+        ]
+        for config_id in alike:
+            own = values_of(config_id)
+            agreeing = (
+                each
+                for each in matches
+                if all(values_of(each).get(key) in (own.get(key), None) for key in others)
+            )
+            references[config_id] = next(agreeing, (matches or alike)[0])
+    return [(each, references[each]) for each in part.config_ids if references[each] != each]

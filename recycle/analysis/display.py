@@ -9,11 +9,10 @@ import pandas as pd
 
 from recycle._support.words import counted
 from recycle.analysis.column_names import VARIANCE_RATIO
-from recycle.analysis.control_notes import times
-from recycle.analysis.manifest import PartEntry
-from recycle.analysis.rivals import is_variant_key
+from recycle.analysis.manifest import PartEntry, is_variant_key
+from recycle.analysis.notes import times
+from recycle.analysis.samples import is_backtest, lacks_intervals
 from recycle.analysis.sweep_folder import SweepFolder
-from recycle.analysis.time_blocks import is_backtest, lacks_intervals
 from recycle.problem import Instance
 
 RECONSTRUCTIONS = (

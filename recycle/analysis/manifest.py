@@ -1,15 +1,27 @@
-"""``sweep.json``: what a folder's tables are about."""
+"""``sweep.json``: a sweep's parts and configurations, and which of them are compared with each other.
+
+Configurations are compared only within a setting: where the instance, the variant and the seed agree.
+"""
 
 import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from recycle.analysis.rivals import is_setting_key
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recycle._support.arrays import Floats
+from recycle._support.groups import group_by
 from recycle.errors import InputError
 from recycle.problem.quantities import QUANTITIES, Quantity
 
+Member = TypeVar("Member")
+Values = Mapping[str, Any]
+DIGITS = 6
+"""Drawn values are rounded to about this many, so that tables are readable and a point can be typed again."""
 FORMAT = 3
 """The newest. A sweep is written in the oldest that has all the fields that it needs."""
 FILE = "sweep.json"
@@ -23,6 +35,72 @@ _SINCE_FORMAT = {
     "variant_quantities": 3,
 }
 """The fields that format 1 lacks. They are left out while they are empty or false."""
+
+
+def is_setting_key(key: str) -> bool:
+    """Whether a key changes the problem. Configurations compete only where all such keys agree."""
+    return key == "seed" or key.partition(".")[0] == "instance" or is_variant_key(key)
+
+
+def is_variant_key(key: str) -> bool:
+    return key.partition(".")[0] == "variant"
+
+
+def alike_in(
+    members: Iterable[Member], keys: Sequence[str], values_of: Callable[[Member], Values]
+) -> list[list[Member]]:
+    """The groups that agree in these keys, in the order of their first members."""
+    return group_by(members, lambda member: list(map(values_of(member).get, keys)))
+
+
+def rivals_by_setting(
+    members: Iterable[Member], swept: Iterable[str], values_of: Callable[[Member], Values]
+) -> list[list[Member]]:
+    """The members of one part, grouped by the problem that they face."""
+    return alike_in(members, [key for key in swept if is_setting_key(key)], values_of)
+
+
+def baseline_among(
+    rivals: Iterable[Member], baseline: Values, values_of: Callable[[Member], Values]
+) -> Member | None:
+    """The first rival that has the baseline's values."""
+    return next((rival for rival in rivals if baseline.items() <= values_of(rival).items()), None)
+
+
+@dataclass(frozen=True)
+class SampledRange:
+    low: float
+    high: float
+    log: bool = False
+    integer: bool = False
+
+    def values(self, unit: Floats) -> list[Any]:
+        """Turn numbers from 0 to 1 into values. Both ends of an integer range are included."""
+        start, stop = self._ends
+        stretched = start + unit * (stop - start)
+        values = np.exp(stretched) if self.log else stretched
+        if self.integer:
+            return [int(value) for value in np.clip(np.floor(values), self.low, self.high)]
+        # A narrow range far from 0 needs more digits.
+        digits = DIGITS + max(0, int(np.log10(max(abs(self.low), abs(self.high)) / (self.high - self.low))))
+        return [min(max(float(f"{value:.{digits}g}"), self.low), self.high) for value in values]
+
+    def unit(self, values: ArrayLike) -> Floats:
+        """Undo ``values``. A whole number goes to the middle of the stretch that gives it."""
+        numbers = np.asarray(values, dtype=float)
+        start, stop = self._ends
+        stretched = self._stretch(numbers)
+        if self.integer:
+            stretched = (stretched + self._stretch(numbers + 1)) / 2
+        return (stretched - start) / (stop - start)
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        top = self.high + 1 if self.integer else self.high
+        return self._stretch(self.low), self._stretch(top)
+
+    def _stretch(self, values: Any) -> Any:
+        return np.log(values) if self.log else values
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from recycle._support.words import counted
-from recycle.analysis.across_networks import NETWORK
-from recycle.analysis.control_notes import control_notes, precision_hint
+from recycle.analysis.combined import NETWORK
+from recycle.analysis.comparisons import cheapest_ids
 from recycle.analysis.display import (
     EFFECTS,
     basis,
@@ -21,9 +21,8 @@ from recycle.analysis.display import (
     with_interval,
 )
 from recycle.analysis.manifest import PartEntry
-from recycle.analysis.rankings import cheapest_ids
+from recycle.analysis.notes import backtest_notes, control_notes, precision_hint
 from recycle.analysis.sweep_folder import SweepFolder
-from recycle.analysis.time_blocks import backtest_notes
 
 MOST_ROWS = 60
 FEW_ROWS = 10

@@ -1,17 +1,61 @@
-"""The values that estimates come from: one for each replication of a configuration.
+"""The observations that every estimate comes from.
 
-Every mean, interval, difference, tie, figure and claim of a folder takes its costs from ``Sample.costs``.
+Usually a replication is one observation. Where all replications replay one recorded history, the horizon is
+cut into blocks of time, which take their place: the method of batch means.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Flags, Floats
-from recycle.analysis.column_names import ADJUSTED_COST
-from recycle.analysis.time_blocks import Histories, block_totals
+from recycle.analysis.column_names import ADJUSTED_COST, TIME_BLOCKS
+from recycle.analysis.manifest import Manifest
+
+BLOCKS = 5
+"""Few and long, so that a block's cost says little about the next one's."""
+SHORTEST_BLOCK = 4
+"""Periods. In a shorter block it is mostly chance which side of its edge a visit falls on."""
+
+Histories = dict[str, dict[str, Floats]]
+"""By ``config_id`` and cost, the mean in each period."""
+
+
+def replayed_histories(manifest: Manifest, traces: Callable[[], pd.DataFrame]) -> Histories:
+    """Of the configurations that replay recorded supply. ``traces`` reads that table, if there are any."""
+    ids = [each for each in manifest.configurations if manifest.values_of(each).get("instance.replay")]
+    histories: Histories = {}
+    if ids:
+        table = traces()
+        costs = ["total_cost", *(cost.name for cost in manifest.costs)]
+        table = table[table["config_id"].isin(ids) & table["quantity"].isin(costs)]
+        for (config_id, name), rows in table.groupby(["config_id", "quantity"]):
+            histories.setdefault(str(config_id), {})[str(name)] = rows["mean"].to_numpy()
+    return histories
+
+
+def block_totals(by_period: Floats) -> Floats:
+    """The horizon's total as each block suggests it. Their mean is the total itself.
+
+    A horizon that is too short for blocks gives that total alone, and so no interval.
+    """
+    total = by_period.sum()
+    if len(by_period) < BLOCKS * SHORTEST_BLOCK:
+        return np.array([total])
+    # Blocks may differ in length by a period, so each is set against the mean of its own length.
+    excess = [block.sum() for block in np.array_split(by_period - by_period.mean(), BLOCKS)]
+    return total + BLOCKS * np.array(excess)
+
+
+def is_backtest(rows: pd.DataFrame) -> bool:
+    """Whether all these rows of a table replay recorded supply."""
+    return TIME_BLOCKS in rows and bool(rows[TIME_BLOCKS].notna().all())
+
+
+def lacks_intervals(rows: pd.DataFrame) -> bool:
+    return is_backtest(rows) and not rows[TIME_BLOCKS].any()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Intervals and comparisons for replications that share their random numbers. All levels are 95%."""
+"""Intervals and tests for replications that share their random numbers. All levels are 95%."""
 
 import math
 from dataclasses import dataclass
@@ -158,3 +158,22 @@ def next_sample_size(rivals: list[Floats], baseline: Floats | None, precision: f
 
 def _deviation(sample: Floats) -> float:
     return float(sample.std(ddof=1)) if len(sample) > 1 else math.nan
+
+
+def leave_one_out(values: ArrayLike) -> Floats:
+    """The mean over the first axis, in the form that the jackknife needs. It takes at least two replications.
+
+    Entry 0 is the mean of all replications, and entry r + 1 the mean without replication r. Arithmetic on
+    such arrays keeps replications paired, so ``interval`` gives any formula of means an interval.
+    """
+    sample = np.asarray(values, dtype=float)
+    without_each = (sample.sum(axis=0) - sample) / (len(sample) - 1)
+    return np.concatenate([sample.mean(axis=0, keepdims=True), without_each])
+
+
+def interval(quantity: Floats) -> Interval:
+    """The jackknife's interval for a formula of ``leave_one_out`` arrays. For a mean, it is Student's."""
+    count = len(quantity) - 1
+    value = float(quantity[0])
+    half = float(half_width((count - 1) * quantity[1:].std(ddof=1), count))
+    return Interval(value, value - half, value + half)

@@ -1,4 +1,4 @@
-"""Loads a sweep's folder."""
+"""Reads the tables of a sweep's folder."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,9 +15,7 @@ from filelock import FileLock
 
 from recycle.analysis.comparisons import compare
 from recycle.analysis.manifest import FILE, Manifest, PartEntry
-from recycle.analysis.samples import Sample, samples_of
-from recycle.analysis.sites_table import to_network
-from recycle.analysis.time_blocks import Histories, replayed_histories
+from recycle.analysis.samples import Histories, Sample, replayed_histories, samples_of
 from recycle.errors import InputError
 from recycle.problem import Network
 
@@ -42,6 +41,7 @@ _WHY_ABSENT = {
     "across_networks": "it does not sweep instance.network_seed",
     "variant_effects": "no two of its configurations differ only in their variant",
 }
+_SUPPLIER_COLUMNS = ("supply_mean", "supply_sd", "loss_mean", "loss_sd", "initial_stock")
 
 
 class SweepFolder:
@@ -169,3 +169,27 @@ def _matching(name: str, schema: pa.Schema, where: dict[str, Any]) -> Any:
                 f"{name}: {column} holds values of type {kind}, so it cannot be {wanted!r}"
             ) from None
     return rows
+
+
+def sites_table(network: Network) -> pd.DataFrame:
+    """A row per site, the depot first."""
+    unknown = np.full(len(network.suppliers), np.nan)
+    places = np.full((len(unknown) + 1, 2), np.nan) if network.coordinates is None else network.coordinates
+    given = {name: getattr(network, name) for name in _SUPPLIER_COLUMNS}
+    return pd.DataFrame(
+        {"network": network.digest, "name": [network.depot, *network.suppliers]}
+        | {"latitude": places[:, 0], "longitude": places[:, 1]}
+        | {name: np.append(np.nan, unknown if values is None else values) for name, values in given.items()}
+        | {"travel": list(network.travel)}
+    )
+
+
+def to_network(sites: pd.DataFrame) -> Network:
+    places = sites[["latitude", "longitude"]].to_numpy()
+    return Network(
+        suppliers=tuple(sites["name"].iloc[1:]),
+        travel=np.stack(sites["travel"].tolist()),
+        coordinates=None if np.isnan(places).all() else places,
+        depot=sites["name"].iloc[0],
+        **{name: sites[name].to_numpy()[1:] for name in _SUPPLIER_COLUMNS},
+    )

@@ -8,8 +8,7 @@ from recycle.analysis.manifest import FILE
 from recycle.analysis.sweep_folder import SweepFolder, folder_lock
 from recycle.errors import InputError, short_errors
 from recycle.output_folders import check_links, check_output_folder
-from recycle.report.build import write_report
-from recycle.report.freshness import EXPORT_FOLDERS
+from recycle.report.build import EXPORT_FOLDERS, write_report
 from recycle.tracking import Tracker
 
 

@@ -4,16 +4,14 @@ from matplotlib.figure import Figure
 
 from recycle._support.words import counted
 from recycle.analysis.sweep_folder import SweepFolder
-from recycle.report.drawing.fonts import add_fallbacks
-from recycle.report.drawing.label_layout import lay_out
-from recycle.report.drawing.rendering import render
-from recycle.report.drawing.style import styled
+from recycle.report.drawing.rendering import lay_out, render
+from recycle.report.drawing.style import add_fallbacks, styled
 from recycle.report.items import Chart, Item
 from recycle.report.output.exports import by_stem
 from recycle.report.output.html_page import template
 from recycle.report.sections import notes_of, overview_items, sections_of
-from recycle.report.tables.configurations import costs_table, metrics_table
-from recycle.report.views.part_view import View
+from recycle.report.tables import costs_table, metrics_table
+from recycle.report.view import View
 
 _MOST_PARTS = 3
 _MOST_FIGURES = 3

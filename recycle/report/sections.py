@@ -3,28 +3,27 @@
 from collections.abc import Iterable, Iterator
 
 from recycle._support.words import counted
-from recycle.analysis.control_notes import control_notes
 from recycle.analysis.display import RECONSTRUCTIONS
+from recycle.analysis.notes import backtest_notes, control_notes
 from recycle.analysis.sweep_folder import SweepFolder
-from recycle.analysis.time_blocks import backtest_notes
-from recycle.report.charts.candidates import tuning_items
-from recycle.report.charts.cost_curves import cost_charts, curve_keys, metric_charts
-from recycle.report.charts.cost_maps import cost_map_charts
+from recycle.report.charts.costs import cost_charts, curve_keys, metric_charts
+from recycle.report.charts.effects import effect_items, is_crossed, ranked_keys, sensitivity_items
 from recycle.report.charts.explorer import explorer
-from recycle.report.charts.main_effects import effect_items, is_crossed
-from recycle.report.charts.per_period import capacity_charts, first_period_charts, share_charts, trace_charts
-from recycle.report.charts.sampled_keys import ranked_keys, sensitivity_items
-from recycle.report.charts.supplier_visits import map_charts, visit_charts
-from recycle.report.charts.winner_maps import region_charts
+from recycle.report.charts.maps import cost_map_charts, region_charts
+from recycle.report.charts.periods import (
+    capacity_charts,
+    first_period_charts,
+    map_charts,
+    share_charts,
+    trace_charts,
+    visit_charts,
+)
+from recycle.report.charts.tuning import tuning_items
 from recycle.report.claims import check_claims
 from recycle.report.drawing.style import styled
 from recycle.report.items import Heading, Item, Section, Table
-from recycle.report.tables.configurations import configuration_tables
-from recycle.report.tables.random_networks import across_table
-from recycle.report.tables.variant_costs import effects_table
-from recycle.report.tables.winners import winners_table
-from recycle.report.views.network_view import AcrossNetworks, compared_views
-from recycle.report.views.part_view import MOST_INSTANCES, View
+from recycle.report.tables import across_table, configuration_tables, effects_table, winners_table
+from recycle.report.view import MOST_INSTANCES, AcrossNetworks, View, compared_views
 
 _MOST_NOTES = 9
 """Of failures, and of warnings."""

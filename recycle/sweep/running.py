@@ -15,7 +15,7 @@ from recycle.sweep.engine.debug import debug_replication
 from recycle.sweep.engine.dry_run import dry_run
 from recycle.sweep.engine.rows import Outcome, Row
 from recycle.sweep.engine.run import run, run_shard
-from recycle.sweep.publish.describe import shown_values
+from recycle.sweep.publish.result_tables import shown_values
 from recycle.sweep.publish.staging import check_writable, publish
 from recycle.sweep.store.estimates import estimated_costs
 from recycle.sweep.store.stored_batches import Store

@@ -3,11 +3,11 @@
 import json
 import re
 
-from recycle.analysis.control_notes import control_notes
+from recycle.analysis.comparisons import rankings
 from recycle.analysis.display import RECONSTRUCTIONS, cost_table, label, legend, part_rows
-from recycle.analysis.rankings import rankings
+from recycle.analysis.notes import backtest_notes, control_notes
+from recycle.analysis.samples import lacks_intervals
 from recycle.analysis.sweep_folder import SweepFolder
-from recycle.analysis.time_blocks import backtest_notes, lacks_intervals
 from recycle.tracking import tags
 from recycle.tracking.content import safe_name
 from recycle.tracking.experiment import Experiment

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from recycle.analysis.jackknife import interval, leave_one_out
 from recycle.analysis.statistics import (
     Interval,
     clearly_worse,
+    interval,
+    leave_one_out,
     mean_interval,
     relative_difference,
     replications_needed,

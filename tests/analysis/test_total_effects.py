@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from recycle.analysis.sampled_range import SampledRange
-from recycle.analysis.total_effects import total_effects
+from recycle.analysis.manifest import SampledRange
+from recycle.analysis.sensitivity import total_effects
 from recycle.sweep.study.axes import sampled_axis
 
 

@@ -15,11 +15,11 @@ from recycle.controls import adjusted_costs_of_traces
 from recycle.errors import InputError
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
-from recycle.report.charts.listings import split
+from recycle.report.charts.costs import split
 from recycle.report.claims.evidence import Evidence
 from recycle.report.sections import notes_of
-from recycle.report.tables.configurations import configuration_tables
-from recycle.report.views.part_view import View
+from recycle.report.tables import configuration_tables
+from recycle.report.view import View
 from recycle.sweep.batches import batch, chunks
 
 ON = "control_variates=true"

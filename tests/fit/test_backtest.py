@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from recycle.analysis.overview import overview
+from recycle.analysis.samples import block_totals
 from recycle.analysis.statistics import mean_interval
-from recycle.analysis.time_blocks import block_totals
 from recycle.errors import InputError
 from recycle.fit.options import parse_options
 from recycle.fit.writing import write_network

@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from recycle.analysis.across_networks import across_networks
+from recycle.analysis.combined import across_networks
 from recycle.analysis.comparisons import compare, summarise
 from recycle.analysis.manifest import Entry, Manifest, PartEntry
-from recycle.report.views.part_view import View
+from recycle.report.view import View
 from recycle.results import load_results
 
 REPLICATIONS = 4

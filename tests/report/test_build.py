@@ -11,13 +11,12 @@ import pytest
 from matplotlib import font_manager
 
 from recycle._support.own_code import fingerprints
-from recycle.report import build, freshness
-from recycle.report.build import write_report
+from recycle.report import build
+from recycle.report.build import remove_exports, write_report
 from recycle.report.drawing import rendering
 from recycle.report.drawing.render_processes import render_all, render_processes
 from recycle.report.drawing.rendering import render
 from recycle.report.drawing.style import new_figure, styled
-from recycle.report.freshness import remove_exports
 from tests.report.made_up import made_up
 
 
@@ -59,7 +58,7 @@ def test_a_report_is_drawn_again_only_if_its_results_code_or_files_changed(tmp_p
         lambda: (tmp_path / ".report").write_text("[damaged"),
         lambda: (tmp_path / "timings.csv").write_text("other"),
         lambda: remove_exports(tmp_path),
-        lambda: monkeypatch.setattr(freshness, "_code", dict),
+        lambda: monkeypatch.setattr(build, "_code", dict),
     ]
     for change in changes:
         assert not redraws(results)
@@ -69,7 +68,7 @@ def test_a_report_is_drawn_again_only_if_its_results_code_or_files_changed(tmp_p
 
 def test_the_fingerprint_covers_all_code_that_a_report_imports():
     inside = {name.split(".")[1] for name in fingerprints(["recycle.report.build"]) if name.count(".") > 1}
-    assert inside <= set(freshness.SUBPACKAGES)
+    assert inside <= set(build.SUBPACKAGES)
 
 
 def test_drawing_leaves_the_process_as_it_was_and_a_current_report_needs_no_matplotlib(tmp_path):

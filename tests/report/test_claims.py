@@ -4,7 +4,7 @@ from statistics import correlation
 
 import pytest
 
-from recycle.analysis.jackknife import leave_one_out
+from recycle.analysis.statistics import leave_one_out
 from recycle.report.claims import check_claims, limits_of
 from recycle.report.claims.evidence import Limit, verdict, weakest
 from recycle.report.claims.paper_claims import CLAIMS

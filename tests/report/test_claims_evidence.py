@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import stdtrit
 
-from recycle.analysis.jackknife import interval, leave_one_out
+from recycle.analysis.statistics import interval, leave_one_out
 from recycle.report.claims.evidence import Limit, verdict
 
 # The mean is 10 and the deviation 1, so Student's interval is 10 ± 4.3027 / sqrt(3), or 7.516 to 12.484.

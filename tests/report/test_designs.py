@@ -5,15 +5,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from recycle.report.charts.listings import split
-from recycle.report.charts.per_period import share_charts
-from recycle.report.charts.sampled_keys import sensitivity_items
+from recycle.report.charts.costs import split
+from recycle.report.charts.effects import sensitivity_items
+from recycle.report.charts.periods import share_charts
 from recycle.report.drawing.style import styled
 from recycle.report.items import Chart, Table
 from recycle.report.sections import overview_items
-from recycle.report.tables.configurations import configuration_tables
-from recycle.report.tables.winners import winners_table
-from recycle.report.views.network_view import compared_views
+from recycle.report.tables import configuration_tables, winners_table
+from recycle.report.view import compared_views
 from tests.report.made_up import crossed, first_part, made_up
 
 SMALL = {"instance.periods": 2, "supplier_traces": False}

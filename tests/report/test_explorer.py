@@ -15,7 +15,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 from recycle.report.charts.explorer import explorer
 from recycle.report.items import Section
 from recycle.report.output.html_page import write_page
-from recycle.report.views.part_view import View
+from recycle.report.view import View
 from tests.report.made_up import crossed, made_up
 
 HOSTILE = "</script><b>x</b><img src=x onerror=alert(1)>"

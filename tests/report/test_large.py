@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from recycle.report.charts.main_effects import effect_items
-from recycle.report.charts.winner_maps import region_charts
-from recycle.report.drawing.label_layout import lay_out
+from recycle.report.charts.effects import effect_items
+from recycle.report.charts.maps import region_charts
+from recycle.report.drawing.rendering import lay_out
 from recycle.report.drawing.style import styled
 from recycle.report.items import Chart, Explorer, Heading, Section, Table
 from recycle.report.output.html_page import write_page
 from recycle.report.sections import overview_items
-from recycle.report.views.part_view import View
+from recycle.report.view import View
 from tests.report.looking import faults
 from tests.report.made_up import NOISE, crossed, made_up
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from recycle.report.items import Table
-from recycle.report.output.latex import latex
+from recycle.report.output.exports import latex
 
 NAMES = [
     r"[a] & 50% $x_1^2$ #{~}\ <b>|",

@@ -6,15 +6,13 @@ import pytest
 from scipy import stats
 
 from recycle.analysis.overview import overview
-from recycle.report.charts.cost_curves import cost_charts
-from recycle.report.charts.listings import split
-from recycle.report.charts.main_effects import effect_items
-from recycle.report.charts.per_period import first_period_charts
-from recycle.report.charts.winner_maps import region_charts
+from recycle.report.charts.costs import cost_charts, split
+from recycle.report.charts.effects import effect_items
+from recycle.report.charts.maps import region_charts
+from recycle.report.charts.periods import first_period_charts
 from recycle.report.drawing.style import styled
-from recycle.report.tables.configurations import configuration_tables
-from recycle.report.tables.random_networks import across_table
-from recycle.report.views.network_view import compared_views
+from recycle.report.tables import across_table, configuration_tables
+from recycle.report.view import compared_views
 from tests.report.made_up import crossed, first_part, made_up
 
 BETA, COV, NETWORK = "instance.beta", "instance.loss_cov", "instance.network_seed"

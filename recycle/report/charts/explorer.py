@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from recycle.analysis.across_networks import NETWORK
 from recycle.analysis.column_names import with_limits
+from recycle.analysis.combined import NETWORK
 from recycle.report.drawing.style import COLOURS
 from recycle.report.items import Explorer
-from recycle.report.views.display_names import can_be_unset, value_name
-from recycle.report.views.measures import RELATIVE, has
-from recycle.report.views.part_view import View, distinct
+from recycle.report.names import can_be_unset, value_name
+from recycle.report.view import RELATIVE, View, distinct, has
 
 
 def explorer(view: View) -> Explorer:

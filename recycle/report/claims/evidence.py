@@ -1,4 +1,4 @@
-"""What a sweep shows of the paper's claims: quantities in the form of ``analysis.jackknife``, and limits."""
+"""What a sweep shows of the paper's claims: quantities in the form of ``leave_one_out``, and limits."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import pandas as pd
 
 from recycle._support.arrays import Floats
 from recycle.analysis.display import supplier_features
-from recycle.analysis.jackknife import interval, leave_one_out
+from recycle.analysis.statistics import interval, leave_one_out
 from recycle.analysis.sweep_folder import SweepFolder
 
 

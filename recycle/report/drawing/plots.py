@@ -11,11 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from recycle.report.drawing.label_layout import wrapped
+from recycle.report.drawing.rendering import wrapped
 from recycle.report.drawing.style import new_figure, number, series_style, shifted_exp, shifted_log
-from recycle.report.views.display_names import short_name
-from recycle.report.views.measures import COST, Columns
-from recycle.report.views.part_view import groups
+from recycle.report.names import short_name
+from recycle.report.view import COST, Columns, groups
 
 MOST_PANELS = 12
 MOST_SERIES = 12

@@ -11,10 +11,9 @@ from matplotlib.lines import Line2D
 from recycle._support.arrays import Floats
 from recycle.networks.geography import EARTH_RADIUS_KM
 from recycle.problem import Network
-from recycle.report.drawing.fonts import FULL_FAMILY
-from recycle.report.drawing.label_layout import name_point
-from recycle.report.drawing.style import new_figure, series_style, styled
-from recycle.report.views.display_names import short_name
+from recycle.report.drawing.rendering import name_point
+from recycle.report.drawing.style import FULL_FAMILY, new_figure, series_style, styled
+from recycle.report.names import short_name
 
 MOST_NAMES = 32
 MOST_IN_LEGEND = 12

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from recycle._support.arrays import Floats
 from recycle.report.drawing.style import new_figure, styled
-from recycle.report.views.display_names import short_name
+from recycle.report.names import short_name
 
 COLUMNS = 4
 _WIDTH, _HEIGHT = 0.9, 0.6

@@ -6,7 +6,7 @@ from pathlib import Path
 from recycle._support.quoting import quoted
 from recycle.analysis.manifest import FILE, Manifest
 from recycle.errors import InputError
-from recycle.sweep.publish.describe import shown_values
+from recycle.sweep.publish.result_tables import shown_values
 from recycle.sweep.study.study import Study
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from recycle._support.groups import group_by
-from recycle.analysis.rivals import baseline_among, rivals_by_setting
+from recycle.analysis.manifest import baseline_among, rivals_by_setting
 from recycle.sweep.batches.batch import Batch, Failed
 from recycle.sweep.engine.tuning import Race
 from recycle.sweep.store.stored_batches import Store

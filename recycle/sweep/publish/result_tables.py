@@ -1,7 +1,8 @@
-"""Writes a study's tables and manifest from the store."""
+"""Writes a finished study's tables and its ``sweep.json`` from the store."""
 
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +10,23 @@ import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Floats
-from recycle.analysis.across_networks import across_networks
 from recycle.analysis.column_names import ADJUSTED_COST, BOUNDS, CHOSEN
-from recycle.analysis.comparisons import compare, cost_columns, storable, summarise
+from recycle.analysis.combined import across_networks
+from recycle.analysis.comparisons import compare, cost_columns, storable, summarise, variant_effects
+from recycle.analysis.manifest import Entry, Manifest, PartEntry
+from recycle.analysis.notes import table_warnings
+from recycle.analysis.samples import replayed_histories
 from recycle.analysis.sensitivity import sensitivity
-from recycle.analysis.sites_table import sites_table
-from recycle.analysis.table_warnings import table_warnings
-from recycle.analysis.time_blocks import replayed_histories
-from recycle.analysis.variant_effects import variant_effects
-from recycle.problem.quantities import QUANTITIES, Quantity
+from recycle.analysis.sweep_folder import sites_table
+from recycle.problem.quantities import PAPERS_QUANTITIES, QUANTITIES, Quantity
 from recycle.sweep.batches.chunks import chunks
 from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS, total_column
 from recycle.sweep.engine.rows import Outcome, Row
-from recycle.sweep.publish.describe import describe
 from recycle.sweep.publish.metric_values import measure
 from recycle.sweep.publish.trace_tables import TraceWriter
 from recycle.sweep.store.estimates import controls_left_out, estimated_costs
-from recycle.sweep.study.study import Study
+from recycle.sweep.study.configuration import Configuration
+from recycle.sweep.study.study import Part, Study
 
 Columns = dict[str, Floats]
 """Numbers of one configuration, each with an entry per replication."""
@@ -198,3 +199,65 @@ def _timings(outcome: Outcome, finished: dict[str, Row], columns: dict[str, Colu
         for (config_id, stage), (configuration, seconds) in measured.items()
     ]
     return pd.DataFrame(lines, columns=["config_id", "stage", "decision_ms"])
+
+
+def describe(study: Study, outcome: Outcome, rows: dict[str, Row], quantities: list[Quantity]) -> Manifest:
+    """``quantities`` are those that the tables have."""
+    entries = {}
+    for config_id, row in rows.items():
+        configuration = row.configuration
+        failure = row.failure(outcome.failures)
+        entries[config_id] = Entry(
+            values=shown_values(configuration, study.parts),
+            command=configuration.command(),
+            store_key=outcome.store.name(configuration.job),
+            network=configuration.job.network.digest,
+            unit=configuration.unit,
+            reconstruction=configuration.reconstruction,
+            replications=0 if failure else row.replications,
+            error=failure.error if failure else None,
+        )
+    return Manifest(
+        name=study.name,
+        description=study.config.description,
+        parts=[_part(part, [row for row in outcome.rows if row.part is part]) for part in study.parts],
+        configurations=entries,
+        warnings=study.warnings() + outcome.warnings,
+        supplier_traces=study.config.supplier_traces,
+        claims=study.config.claims,
+        metrics=[metric.name for metric in study.metrics],
+        quantities=[each.name for each in quantities if each not in PAPERS_QUANTITIES],
+        variant_quantities=[
+            {"name": each.name, "label": each.label, "unit": each.unit}
+            for each in quantities
+            if each not in QUANTITIES
+        ],
+        control_variates=study.config.control_variates,
+    )
+
+
+def shown_values(configuration: Configuration, parts: Sequence[Part]) -> dict[str, Any]:
+    """Without the newer keys that are at their default, unless the sweep names them."""
+    named = {key for part in parts for key in part.named_keys}
+    hidden = configuration.unused - named
+    return {key: value for key, value in configuration.values.items() if key not in hidden}
+
+
+def _part(part: Part, rows: list[Row]) -> PartEntry:
+    config = part.config
+    refined = rows if config.max_replications else []
+    return PartEntry(
+        name=part.name,
+        description=config.description,
+        swept=list(part.swept),
+        config_ids=list(dict.fromkeys(row.configuration.config_id for row in rows)),
+        tuned={row.configuration.config_id: list(row.cell.tuned) for row in rows if row.race},
+        replications=config.replications,
+        baseline=part.baseline,
+        reference=part.reference,
+        precision=config.precision,
+        figures=config.figures,
+        derived=list(part.derived),
+        sampled={key: asdict(each) for key, each in part.sampled.items()},
+        refined={row.configuration.config_id: row.replications for row in refined},
+    )

@@ -13,7 +13,7 @@ from recycle.analysis import manifest
 from recycle.analysis.sweep_folder import LOCK, TABLES
 from recycle.errors import InputError
 from recycle.output_folders import check_links, check_output_folder
-from recycle.report.freshness import EXPORT_FOLDERS, remove_exports
+from recycle.report.build import EXPORT_FOLDERS, remove_exports
 from recycle.sweep.engine.interrupts import deferred
 from recycle.sweep.engine.rows import Outcome
 from recycle.sweep.publish.provenance import provenance

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from recycle.analysis.rivals import alike_in, is_setting_key, rivals_by_setting
+from recycle.analysis.manifest import alike_in, is_setting_key, rivals_by_setting
 from recycle.errors import InputError
 from recycle.sweep.study.configuration import Configuration, Configurator
 from recycle.sweep.study.grid import Grid, Names, grids

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from recycle.analysis.sampled_range import SampledRange
+from recycle.analysis.manifest import SampledRange
 from recycle.errors import InputError
 from recycle.sweep.study.request import flatten
 

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from recycle.analysis.column_names import ADJUSTED_COST, CHOSEN, RESERVED, VARIANCE_RATIO, metric_columns
-from recycle.analysis.rivals import is_setting_key
-from recycle.analysis.sampled_range import SampledRange
+from recycle.analysis.manifest import SampledRange, is_setting_key
 from recycle.errors import InputError
 from recycle.problem import Instance, Trace
 from recycle.problem.metrics import BUILT_IN

@@ -1,7 +1,8 @@
-"""One part of a sweep, as its figures need it."""
+"""One part of a sweep as its tables and figures need it: its rows, and the keys that vary."""
 
+import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,21 +10,73 @@ import numpy as np
 import pandas as pd
 
 from recycle._support.arrays import Floats
-from recycle.analysis.across_networks import NETWORK
+from recycle.analysis.column_names import MEAN_COST, with_limits
+from recycle.analysis.combined import NETWORK, NetworkComparison
 from recycle.analysis.display import basis, part_rows, span, text
-from recycle.analysis.manifest import Entry, PartEntry
-from recycle.analysis.rivals import is_variant_key
-from recycle.analysis.samples import stacked
+from recycle.analysis.manifest import Entry, PartEntry, is_variant_key
+from recycle.analysis.samples import is_backtest, lacks_intervals, stacked
 from recycle.analysis.sweep_folder import SweepFolder
-from recycle.analysis.time_blocks import is_backtest, lacks_intervals
 from recycle.problem.quantities import QUANTITIES, Quantity
-from recycle.report.views.display_names import axis_name, can_be_unset, name_of
-from recycle.report.views.measures import COST, Measure, has, metric
+from recycle.report.names import axis_name, can_be_unset, name_of
 
+Columns = tuple[str, str, str]
+"""The columns of an estimate, and of the low and high end of its interval."""
 SEEDS = ("seed", NETWORK)
 MOST_INSTANCES = 4
 MOST_LISTED = 40
 """Configurations of one instance that a figure can name one by one."""
+
+
+@dataclass(frozen=True)
+class Measure:
+    stem: str
+    """What its files are called."""
+    title: str
+    """What captions call it."""
+    axis: str
+    """The label of its axis."""
+    columns: Columns
+    """In ``comparisons``."""
+
+    @property
+    def mean(self) -> str:
+        return self.columns[0]
+
+
+@dataclass(frozen=True)
+class Plotted:
+    """The estimate that one chart shows, and the chart's words."""
+
+    stem: str
+    """What the chart's files are called."""
+    columns: Columns
+    axis: str
+    """The label of the estimate's axis."""
+    caption: str
+
+
+def metric(name: str) -> Measure:
+    return Measure(f"metric-{name}", name, f"Mean {name}", with_limits(name))
+
+
+COST = Measure("cost", "Total cost", "Mean total cost (EUR)", MEAN_COST)
+RELATIVE = with_limits("relative")
+
+
+def has(rows: pd.DataFrame, column: str) -> bool:
+    return column in rows and bool(rows[column].notna().any())
+
+
+def in_percent(rows: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    """The rows that have this estimate, with it in percent."""
+    known = rows[rows[columns[0]].notna()]
+    return known.assign(**{column: 100 * known[column] for column in columns})
+
+
+def decimals_for(values: Floats) -> int:
+    """Enough for four digits of the largest value."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    return max(0, 3 - math.floor(math.log10(largest))) if largest else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,3 +288,47 @@ def baseline_row(rivals: pd.DataFrame) -> Any:
     """The baseline among the rivals of one setting or, if it failed, the first of them."""
     own = rivals[rivals["config_id"] == rivals["baseline_id"]]
     return (own if len(own) else rivals).iloc[0]
+
+
+@dataclass(frozen=True, eq=False)
+class AcrossNetworks(View):
+    """Each row stands for one configuration on all networks, under the id that it has on the first."""
+
+    each: View
+    """The same part, network by network."""
+
+    @cached_property
+    def comparison(self) -> NetworkComparison:
+        return NetworkComparison(self.results.manifest, self.each.part, self.results.comparisons)
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return self.comparison.rows
+
+    def sample(self, mean: str) -> Floats:
+        """[row, network], with NaN where a configuration failed."""
+        return self.comparison.sample(mean)
+
+    @property
+    def intervals(self) -> str:
+        return self.intervals_over(self.rows["networks"])
+
+    def intervals_over(self, counts: Iterable[int]) -> str:
+        return f"Intervals are 95%, across {span(counts, 'network')}."
+
+    def shared_intervals(self, counts: Iterable[int]) -> str:
+        return self.intervals_over(counts)
+
+
+def compared_views(view: View) -> list[View]:
+    """What a part's comparing figures show: its random networks taken together, and any other instances."""
+    if NETWORK not in view.varying or NETWORK in view.sampled or not view.results.has("across_networks"):
+        return [view]
+    part = replace(view.part, swept=[key for key in view.part.swept if key != NETWORK])
+    is_drawn = view.rows[NETWORK].notna()
+    drawn = replace(view, only=frozenset(view.rows["config_id"][is_drawn]))
+    # Tuning may choose other values on each network.
+    views: list[View] = [AcrossNetworks(view.results, replace(part, tuned={}), drawn)]
+    if not is_drawn.all():
+        views.append(View(view.results, part, only=frozenset(view.rows["config_id"][~is_drawn])))
+    return views

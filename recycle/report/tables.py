@@ -1,4 +1,4 @@
-"""The tables with a row for each configuration."""
+"""The tables of a sweep's report."""
 
 import math
 from collections.abc import Iterator
@@ -6,11 +6,31 @@ from collections.abc import Iterator
 import pandas as pd
 
 from recycle.analysis.column_names import with_limits
-from recycle.analysis.control_notes import ADJUSTED
-from recycle.analysis.display import cost_table, key_columns, legend, money, with_interval
+from recycle.analysis.comparisons import cheapest_ids, rankings, storable
+from recycle.analysis.display import (
+    EFFECTS,
+    cost_table,
+    effect_rows,
+    effect_table,
+    key_columns,
+    label,
+    legend,
+    money,
+    percent,
+    with_interval,
+)
+from recycle.analysis.notes import ADJUSTED
 from recycle.report.items import Table
-from recycle.report.views.measures import Columns, decimals_for, has
-from recycle.report.views.part_view import MOST_LISTED, View, distinct
+from recycle.report.view import (
+    MOST_LISTED,
+    AcrossNetworks,
+    Columns,
+    View,
+    decimals_for,
+    distinct,
+    has,
+    records,
+)
 
 
 def configuration_tables(view: View) -> Iterator[Table]:
@@ -101,3 +121,56 @@ def _details(view: View) -> Table:
 
 def _count(value: float) -> str:
     return "–" if math.isnan(value) else f"{value:,.0f}"
+
+
+def winners_table(view: View) -> Table:
+    lines = []
+    setting_keys = distinct("instance", *view.settings)
+    for ranking in rankings(records(view.rows)):
+        best = ranking.best
+        runner_up = "–"
+        if ranking.others:
+            runner_up = f"{label(ranking.others[0], view.contenders)} ({percent(ranking.lead)})"
+        tied = [label(row, view.contenders) for row in ranking.tied[:MOST_LISTED]]
+        if len(ranking.tied) > MOST_LISTED:
+            tied.append(f"and {len(ranking.tied) - MOST_LISTED:,} more")
+        lines.append(
+            {
+                "setting": label(best, setting_keys),
+                "cheapest": label(best, view.contenders),
+                "mean cost (EUR)": with_interval(best["mean_cost"], best["ci_high"]),
+                "runner-up": runner_up,
+                "cannot be told from the cheapest": "; ".join(tied) or "none",
+            }
+        )
+    folded = len(lines) > MOST_LISTED or (view.is_large and len(lines) > 12)
+    return Table(
+        view.stem("winners"), pd.DataFrame(lines), "The cheapest policy of each setting", folded=folded
+    )
+
+
+def across_table(view: AcrossNetworks) -> Table:
+    rows = view.rows
+    cells = key_columns(rows, view.part)
+    cells["networks"] = rows["networks"]
+    cells["mean cost"] = list(map(with_interval, rows["mean_cost"], rows["ci_high"]))
+    if view.has_rivals:
+        relative = pd.Series(map(percent, rows["relative"], rows["relative_high"]))
+        cells["vs baseline"] = relative.mask(rows["config_id"] == rows["baseline_id"], "–")
+        cells["cheapest on"] = rows["wins"]
+    caption = (
+        "Total cost in EUR across networks, and on how many of them each policy is the cheapest. "
+        "± is half of a 95% interval in which each network counts once. Differences are paired by network."
+    )
+    if len(cheapest_ids(records(view.each.rows))) > view.each.rows["best"].sum():
+        caption += " Rivals that share the lowest cost on a network each count it."
+    data = storable(pd.DataFrame(view.comparison.published))
+    return Table(view.stem("across_networks"), cells, caption, data, folded=len(cells) > MOST_LISTED)
+
+
+def effects_table(view: View) -> Iterator[Table]:
+    rows = effect_rows(view.results, view.part)
+    if len(rows):
+        cells = effect_table(view.results, view.part, rows)
+        caption = f"In EUR, {EFFECTS}. Below 0 the variant saves. ± is half of a paired 95% interval."
+        yield Table(view.stem("variant_effects"), cells, caption, data=rows, folded=len(rows) > MOST_LISTED)

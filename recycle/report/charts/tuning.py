@@ -20,17 +20,8 @@ from recycle.report.drawing.plots import (
     tidy,
 )
 from recycle.report.items import Chart, Table
-from recycle.report.views.display_names import name_of
-from recycle.report.views.measures import COST
-from recycle.report.views.part_view import (
-    MOST_INSTANCES,
-    View,
-    count_groups,
-    distinct,
-    groups,
-    is_scale,
-    records,
-)
+from recycle.report.names import name_of
+from recycle.report.view import COST, MOST_INSTANCES, View, count_groups, distinct, groups, is_scale, records
 
 _MOST_TIME_PANELS = 6
 _INTERVALS = "Intervals are 95%, over the tuning replications, which the evaluation does not use."

@@ -1,0 +1,113 @@
+"""The notes and warnings that go with a sweep's tables, the same in the terminal, the report and MLflow."""
+
+import math
+
+import pandas as pd
+
+from recycle._support.words import counted
+from recycle.analysis.column_names import TIME_BLOCKS, VARIANCE_RATIO
+from recycle.analysis.manifest import Manifest
+from recycle.analysis.samples import BLOCKS, SHORTEST_BLOCK
+
+ADJUSTED = "Total costs are adjusted by control variates."
+POOR_FIT = 0.8
+OPERATOR = "operator"
+_TOO_SHORT = (
+    "All replications replay one recorded history, which is one observation. Under "
+    f"{BLOCKS * SHORTEST_BLOCK} periods it gives no interval, so a difference may be chance. For intervals, "
+    "hold out more periods, or leave out instance.replay."
+)
+_FROM_BLOCKS = (
+    f"All replications replay one recorded history. The intervals of costs come from {BLOCKS} blocks of "
+    "time, and say how far another history like it might differ. They know nothing of a season or a change "
+    "that it lacks. Metrics, bounds and single periods get no interval."
+)
+_OPERATOR = (
+    "The row operator empties the sites that the records show emptied, at the start of that period. Its "
+    "routes and prices are the model's, not those driven and paid. Supply that overflowed is in no record, "
+    "while the policies know every stock exactly and have no other duties or days off."
+)
+_EARLIER_RELEASE = (
+    "Every replication replays one recorded history, and these intervals leave out its spread. Run the sweep "
+    "again for intervals from blocks of time."
+)
+
+
+def times(ratio: float) -> str:
+    """A variance ratio in a few signs."""
+    if math.isnan(ratio):
+        return "–"
+    return "∞" if math.isinf(ratio) else f"{ratio:,.{1 if ratio < 10 else 0}f}"
+
+
+def control_notes(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
+    """Nothing unless the sweep used them."""
+    if not manifest.control_variates or comparisons.empty:
+        return []
+    note = (
+        "Mean total costs, their differences and the verdicts are adjusted by control variates, which keep "
+        "the expected cost and take out noise."
+    )
+    is_drawn = comparisons[TIME_BLOCKS].isna() if TIME_BLOCKS in comparisons else slice(None)
+    ratios = comparisons.loc[is_drawn, VARIANCE_RATIO].dropna()
+    if len(ratios):
+        span = " to ".join(dict.fromkeys(map(times, (ratios.min(), ratios.max()))))
+        note += f" The variance ratio is {span}: as many plain replications would do the work of one."
+    if TIME_BLOCKS in comparisons:
+        note += " They do not narrow the intervals of a recorded history."
+    return [f"{note} The terms of the cost, single periods, metrics and bounds are not adjusted."]
+
+
+def precision_hint(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
+    """Nothing unless some interval is wider than its part's ``precision``, and control variates are off."""
+    if manifest.control_variates or comparisons.empty:
+        return []
+    needed = comparisons[["needed_for_mean", "needed_for_difference"]].max(axis=1)
+    count = comparisons.loc[needed > comparisons["replications"], "config_id"].nunique()
+    if not count:
+        return []
+    return [
+        f"Intervals are wider than precision asks for in {counted(count, 'configuration')}. "
+        "control_variates=true may narrow them with the same replications."
+    ]
+
+
+def table_warnings(
+    manifest: Manifest,
+    replications: pd.DataFrame,
+    comparisons: pd.DataFrame,
+    sensitivity: pd.DataFrame | None,
+) -> list[str]:
+    found = []
+    for name in manifest.metrics:
+        if count := int(replications[name].isna().sum()):
+            found.append(
+                f"metrics: {name} is NaN in {counted(count, 'replication')}, whose means are NaN too"
+            )
+    if "precise" in comparisons and (count := int(comparisons["precise"].eq(False).sum())):
+        advice = "" if manifest.control_variates else "; try control_variates=true"
+        found.append(
+            f"precision is not met within max_replications by {counted(count, 'configuration')}{advice}"
+        )
+    if sensitivity is not None:
+        poor = sensitivity[~(sensitivity["r2"] >= POOR_FIT)]
+        if policies := ", ".join(dict.fromkeys(poor["policy"])):
+            found.append(
+                f"sample: the fit explains under {POOR_FIT:.0%} of the variance for {policies}, so the total "
+                "effects are rough; raise sample.points or replications"
+            )
+    return found
+
+
+def backtest_notes(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
+    """What a reader must know of the rows that replay recorded supply."""
+    if not any(entry.values.get("instance.replay") for entry in manifest.configurations.values()):
+        return []
+    if TIME_BLOCKS not in comparisons:
+        return [_EARLIER_RELEASE] if len(comparisons) else []
+    applies = {
+        _TOO_SHORT: comparisons[TIME_BLOCKS] == 0,
+        _FROM_BLOCKS: comparisons[TIME_BLOCKS] > 0,
+        _OPERATOR: comparisons[TIME_BLOCKS].notna() & (comparisons["policy"] == OPERATOR),
+    }
+    return [note for note, rows in applies.items() if rows.any()]
