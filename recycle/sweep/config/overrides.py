@@ -18,7 +18,7 @@ TEXT_KEYS = (
     *("instance.path", "instance.sheet", "instance.unit"),
 )
 """Their value is the text typed, so that ``1.10`` is not ``1.1``."""
-_KEYED_LISTS = ("grid", "paired", "tune", "sample.ranges", "reference")
+_KEYED_LISTS = ("grid", "paired", "tune", "sample.ranges", "reference", "tuning.at_least", "tuning.at_most")
 """They map dotted keys to something."""
 
 

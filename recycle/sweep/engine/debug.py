@@ -10,7 +10,7 @@ def debug_replication(study: Study, number: int) -> str:
         raise InputError(
             "debug.replication needs a single configuration: leave out grid, tune and experiment"
         )
-    stage = study.config.debug.stage
+    stage = study.config.debug.stage or cells[0].candidates[0].stage
     job = cells[0].candidates[0].job.at(stage)
     instance = job.instance()
     policy, replication = job.start(instance, number, stage)

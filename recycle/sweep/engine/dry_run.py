@@ -38,7 +38,7 @@ def dry_run(study: Study) -> str:
     if config.recompute:
         store = Store(config.root / "_nothing", warn, repair=False)
     jobs = every_job(study)
-    everything = [Batch(job, "evaluation", range(config.replications), suppliers=False) for job in jobs]
+    everything = [Batch(job, config.stage, range(config.replications), suppliers=False) for job in jobs]
     Reuse(store, config, jobs).choose(everything, play=None)
 
     lines = []

@@ -16,6 +16,7 @@ from recycle.parameters import ParameterError, checked
 from recycle.policies.recorded_visits import RecordedVisits
 from recycle.problem import Instance, Network
 from recycle.problem.quantities import Quantity, quantities_of
+from recycle.problem.sampling import Stage
 from recycle.sweep.identity import first_release
 from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.study.component import Component, Describer
@@ -116,6 +117,8 @@ def _in_full(network: Network) -> str:
 @dataclass(frozen=True, eq=False)
 class Configuration:
     job: Job
+    stage: Stage
+    """Whose random numbers its replications meet."""
     values: dict[str, Any]
     """Every config key that applies, by its dotted name, with the value that tables show."""
     unused: frozenset[str]
@@ -179,6 +182,12 @@ class Configurator:
             instance = self._instances.get(point["instance"], law)
         except ParameterError as error:
             raise InputError(f"instance.{error}") from None
+        stage = request.config.stage
+        if stage != "evaluation" and instance.recorded_supply is not None:
+            raise InputError(
+                f"stage={stage} cannot be used with instance.replay=true, since the recorded supply is for "
+                "the evaluation alone; set instance.replay=false to draw from the fitted supply"
+            )
         components["policy"], about_visits = with_recorded_visits(components["policy"], instance)
         job = Job(
             network=instance.network,
@@ -210,6 +219,8 @@ class Configurator:
             }
         values["policy"] += suffix
         values["seed"] = seed
+        if stage != "evaluation":
+            values["stage"] = stage
         # A key within a parameter gets a column too. The id has it already, as part of that parameter.
         used = {"instance", "seed", *components}
         inner = [key for key in changes if key not in values and key.partition(".")[0] in used]
@@ -217,12 +228,18 @@ class Configurator:
 
         warnings = [f"{values['instance']}: {warning}" for warning in (*instance.warnings, *about_visits)]
         set_keys = [key for key in dict.fromkeys([*changes, *interpolated]) if key.partition(".")[0] in used]
+        arguments = self._arguments(
+            {group: names[group] for group in GROUPS if group in used}, set_keys, point
+        )
+        if arguments is not None and stage != "evaluation":
+            arguments += (f"stage={stage}",)
         return Configuration(
             job,
+            stage,
             values,
             frozenset(unused.union(inner)),
             interpolated,
-            self._arguments({group: names[group] for group in GROUPS if group in used}, set_keys, point),
+            arguments,
             unit=instance.network.unit or instance.source.unit,
             reconstruction=instance.source.is_reconstruction,
             warnings=tuple(warnings),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from recycle.parameters import ParameterError, Parameters, Range
+from recycle.parameters import ParameterError, Parameters, Range, checked
 from recycle.problem.sampling import Stage
 
 GROUPS = ("instance", "variant", "policy", "solver", "router")
@@ -37,6 +37,15 @@ class Tuning(Parameters):
     racing: bool = False
     policies: list[str] | None = None
     keep_untuned: bool = False
+    objective: str = "mean_cost"
+    at_least: dict[str, Any] = field(default_factory=dict)
+    at_most: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("at_least", "at_most"):
+            limits = getattr(self, key).items()
+            setattr(self, key, {name: checked(f"{key}.{name}", limit, float) for name, limit in limits})
 
 
 @dataclass
@@ -55,7 +64,8 @@ class Shard(Parameters):
 @dataclass
 class Debug(Parameters):
     replication: Annotated[int, Range(0)] | None = None
-    stage: Stage = "evaluation"
+    stage: Stage | None = None
+    """By default the sweep's own."""
 
 
 @dataclass
@@ -75,6 +85,7 @@ class SweepConfig(Parameters):
     max_replications: Replications | None = None
     control_variates: bool = False
     seed: Seed = 0
+    stage: Stage = "evaluation"
     bound: bool = False
     max_configurations: Annotated[int, Range(1)] = 10_000
 
@@ -82,6 +93,7 @@ class SweepConfig(Parameters):
     baseline: Any = None
     reference: dict[str, Any] = field(default_factory=dict)
     precision: Annotated[float, Range(1e-6, 1)] = 0.005
+    risk: float | None = None
     figures: list[str] = field(default_factory=list)
     claims: bool = False
     supplier_traces: bool = True
@@ -113,8 +125,20 @@ class SweepConfig(Parameters):
             raise ParameterError(
                 f"baseline must be a policy's name or map keys to values, not {self.baseline!r}"
             )
+        if self.risk is not None and not 0 < self.risk < 1:
+            raise ParameterError(f"risk must be a level above 0 and below 1, such as 0.9, not {self.risk:g}")
         if not self.output_dir:
             raise ParameterError("output_dir must be a folder, not empty")
+        if re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", self.output_dir):
+            raise ParameterError(
+                f"output_dir must be a folder of this machine, not the URL {self.output_dir}; "
+                "mount the storage, or copy the results there afterwards"
+            )
+        if self.stage == "tuning" and self.tune:
+            raise ParameterError(
+                "stage=tuning cannot be used with tune, since the winner would be scored on the very "
+                "random numbers that chose it; use stage=training or leave stage out"
+            )
         if self.address and self.workers == 0:
             raise ParameterError("workers must be at least 1 with address, since 0 runs in this process")
         if self.max_replications is not None and self.max_replications < self.replications:
