@@ -2,12 +2,11 @@
 
 from recycle._support.console import show
 from recycle.errors import short_errors
-from recycle.fit.commands import next_commands
 from recycle.fit.fitting import fit_history
 from recycle.fit.options import parse_options
 from recycle.fit.page import write_fit_page
 from recycle.fit.supply.check import check_supply, tell_check
-from recycle.fit.writing import drafting, files_in_the_way, write_network
+from recycle.fit.writing import drafting, files_in_the_way, next_commands, write_network
 from recycle.networks import read_network
 
 

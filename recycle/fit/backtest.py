@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recycle._support.arrays import Flags, Floats
-from recycle.fit.arrivals.pace import share_out
-from recycle.fit.arrivals.timeline import Timeline
+from recycle.fit.arrivals.timeline import Timeline, share_out
 from recycle.fit.findings import Findings
 from recycle.fit.intervals import day_of, period_edges
 from recycle.fit.options import Options

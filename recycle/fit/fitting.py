@@ -8,24 +8,20 @@ from recycle._support.arrays import Flags, Floats
 from recycle._support.words import counted
 from recycle.errors import InputError
 from recycle.fit.arrivals.events import event_timeline
+from recycle.fit.arrivals.gaps import recorded_days, recorded_step, warn_of_renaming
 from recycle.fit.arrivals.kinds import tell_kind
-from recycle.fit.arrivals.openings import warn_of_renaming
-from recycle.fit.arrivals.spacing import recorded_days, recorded_step
 from recycle.fit.arrivals.timeline import Timeline
 from recycle.fit.arrivals.totals import table_timeline
 from recycle.fit.backtest import Backtest, make_backtest
-from recycle.fit.capacities import fit_capacities
+from recycle.fit.capacities import apply_scale, fit_capacities, note_sizes
 from recycle.fit.findings import Findings
-from recycle.fit.history.far_off import check_places
-from recycle.fit.history.grouping import GIVEN, Site, gather_sites
-from recycle.fit.history.readings import apply_scale, note_sizes
+from recycle.fit.history.places import check_places
 from recycle.fit.history.records import NOTE_WEIGHT, Record, read_records
-from recycle.fit.history.repeats import drop_repeats, warn_of_shared_times
+from recycle.fit.history.sites import GIVEN, Site, drop_repeats, gather_sites, warn_of_shared_times
 from recycle.fit.intervals import day_of, period_name
-from recycle.fit.losses import fit_loss
 from recycle.fit.options import Options
-from recycle.fit.supply.diagnostics import tell_law, warn_of_supply
-from recycle.fit.supply.estimate import SupplyFit, fit_supply
+from recycle.fit.supply.estimate import SupplyFit, fit_supply, tell_law, warn_of_supply
+from recycle.fit.supply.moments import fit_loss
 from recycle.networks.sites import check_site_count
 from recycle.networks.tables import listing
 from recycle.networks.travel import Travel, read_travel

@@ -8,9 +8,9 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.networks.geography import great_circle_km
 from recycle.networks.tables import Table
+from recycle.networks.tables.geodata import to_degrees, within_area, x_is_northing
 from recycle.networks.tables.names import label_key, shown
 from recycle.networks.tables.numbers import NO_VALUE, degrees
-from recycle.networks.tables.projection import to_degrees, within_area, x_is_northing
 from recycle.networks.tables.table import Unreadable
 
 LATITUDE = ("latitude", "lat", "breitengrad")

@@ -11,16 +11,13 @@ from recycle._support.console import say, show
 from recycle._support.quoting import path_override
 from recycle._support.version import VERSION
 from recycle.errors import InputError, short_errors
-from recycle.networks.saved_scale import read_saved_scale
 from recycle.networks.scale import add_scale_options
-from recycle.networks.tables.arguments import add_reading_options, reading_from
+from recycle.networks.tables.reading import add_reading_options, reading_from
 from recycle.parameters import NonNegative, Range, checked
-from recycle.plan.fills import ScaleSettings, StocksAs
-from recycle.plan.loads import read_loads
+from recycle.plan.fills import ScaleSettings, StocksAs, read_saved_scale
 from recycle.plan.output import FILES, PLANS, Output, check_output, new_folder
-from recycle.plan.planning import MOST_PERIODS, Dispatch, make_plan, plan_warnings
-from recycle.plan.stocks import read_stocks
-from recycle.plan.today import on_date
+from recycle.plan.planning import MOST_PERIODS, Dispatch, make_plan, on_date, plan_warnings
+from recycle.plan.stocks import read_loads, read_stocks
 from recycle.policies import Schedule
 from recycle.sweep.config import SingleConfiguration, compose_single
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.networks.labels import says_fill, says_percent, says_room_left
-from recycle.networks.saved_scale import SavedScale, site_values
+from recycle.networks.description import read_description
+from recycle.networks.folder import find_table
+from recycle.networks.labels import NAME, says_fill, says_percent, says_room_left
 from recycle.networks.scale import (
     FAR_OUTSIDE,
     HOW_TO_SCALE,
@@ -21,7 +22,7 @@ from recycle.networks.scale import (
     given_scale,
     read_in,
 )
-from recycle.networks.tables import Table, label_key, name_key
+from recycle.networks.tables import Reading, Table, label_key, labelled, name_key, read_table
 from recycle.networks.tables.names import label_words, shown
 from recycle.networks.tables.units import FILLS, MILLIMETRES, amount_unit, conversion, measured_unit
 
@@ -32,6 +33,34 @@ FULLEST = 3.0
 """A fill level above this share of the container is taken for a slip."""
 PERCENT = Scale(100.0, unit="percent")
 _UNITS = {"percent": "percent", "share": "fills"}
+
+
+@dataclass(frozen=True)
+class SavedScale:
+    scale: Scale
+    label: str | None
+    """That of the readings in the history."""
+
+
+def read_saved_scale(folder: Path | None) -> SavedScale | None:
+    description = read_description(folder / "network.yaml") if folder else None
+    if description is None or description.full is None:
+        return None
+    scale = Scale(description.full, description.empty or 0.0, description.reading_unit)
+    return SavedScale(scale, description.reading_label)
+
+
+def site_values(
+    folder: Path | None, label: str, names: list[str], unit: str | None, reading: Reading
+) -> Floats:
+    """[name]: the numbers in a column of the folder's sites.csv."""
+    path = find_table(folder, "sites") if folder else None
+    table = read_table(path, labelled(*NAME, "role"), reading) if path else None
+    if table is None or (column := table.find(label)) is None:
+        raise InputError(f"neither the stocks nor the network's sites.csv have a column {shown(label)}")
+    keys = map(name_key, table.names(table.require(*NAME)))
+    values = dict(zip(keys, read_in(table, column, unit).tolist(), strict=True))
+    return np.array([values[name_key(name)] for name in names])
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,20 @@
-"""A plan in the terminal and in its folder."""
+"""A plan in the terminal and in its folder: a page, a table of stops, and GeoJSON."""
 
+import json
 from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from recycle._support.arrays import Floats
 from recycle._support.files import write_atomically
 from recycle._support.sheets import write_csv
 from recycle.errors import InputError
 from recycle.output_folders import check_output_folder
-from recycle.plan.features import as_geojson
-from recycle.plan.planning import Dispatch
-from recycle.plan.risks import DRAWS
-from recycle.plan.stops import clock, stops
+from recycle.plan.planning import DRAWS, Dispatch
 from recycle.plan.wording import Wording, sites_table
 from recycle.report.drawing.route_maps import has_map, route_map
 from recycle.report.items import Chart, Section, Table
@@ -23,6 +24,15 @@ FILES = ("routes.csv", "routes.geojson", "outlook.csv", "plan.html")
 PLANS = Path("outputs") / "plans"
 MOST_SITES_PRINTED = 15
 NO_ROUTES = "No vehicle leaves."
+
+COLUMNS = (
+    *("route", "stop", "site", "arrive", "leave", "arrive_minute", "leave_minute"),
+    *("stock", "amount", "load", "expected_usable", "cost", "latitude", "longitude"),
+)
+MINUTES_A_DAY = 24 * 60
+
+DECIMALS = 7
+"""Of a degree, that is about a centimetre."""
 
 
 def check_output(folder: Path, overwrite: bool, inputs: Iterable[tuple[str, Path | None]]) -> None:
@@ -115,3 +125,99 @@ def _aligned(cells: pd.DataFrame) -> list[str]:
         width = max(map(len, texts))
         columns.append([text.ljust(width) if label == "site" else text.rjust(width) for text in texts])
     return ["  " + "  ".join(row) for row in zip(*columns, strict=True)]
+
+
+def stops(plan: Dispatch, start: int) -> pd.DataFrame:
+    """A row per stop, and one for each return to the depot. Vehicles leave ``start`` minutes after midnight.
+
+    ``cost`` is that of the drive to the stop and the service there, so it adds up to the routing cost.
+    """
+    instance = plan.instance
+    network = instance.network
+    names = (network.depot, *network.suppliers)
+    rows = []
+    for number, route in enumerate(plan.decision.routes, 1):
+        here = 0
+        leave = load = 0.0
+        for stop, site in enumerate([*(m + 1 for m in route), 0], 1):
+            arrive = leave + network.travel[here, site]
+            leave += instance.minutes[here, site]
+            row = {
+                "route": number,
+                "stop": stop,
+                "site": names[site],
+                "arrive": clock(start + arrive),
+                "leave": clock(start + leave) if site else "",
+                "arrive_minute": arrive,
+                "leave_minute": leave,
+                "cost": instance.cost_per_minute * instance.minutes[here, site],
+            }
+            if site:
+                amount = plan.decision.amounts[site - 1]
+                load += amount
+                row["stock"] = plan.state.stock[site - 1]
+                row["amount"] = amount
+                row["expected_usable"] = amount * (1 - network.loss_mean[site - 1])
+            row["load"] = load
+            row["latitude"], row["longitude"] = plan.places[site]
+            rows.append(row)
+            here = site
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def clock(minutes: float) -> str:
+    days, rest = divmod(round(minutes), MINUTES_A_DAY)
+    time = f"{rest // 60:02}:{rest % 60:02}"
+    return f"{time} +{days}d" if days else time
+
+
+def as_geojson(plan: Dispatch, stops: pd.DataFrame, unit: str) -> str:
+    """A point for the depot, and for each route a line and a point for each of its stops."""
+    depot = plan.places[0]
+    features = [_feature(_point(depot), kind="depot", site=plan.instance.network.depot)]
+    for number, own in stops.groupby("route"):
+        *visits, back = own.to_dict("records")
+        places = own[["latitude", "longitude"]].to_numpy(dtype=float)
+        features.append(
+            _feature(
+                _line(np.vstack([depot, places])),
+                kind="route",
+                route=number,
+                stops=len(visits),
+                minutes=back["arrive_minute"],
+                load=back["load"],
+                unit=unit,
+                cost=float(own["cost"].sum()),
+            )
+        )
+        for visit, place in zip(visits, places[:-1], strict=True):
+            shown = {key: visit[key] for key in ("route", "stop", "site", "arrive", "stock", "amount")}
+            features.append(_feature(_point(place), kind="stop", **shown, unit=unit))
+    collection = {"type": "FeatureCollection", "features": features}
+    return json.dumps(collection, ensure_ascii=False, allow_nan=False, indent=1)
+
+
+def _feature(geometry: dict[str, Any] | None, **properties: Any) -> dict[str, Any]:
+    rounded = {
+        key: round(value, DECIMALS) if isinstance(value, float) else value
+        for key, value in properties.items()
+    }
+    return {"type": "Feature", "geometry": geometry, "properties": rounded}
+
+
+def _point(place: Floats) -> dict[str, Any] | None:
+    if np.isnan(place).any():
+        return None
+    return {"type": "Point", "coordinates": _longitude_first(place)}
+
+
+def _line(places: Floats) -> dict[str, Any] | None:
+    """Sites without coordinates are passed over."""
+    known = places[~np.isnan(places).any(axis=1)]
+    if len(np.unique(known, axis=0)) < 2:
+        return None
+    return {"type": "LineString", "coordinates": _longitude_first(known)}
+
+
+def _longitude_first(places: Floats) -> list[Any]:
+    return places[..., ::-1].round(DECIMALS).tolist()

@@ -1,23 +1,77 @@
-"""A policy's decision for today, and what may come of it."""
+"""A policy's decision for today, and its risks: a shortfall at the plant, and overflow at the sites."""
 
+import math
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.plan.risks import Overflow, Shortfall, overflow_risk, shortfall_risk
 from recycle.policies import Context
 from recycle.problem import Decision, InfeasibleDecision, Instance, State, check_decision, policy_stream
 from recycle.problem.beliefs import LossBeliefs
+from recycle.problem.instance import TOLERANCE
 from recycle.sweep.config import SingleConfiguration
+
+DRAWS = 20_000
+QUANTILES = 1000
+"""Evenly spread quantiles that stand for a site's supply."""
+LIKELY = 0.1
+"""From this chance of an overflow on, a site is listed."""
 
 FAR_FROM_THE_END = 101
 """One more than the longest lookahead that a policy may have."""
 MOST_PERIODS = 10_000
 SUSPECT_STOCK = 100
 """Stocks of so many periods' supply are probably in another unit."""
+
+YEAR = 365.2425
+"""Days."""
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    chance: float
+    """That this period's demand is missed."""
+    expected: float
+    """The mean amount bought."""
+
+
+@dataclass(frozen=True, eq=False)
+class Overflow:
+    """Arrays are [supplier]."""
+
+    chance: Floats
+    expected: Floats
+
+    @property
+    def likely(self) -> np.ndarray:
+        """The suppliers to list, from the likeliest."""
+        order = np.lexsort((-self.expected, -self.chance))
+        return order[self.chance[order] >= LIKELY]
+
+
+def shortfall_risk(instance: Instance, state: State, decision: Decision, seed: int) -> Shortfall:
+    """Equation (13) on fresh draws: the policy's decision is made to satisfy its own scenarios."""
+    generator = np.random.default_rng([abs(seed), DRAWS])
+    usable = np.zeros(DRAWS)
+    for m in np.flatnonzero(decision.amounts):
+        loss = instance.loss_law.of_supplier(int(m)).invert(generator.random(DRAWS))
+        usable += decision.amounts[m] * (1 - loss)
+    missing = -(state.net_inventory + usable)
+    short = missing > TOLERANCE * instance.demand
+    return Shortfall(float(short.mean()), float((missing * short).mean()))
+
+
+def overflow_risk(instance: Instance, state: State, decision: Decision) -> Overflow:
+    """From the supply that arrives between today's collection and the next."""
+    if not instance.has_containers:
+        return Overflow(np.zeros(instance.size), np.zeros(instance.size))
+    supply = instance.supply_quantiles((np.arange(QUANTILES) + 0.5) / QUANTILES, state.period)
+    excess = np.maximum(state.stock - decision.amounts + supply - instance.capacity, 0.0)
+    return Overflow((excess > TOLERANCE * instance.capacity).mean(axis=0), excess.mean(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,3 +156,39 @@ def plan_warnings(plan: Dispatch, unit: str) -> list[str]:
             f"sites may overflow while the whole fleet is out: instance.max_routes is {instance.max_routes}"
         )
     return found
+
+
+def on_date(instance: Instance, day: date | None, period: int, notes: list[str]) -> Instance:
+    """The instance in which ``period`` takes the factor of this day. Left out, the day is today."""
+    network = instance.network
+    if instance.supply_process.season is None:
+        if day is not None:
+            notes.append("--date has no effect, since there is no season")
+        return instance
+    set_by_keys = instance.season is not None or instance.season_start is not None
+    if set_by_keys or network.season is None or network.season_from is None or network.period_days is None:
+        if day is not None:
+            raise InputError(
+                "--date needs the season_from and period_days of network.yaml, and does not go with "
+                "instance.season or instance.season_start, which say themselves where period 1 lies"
+            )
+        return instance
+    if day is None:
+        day = date.today()
+        notes.append(f"the season is that of today, {day}; --date gives another")
+
+    length = len(network.season)
+    if abs(length * network.period_days - YEAR) < max(network.period_days, 1):
+        # Whole periods seldom make a whole year, so a yearly season counts from its last anniversary.
+        periods = min((day - _anniversary(network.season_from, day)).days / network.period_days, length - 1)
+    else:
+        periods = (day - network.season_from).days / network.period_days
+    # A period that starts within a factor's days takes the factor that covers most of it.
+    place = math.floor(periods + 0.5)
+    return replace(instance, season_start=(place - (period - 1)) % length + 1)
+
+
+def _anniversary(first: date, day: date) -> date:
+    """The last one up to this day. That of 29 February may be 1 March."""
+    year = day.year if (day.month, day.day) >= (first.month, first.day) else day.year - 1
+    return date(year, first.month, 1) + timedelta(first.day - 1)

@@ -1,4 +1,4 @@
-"""Today's stock at each supplier, from the user's table."""
+"""Reads the tables that a plan starts from: today's stocks, and past loads with their losses."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,18 +7,38 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.networks.labels import AMOUNT, SITE, says_capacity, says_fill, says_room_left, site_names
+from recycle.networks.labels import (
+    AMOUNT,
+    SITE,
+    column_naming,
+    loss_columns,
+    says_capacity,
+    says_fill,
+    says_percent,
+    says_room_left,
+    site_names,
+)
 from recycle.networks.scale import HOW_TO_SCALE, check_used, stays_nearly_empty
 from recycle.networks.sites import check_amounts, check_names
-from recycle.networks.tables import Reading, Table, label_key, labelled, listing, name_key, read_table
-from recycle.networks.tables.names import label_words, shown
-from recycle.networks.tables.units import amount_unit, conversion
+from recycle.networks.tables import (
+    Reading,
+    Table,
+    is_total,
+    label_key,
+    labelled,
+    listing,
+    name_key,
+    read_table,
+)
+from recycle.networks.tables.names import did_you_mean, label_words, shown
+from recycle.networks.tables.units import amount_unit, conversion, split_unit
 from recycle.plan.fills import PERCENT, STOCK, ScaleSettings, choose_scale, container_sizes, read_fills
-from recycle.plan.matching import name_columns, supplier_rows
 from recycle.problem import Network
 from recycle.problem.instance import TOLERANCE
 
 FILL = ("fill", "fill level", "fill percent", "level", "fullness", "full", "füllstand", "reading", "distance")
+
+LOSS = ("loss", "loss percent", "loss share", "loss rate", "contamination", "rejected", "verlust")
 
 
 def read_stocks(
@@ -125,3 +145,114 @@ def _amounts(table: Table, column: int, unit: str, notes: list[str]) -> Floats:
     if scale != 1:
         notes.append(f"the stocks were converted from {own} to {unit}")
     return values * scale
+
+
+def read_loads(
+    path: Path,
+    network: Network,
+    reading: Reading,
+    notes: list[str],
+    *,
+    name_labels: Sequence[str] = (),
+    ignore_unknown: bool = False,
+) -> Floats:
+    """[load, supplier]: each supplier's losses as shares, followed by NaN."""
+    table = read_table(path, labelled(*SITE, *LOSS, *name_labels), reading)
+    others = loss_columns(table)
+    column = others[0] if len(others) == 1 else table.require(*LOSS)
+    names = name_columns(table, name_labels, network)
+    table, suppliers = supplier_rows(table, names, column, network, notes, ignore_unknown=ignore_unknown)
+    shares = _shares(table, column, notes)
+    notes += table.notes
+
+    by_supplier: list[list[float]] = [[] for _ in network.suppliers]
+    for supplier, share in zip(suppliers, shares.tolist(), strict=True):
+        if not np.isnan(share):
+            by_supplier[supplier].append(share)
+    if not any(by_supplier):
+        raise InputError(f"{path} has no loss of any supplier of this network")
+    loads = np.full((max(map(len, by_supplier)), len(by_supplier)), np.nan)
+    for supplier, own in enumerate(by_supplier):
+        loads[: len(own), supplier] = own
+    return loads
+
+
+def _shares(table: Table, column: int, notes: list[str]) -> Floats:
+    """[row], NaN where there is no loss, or where the row says that nothing was collected."""
+    label = table.header[column]
+    unit = None if says_percent(label) else _unit(table, column)
+    values = table.numbers([column], unit=unit)[:, 0]
+    signed = table.percent_signs(column)
+    if says_percent(label):
+        if not signed.any() and 0 < np.nanmax(values, initial=0) <= 1:
+            notes.append(f"no loss in {table.path} is above 1%; if they are shares, take % out of the label")
+        shares = np.where(signed, values, values / 100)
+        problem = "must be from 0 to 100%"
+    elif unit:
+        table.refuse(signed, [column], f"must be an amount in {unit}, not a percentage")
+        collected = _collected(table, unit)
+        table.refuse(~np.isnan(values) & np.isnan(collected), [column], "has no amount beside it")
+        table.refuse(values > collected, [column], "must be from 0 to the load's amount")
+        shares = values / np.where(collected > 0, collected, np.nan)
+        problem = "must be from 0 to the load's amount"
+    else:
+        shares = values
+        problem = (
+            f"must be a share from 0 to 1; else give the label a unit, as in {label} (%) or {label} (kg)"
+        )
+    table.refuse((shares < 0) | (shares > 1), [column], problem)
+
+    if (amount := table.find(*AMOUNT)) is not None:
+        # An amount that cannot be read does no harm here.
+        shares = np.where(table.numbers([amount], {})[:, 0] == 0, np.nan, shares)
+    return shares
+
+
+def _collected(table: Table, unit: str) -> Floats:
+    """[row]: each load's amount in this unit."""
+    column = table.require(*AMOUNT, advice=f", which losses in {unit} need")
+    label = table.header[column]
+    own = _unit(table, column)
+    scale = own and conversion(own, unit)
+    if not scale:
+        raise InputError(
+            f"{table.path}: the losses are in {unit}, so column {shown(label)} needs a like unit"
+        )
+    return table.numbers([column], unit=own)[:, 0] * scale
+
+
+def _unit(table: Table, column: int) -> str | None:
+    """The unit of amounts in the column's label, or else in its first cell that has one."""
+    in_cells = (amount_unit(split_unit(row[column])[1] or "") for row in table.rows)
+    return amount_unit(table.header[column]) or next(filter(None, in_cells), None)
+
+
+def supplier_rows(
+    table: Table, names: list[int], value: int, network: Network, notes: list[str], *, ignore_unknown: bool
+) -> tuple[Table, list[int]]:
+    """The rows that name a supplier, and each one's supplier. ``names`` and ``value`` are columns."""
+    index = {name_key(supplier): m for m, supplier in enumerate(network.suppliers)}
+    given = site_names(table, names)
+    keys = list(map(name_key, given))
+    blank = table.blank([value])[:, 0]
+    strangers = [
+        row
+        for row, key in enumerate(keys)
+        if key not in index
+        and key != name_key(network.depot)
+        and not blank[row]
+        and not any(map(is_total, table.rows[row]))
+    ]
+    if strangers and not ignore_unknown:
+        hint = did_you_mean(given[strangers[0]], network.suppliers)
+        advice = "--ignore-unknown leaves such rows out"
+        raise table.error(strangers[0], names[-1], f"is not a supplier of this network{hint}; {advice}")
+    if strangers:
+        left_out = dict.fromkeys(shown(given[row]) for row in strangers)
+        notes.append(f"not in the network, and left out: {listing(list(left_out))}")
+    return table.only(key in index for key in keys), [index[key] for key in keys if key in index]
+
+
+def name_columns(table: Table, labels: Sequence[str], network: Network) -> list[int]:
+    """The columns with these labels, or else the usual one that names the suppliers."""
+    return [table.require(label) for label in labels] or [column_naming(table, network.suppliers)]

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from recycle.plan.planning import Dispatch
-from recycle.plan.risks import LIKELY
+from recycle.plan.planning import LIKELY, Dispatch
 
 SMALLEST_CHANCE = 0.001
 """The risks are not computed more finely."""

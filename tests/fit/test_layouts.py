@@ -8,8 +8,8 @@ import pyproj
 import pytest
 
 from recycle.errors import InputError
+from recycle.networks.tables.geodata import to_degrees
 from recycle.networks.tables.numbers import degrees
-from recycle.networks.tables.projection import to_degrees
 from tests.fit.histories import cases, long_form, means, told
 
 MONTHLY = ("--period", "month")

@@ -9,8 +9,8 @@ import pytest
 
 from recycle.errors import InputError
 from recycle.fit.__main__ import main
-from recycle.fit.charts import readings_chart
 from recycle.fit.options import parse_options
+from recycle.fit.page import readings_chart
 from recycle.fit.writing import write_network
 from recycle.plan.__main__ import main as plan
 from tests.fit.histories import cases, long_form, means, told

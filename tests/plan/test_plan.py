@@ -11,9 +11,9 @@ from recycle.errors import InputError
 from recycle.networks import read_network
 from recycle.networks.tables import Reading
 from recycle.plan.__main__ import main
+from recycle.plan.output import stops
 from recycle.plan.planning import make_plan
 from recycle.plan.stocks import read_stocks
-from recycle.plan.stops import stops
 from recycle.problem import Decision
 from recycle.sweep.config import compose_single
 

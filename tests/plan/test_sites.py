@@ -12,14 +12,12 @@ from scipy.stats import gamma
 
 from recycle.errors import InputError
 from recycle.networks import read_network
-from recycle.networks.saved_scale import SavedScale
 from recycle.networks.scale import Scale
 from recycle.networks.tables import Reading
 from recycle.plan.__main__ import main
-from recycle.plan.fills import ScaleSettings
-from recycle.plan.loads import read_loads
-from recycle.plan.stocks import read_stocks
-from recycle.plan.today import on_date
+from recycle.plan.fills import SavedScale, ScaleSettings
+from recycle.plan.planning import on_date
+from recycle.plan.stocks import read_loads, read_stocks
 from recycle.problem import Instance
 
 SITES = """name,role,latitude,longitude,supply_mean,supply_sd,loss_mean,capacity,holding_cost

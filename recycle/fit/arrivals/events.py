@@ -6,18 +6,32 @@ import math
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle.fit.arrivals.collections import collection_spans
+from recycle.fit.arrivals.gaps import (
+    LONG_GAP,
+    PAUSES,
+    ends_early,
+    pauses,
+    recorded_days,
+    tell_opening,
+    touches,
+    warn_of_closing,
+)
 from recycle.fit.arrivals.levels import level_spans
-from recycle.fit.arrivals.openings import tell_opening, warn_of_closing
-from recycle.fit.arrivals.pace import Pace, spread
-from recycle.fit.arrivals.spacing import LONG_GAP, PAUSES, pauses, recorded_days, touches
-from recycle.fit.arrivals.timeline import Series, Spans, Timeline, check_size, fitted_intervals, sums
+from recycle.fit.arrivals.timeline import (
+    Pace,
+    Series,
+    Spans,
+    Timeline,
+    check_size,
+    fitted_intervals,
+    spread,
+    sums,
+)
 from recycle.fit.findings import Findings
-from recycle.fit.history.grouping import Site
 from recycle.fit.history.records import Record
+from recycle.fit.history.sites import Site
 from recycle.fit.intervals import DAY, Grid, Step, day_of, last_day
-from recycle.fit.options import Options
-from recycle.fit.parser import RecordKind
+from recycle.fit.options import Options, RecordKind
 
 FEWEST_INTERVALS = 4
 """A shorter history is cut into intervals shorter than a period, so that it shows a deviation."""
@@ -27,6 +41,9 @@ LEAST_DELAY_DAYS = 7.0
 """A site that starts within these first days did not open late."""
 GAP_SLACK = 0.9
 """An interval may be this much shorter than the usual gap between a site's records."""
+
+FEW_COLLECTIONS = 3
+"""Up to this many that lie close together may be all that a quiet site had in the whole history."""
 
 
 def event_timeline(sites: list[Site], kind: RecordKind, options: Options, findings: Findings) -> Timeline:
@@ -166,3 +183,41 @@ def _spans(
                 tell_opening(site, opening, findings)
             warn_of_closing(site, own.moment, end, findings)
     return spans, emptyings
+
+
+def collection_spans(
+    series: list[Series], sites: list[Site], history: tuple[float, float], findings: Findings
+) -> Spans:
+    """A site's first collection only starts its clock, since nobody knows how long that amount took.
+
+    Args:
+        series: Each site's collections.
+        sites: The sites of ``series``.
+        history: The first and the last moment of any site.
+        findings: Where the warnings go.
+    """
+    by_site = []
+    for site, own in zip(sites, series, strict=True):
+        moments, amounts = own.moment, own.amount
+        if _is_quiet(moments, history):
+            reason = "sites with too few collections to show a gap, whose amounts count for the whole history"
+            findings.warn(reason, site.name, site.share)
+            by_site.append(np.array([[history[0], max(history[1], history[0] + 1), np.nansum(amounts), 0.0]]))
+        else:
+            spans = np.column_stack([moments[:-1], moments[1:], amounts[1:], np.zeros_like(amounts[1:])])
+            by_site.append(spans[~np.isnan(amounts[1:])])
+
+    count = sum(map(len, series))
+    if were_full := sum(np.count_nonzero(np.isclose(own.level, own.full)) for own in series):
+        findings.warn(
+            f"{were_full:,} of the {count:,} collections found the container full. What did not fit "
+            "is not in the records, so the supply of those sites is too low",
+            weight=were_full / count,
+        )
+    return Spans.joined(by_site)
+
+
+def _is_quiet(moments: Floats, history: tuple[float, float]) -> bool:
+    if not 0 < len(moments) <= FEW_COLLECTIONS:
+        return False
+    return moments[-1] - moments[0] < 1 or ends_early(moments, history[1])

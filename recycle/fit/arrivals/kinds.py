@@ -1,25 +1,33 @@
 """Tells what a record is: an amount that arrived, a collection, or a reading of the stock."""
 
-import numpy as np
+import math
+from dataclasses import dataclass, replace
 
+import numpy as np
+from scipy.ndimage import median_filter
+
+from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.fit.arrivals.changes import (
-    FEWEST_CHANGES,
-    MOSTLY,
-    NEARLY_ALL,
-    SAWTOOTH_RISES,
-    Changes,
-    changes_of,
-)
-from recycle.fit.arrivals.direction import check_amounts, check_labels, check_levels, refuse_lengths
 from recycle.fit.findings import Findings
-from recycle.fit.history.grouping import Site
+from recycle.fit.history.sites import Site
 from recycle.fit.intervals import Step
-from recycle.fit.options import Options
-from recycle.fit.parser import RecordKind
-from recycle.networks.labels import FILL_WORDS
-from recycle.networks.tables.names import label_words
+from recycle.fit.options import Options, RecordKind
+from recycle.networks.labels import FILL_WORDS, says_room_left
+from recycle.networks.scale import HOW_TO_SCALE
+from recycle.networks.tables.names import label_words, shown
 from recycle.networks.tables.units import MILLIMETRES
+
+FREQUENT_DAYS = 0.3
+"""Nobody empties a container this often, but a sensor reports so."""
+MOSTLY = 0.75
+NEARLY_ALL = 0.9
+LOPSIDED = 0.3
+"""The least lopsidedness of changes that counts as a sawtooth."""
+FEWEST_CHANGES = 20
+SAWTOOTH_RISES = 0.6
+"""A sawtooth with two rises to a fall has more than this share of rises."""
+BEYOND_CHANCE = 1.5
+"""In standard errors of independent changes, which overstate chance here: a high record rises and falls."""
 
 _COLLECTED = ("collect", "pickup", "pick", "empti", "empty", "leerung", "abhol", "servic")
 _ARRIVED = ("arriv", "inflow", "generat", "deposit", "supply", "rise", "increase")
@@ -28,6 +36,77 @@ _TOTALS = {"week", "month", "period", "woche", "monat"}
 
 FEWEST_RISES = 8
 LARGER_AFTER_GAP = 1.3
+
+CLEARLY_MORE = 2.0
+"""In standard errors of a fair coin: by this much falls must outnumber rises."""
+PLAINLY_FALLING = 0.7
+"""The share of falls from which daily amounts are taken to be no amounts."""
+_OR_ARRIVALS = "; if each is what came in, give --records arrivals"
+_FALLING = "fall slowly and jump up, as free space or a distance to the waste does"
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """Every two records that follow each other at a site."""
+
+    days: Floats
+    before: Floats
+    after: Floats
+    """Both as multiples of the site's mean record."""
+    weekday: Floats
+
+    @property
+    def are_frequent(self) -> bool:
+        return len(self.days) > 0 and bool(np.median(self.days) < FREQUENT_DAYS)
+
+    @property
+    def rises(self) -> int:
+        return int(np.count_nonzero(self.after > self.before))
+
+    @property
+    def rising_share(self) -> float:
+        changed = int(np.count_nonzero(self.after != self.before))
+        return self.rises / max(1, changed)
+
+    @property
+    def is_sawtooth(self) -> bool:
+        """Whether the records climb in small steps and fall in large ones, beyond chance.
+
+        Amounts look the same forwards and backwards in time, and a stock that is emptied does not.
+        """
+        cubes = (self.after - self.before) ** 3
+        beyond_chance = -cubes.sum() > BEYOND_CHANCE * math.sqrt((cubes**2).sum())
+        return bool(beyond_chance and -cubes.sum() > LOPSIDED * np.abs(cubes).sum())
+
+    @property
+    def only_rise(self) -> bool:
+        return self.rises >= FEWEST_CHANGES and self.rising_share >= NEARLY_ALL
+
+    @property
+    def fall_on_one_weekday(self) -> bool:
+        weekdays = self.weekday[self.after < self.before / 2].astype(np.intp)
+        return bool(
+            self.days.min() < 7 and np.bincount(weekdays, minlength=1).max() >= MOSTLY * len(weekdays)
+        )
+
+    @property
+    def mirrored(self) -> "Changes":
+        """With each rise as a fall, and each fall as a rise."""
+        return replace(self, before=self.after, after=self.before)
+
+
+def changes_of(sites: list[Site], *, smoothed: bool = False) -> Changes:
+    """``smoothed`` takes the median of three records for each, which single false readings do not move."""
+    parts = [np.empty((0, 4))]
+    for site in sites:
+        known = np.array([(r.moment, r.amount) for r in site.records if not math.isnan(r.amount)])
+        if len(known) > 1 and known[:, 1].any():
+            moments, first = np.unique(known[:, 0], return_index=True)
+            values = known[first, 1] / np.abs(known[:, 1]).mean()
+            if smoothed:
+                values = median_filter(values, 3, mode="nearest")
+            parts.append(np.column_stack([np.diff(moments), values[:-1], values[1:], moments[1:] % 7]))
+    return Changes(*np.concatenate(parts).T)
 
 
 def tell_kind(sites: list[Site], step: Step, options: Options, findings: Findings) -> tuple[RecordKind, str]:
@@ -151,3 +230,66 @@ def _labels(sites: list[Site]) -> list[str]:
         columns = [file.layout.date, *(file.layout.amounts if file.layout.names else [])]
         labels |= {file.table.header[column] for column in columns if column is not None}
     return sorted(labels)
+
+
+def check_labels(labels: list[str], options: Options) -> None:
+    if not options.has_own_scale and options.records != "arrivals":
+        for label in filter(says_room_left, labels):
+            raise InputError(f"{shown(label)} seems to fall as a container fills; {HOW_TO_SCALE}")
+
+
+def refuse_lengths(options: Options) -> None:
+    """For records that would pass for amounts that came in."""
+    if options.unit in MILLIMETRES:
+        raise InputError(
+            f"records in {options.unit} seem to be a sensor's; {HOW_TO_SCALE}, or give --records"
+        )
+
+
+def check_levels(sites: list[Site], changes: Changes, options: Options) -> None:
+    """For records that are known to be readings of some kind."""
+    if _mostly_falls(changes) or any(map(_jumps_up, _views(sites, changes))):
+        if options.has_own_scale:
+            raise InputError(f"if {options.scale}, the levels {_FALLING}; swap --full and --empty")
+        raise _question(sites, "" if options.records else _OR_ARRIVALS)
+
+
+def check_amounts(sites: list[Site], changes: Changes, findings: Findings) -> None:
+    """Real amounts may also peak and then ebb, after a holiday or a weekend. So only a plain case stops."""
+    views = _views(sites, changes) if len(changes.days) >= FEWEST_CHANGES else []
+    sawteeth = [own.mirrored for own in views if own.mirrored.is_sawtooth]
+    for own in sawteeth:
+        is_daily = np.median(own.days) < 7 and not own.fall_on_one_weekday
+        if own.are_frequent or (is_daily and own.rising_share >= PLAINLY_FALLING):
+            raise _question(sites, _OR_ARRIVALS)
+    if sawteeth or _mostly_falls(changes):
+        findings.warn(f"the amounts {_FALLING}; if they are that, {HOW_TO_SCALE}", weight=0.5)
+
+
+def _views(sites: list[Site], changes: Changes) -> list[Changes]:
+    """Smoothing removes false readings, but also short cycles, and it distorts a short series."""
+    return [changes, changes_of(sites, smoothed=True)] if len(changes.days) >= FEWEST_CHANGES else [changes]
+
+
+def _mostly_falls(changes: Changes) -> bool:
+    steps = changes.after - changes.before
+    falls = int(np.count_nonzero(steps < 0))
+    # Waste that settles also makes many small falls, but then its emptyings make large ones.
+    settles = changes.is_sawtooth and steps[steps > 0].sum() > -steps[steps < 0].sum() / 2
+    return falls - changes.rises > CLEARLY_MORE * math.sqrt(falls + changes.rises) and not settles
+
+
+def _jumps_up(changes: Changes) -> bool:
+    """Whether the large changes are rises, and falls make up for them, unlike in a running total."""
+    steps = changes.after - changes.before
+    if (steps**3).sum() <= np.abs(steps**3).sum() / 2:
+        return False
+    falls_back = changes.mirrored.is_sawtooth and -steps[steps < 0].sum() > steps[steps > 0].sum() / 2
+    return bool(falls_back or np.count_nonzero(steps < 0) > changes.rises)
+
+
+def _question(sites: list[Site], otherwise: str) -> InputError:
+    site = max(sites, key=lambda own: len(own.records))
+    first = sorted((r for r in site.records if not math.isnan(r.amount)), key=lambda r: r.moment)[:12]
+    cells = ", ".join(record.cells[record.column] for record in first)
+    return InputError(f"the records {_FALLING} ({site.name}: {cells}); {HOW_TO_SCALE}{otherwise}")

@@ -9,11 +9,10 @@ import math
 import numpy as np
 
 from recycle._support.arrays import Flags, Floats
-from recycle.fit.arrivals.emptyings import find_emptyings, reading_noise, stays_within
-from recycle.fit.arrivals.spikes import without_false_readings
+from recycle.fit.arrivals.emptyings import find_emptyings, reading_noise, stays_within, without_false_readings
 from recycle.fit.arrivals.timeline import Series, Spans
 from recycle.fit.findings import Findings
-from recycle.fit.history.grouping import Site
+from recycle.fit.history.sites import Site
 from recycle.fit.intervals import day_of
 
 OWN_NOISE_READINGS = 200

@@ -7,11 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from recycle._support.arrays import Flags, Floats
-from recycle.fit.arrivals.openings import FEWEST_RECORDS, tell_opening, warn_of_closing
-from recycle.fit.arrivals.spacing import PAUSES, pauses, recorded_days, touches
+from recycle.fit.arrivals.gaps import (
+    FEWEST_RECORDS,
+    PAUSES,
+    pauses,
+    recorded_days,
+    tell_opening,
+    touches,
+    warn_of_closing,
+)
 from recycle.fit.arrivals.timeline import Spans, Timeline, check_size, fitted_intervals
 from recycle.fit.findings import Findings
-from recycle.fit.history.grouping import Site
+from recycle.fit.history.sites import Site
 from recycle.fit.intervals import Grid, Step
 from recycle.fit.options import Options
 

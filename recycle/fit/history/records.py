@@ -10,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from recycle._support.arrays import Floats
+from recycle.errors import InputError
 from recycle.fit.findings import UNREADABLE, Findings
-from recycle.fit.history.amounts import read_amounts, read_losses
-from recycle.fit.history.containers import ContainerColumn, find_container_column
-from recycle.fit.history.filters import selected_rows
+from recycle.fit.history.amounts import ContainerColumn, find_container_column, read_amounts, read_losses
 from recycle.fit.history.layouts import Layout, find_layout, header_score, name_columns
 from recycle.fit.intervals import last_day
 from recycle.fit.options import Options
 from recycle.networks.labels import NAME, site_names
 from recycle.networks.places import LATITUDE, LONGITUDE, PlaceLabels, place_columns, read_places
-from recycle.networks.tables import Table, is_total, read_table
+from recycle.networks.tables import Table, is_total, listing, name_key, read_table
 from recycle.networks.tables.dates import When
 from recycle.networks.tables.names import label_words, shown
 from recycle.networks.tables.table import Unreadable
@@ -32,6 +31,8 @@ SUM_TIMES = 2.7
 TOTAL_ROWS = "total rows"
 _TIME_WORDS = {"date", "time", "timestamp", "day", "week", "month", "year", "exported", "generated"}
 _TOTAL_NAME = re.compile(r"\b(sub-?)?totals?\W*$|^(sub-?|grand )total\b|^total \d")
+
+NO_MATCH_WEIGHT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,3 +238,30 @@ def _check_column_per_site(table: Table, layout: Layout, amounts: Floats, unread
         if only_text:
             advice += f" or, if each site has a column, take out {only_text[0]}, which holds only text"
         table.require(*NAME, advice=advice)
+
+
+def selected_rows(table: Table, conditions: list[str], findings: Findings) -> list[int]:
+    """The rows that have one of the wanted values in each named column, and no unwanted one."""
+    wanted: dict[tuple[int, bool], set[str]] = {}
+    cause = f"--where leaves no row of {table.path}"
+    for condition in conditions:
+        match = re.fullmatch(r"(.+?)(!?)=(.*)", condition, re.DOTALL)
+        if match is None:
+            raise InputError(f"--where must be LABEL=VALUE or LABEL!=VALUE, not {condition!r}")
+        column = table.require(match[1].strip())
+        value = name_key(match[3])
+        cells = sorted(set(table.names(column)))
+        if value not in map(name_key, cells):
+            known = listing(list(map(shown, cells)), 30)
+            cause = f"--where {condition}: no row of {table.path} has that value; there are {known}"
+            findings.warn(cause, weight=NO_MATCH_WEIGHT)
+        wanted.setdefault((column, not match[2]), set()).add(value)
+
+    keep = np.ones(len(table.rows), dtype=bool)
+    for (column, must_have), values in wanted.items():
+        keep &= [(name_key(cell) in values) == must_have for cell in table.names(column)]
+    if not keep.any():
+        raise InputError(cause)
+    if conditions:
+        findings.used.append(f"--where keeps {keep.sum():,} of the {len(keep):,} rows of {table.path.name}.")
+    return np.flatnonzero(keep).tolist()

@@ -1,15 +1,19 @@
-"""Chooses among the laws of supply, by how well each predicts held-out records."""
+"""Chooses the law of supply on held-out records, and fits the factor that the sites have in common."""
 
 import math
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+from numpy.polynomial.hermite_e import hermegauss, hermevander
+from numpy.typing import NDArray
+from scipy.special import chdtri, factorial, gammaincinv, ndtr, ndtri, stdtrit
 
 from recycle._support.arrays import Floats
-from recycle.fit.supply.held_out import BLOCKS, blocks, is_clear_gain
 from recycle.fit.supply.moments import column_moments
 from recycle.problem.distributions import TruncatedNormal
 from recycle.problem.network import SupplyName
+
+BLOCKS = 5
+CONFIDENCE = 0.975
 
 LEVELS = (np.arange(20) + 0.5) / 20
 """The quantiles that are scored."""
@@ -17,6 +21,26 @@ KEPT_DEVIATION = 0.9
 MOST_SITES = 0.9
 """The normal is in the running only if its cuts leave ``KEPT_DEVIATION`` at this share of the sites."""
 FEWEST_INTERVALS = 2 * BLOCKS
+
+CHANCE = 0.01
+"""Independent sites pass for correlated ones about this often."""
+NODES = 20
+TERMS = 8
+FACTORS = np.linspace(0, 1, 201)
+
+
+def blocks(groups: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The block that each group of time is held out with. Neighbours go together, since they are alike."""
+    rank = np.unique(groups, return_inverse=True)[1]
+    return rank * BLOCKS // (rank.max() + 1)
+
+
+def is_clear_gain(gains: Floats) -> bool:
+    """Whether these gains, one for each held-out group of time, are above 0 beyond chance."""
+    if len(gains) < 3:
+        return False
+    error = gains.std(ddof=1) / math.sqrt(len(gains))
+    return bool(gains.mean() > stdtrit(len(gains) - 1, CONFIDENCE) * error)
 
 
 def quantiles(law: SupplyName, levels: Floats, mean: Floats, sd: Floats) -> Floats:
@@ -85,3 +109,45 @@ def choose_law(laws: list[SupplyName], losses: dict[SupplyName, Floats]) -> Supp
         if losses and losses[chosen].mean() > 1e-9 and is_clear_gain(losses[chosen] - losses[law]):
             chosen = law
     return chosen
+
+
+def site_correlation(amounts: Floats, season_factors: int) -> float:
+    """The mean correlation of two sites, weighted by their deviations. It is 0 if it could be chance.
+
+    Args:
+        amounts: [interval, site], without the season, and NaN where unknown.
+        season_factors: How many were fitted to these amounts. Each took up some of what the sites share.
+    """
+    mean, sd = column_moments(amounts)
+    known = ~np.isnan(amounts) & (sd > 1e-9 * mean)
+    rows = known.sum(axis=1) > 1
+    freedom = int(rows.sum()) - 1 - season_factors
+    if freedom < 2:
+        return 0.0
+    surprise = np.where(known, amounts - mean, 0.0)[rows]
+    deviations = np.where(known, sd, 0.0)[rows]
+    apart = (surprise**2).sum()
+    together = (surprise.sum(axis=1) ** 2).sum() * (freedom + season_factors) / freedom
+    if together / apart <= chdtri(freedom, CHANCE) / freedom:
+        return 0.0
+    pairs = (deviations.sum(axis=1) ** 2).sum() - (deviations**2).sum()
+    return min(1.0, float((together - apart) / pairs * rows.sum() / (rows.sum() - 1)))
+
+
+def common_factor(correlation: float, law: SupplyName, mean: Floats, sd: Floats) -> float:
+    """The correlation of normal scores at which the sites' amounts have this correlation.
+
+    Skewed amounts correlate less than their scores. Written as series of Hermite polynomials of the scores,
+    two amounts have the covariance ``sum(a[n] * b[n] * factor**n)`` (Mehler's formula).
+    """
+    if correlation == 0:
+        return 0.0
+    scores, weights = hermegauss(NODES)
+    amounts = quantiles(law, ndtr(scores), mean, sd)
+    powers = np.arange(1, TERMS + 1)
+    polynomials = hermevander(scores, TERMS)[:, 1:] / np.sqrt(factorial(powers))
+    series = (polynomials * (weights / weights.sum())[:, None]).T @ amounts  # [term, site]
+    pair_terms = series.sum(axis=1) ** 2 - (series**2).sum(axis=1)
+    covariances = np.maximum.accumulate(FACTORS[:, None] ** powers @ pair_terms)
+    wanted = correlation * (sd.sum() ** 2 - (sd**2).sum())
+    return float(np.interp(wanted, covariances, FACTORS))

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from recycle._support.arrays import Flags, Floats
 from recycle.errors import InputError
-from recycle.fit.arrivals.pace import Pace
-from recycle.fit.arrivals.timeline import Timeline, sums
+from recycle.fit.arrivals.timeline import Pace, Timeline, sums
 from recycle.fit.intervals import MONTH_DAYS, Step, period_edges
 from recycle.fit.options import Options
-from recycle.fit.supply.held_out import BLOCKS, blocks, is_clear_gain
+from recycle.fit.supply.laws import BLOCKS, blocks, is_clear_gain
 from recycle.fit.supply.moments import site_moments
 
 FEWEST_MONTHS = 23

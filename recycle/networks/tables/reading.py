@@ -1,7 +1,8 @@
-"""The settings that settle what a file leaves open, and the limits on its size."""
+"""The settings that settle what a file leaves open, their options, and the limits on a file's size."""
 
+import argparse
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 Decimal = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -30,3 +31,17 @@ class Reading:
         if self.prefix == "--":
             return f"--{name.replace('_', '-')} {value}"
         return f"{self.prefix}{name}={value}"
+
+
+def add_reading_options(parser: argparse.ArgumentParser, title: str, dates: bool = False) -> None:
+    group = parser.add_argument_group(title)
+    group.add_argument("--decimal", choices=get_args(Decimal), help="the decimal mark, for cells like 1,652")
+    if dates:
+        group.add_argument("--date-order", choices=get_args(DateOrder), help="for dates like 03/04/2024")
+    group.add_argument("--encoding", help="the code page of a file that is not Unicode (default: cp1252)")
+    group.add_argument("--sheet", help="the workbook's sheet")
+
+
+def reading_from(arguments: argparse.Namespace) -> Reading:
+    order = getattr(arguments, "date_order", None)
+    return Reading(arguments.decimal, arguments.encoding, order, arguments.sheet)

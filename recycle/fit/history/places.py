@@ -5,8 +5,8 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.fit.findings import Findings
-from recycle.fit.history.grouping import Site
 from recycle.fit.history.records import Place
+from recycle.fit.history.sites import Site
 from recycle.fit.options import Options
 from recycle.networks.geography import great_circle_km
 from recycle.networks.places import NORTHING
