@@ -23,12 +23,14 @@ class Row:
     race: Race | None = None
 
     def evaluation(self, suppliers: bool = False) -> Batch:
-        return Batch(self.configuration.job, "evaluation", range(self.replications), suppliers)
+        return Batch(self.configuration.job, self.configuration.stage, range(self.replications), suppliers)
 
     def bound(self) -> Batch | None:
         if not self.part.config.bound:
             return None
-        return Batch(self.configuration.job.bound, "evaluation", range(self.replications), suppliers=False)
+        return Batch(
+            self.configuration.job.bound, self.configuration.stage, range(self.replications), suppliers=False
+        )
 
     def failure(self, failures: dict[str, Failed]) -> Failed | None:
         job = self.configuration.job
