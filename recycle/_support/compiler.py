@@ -1,4 +1,7 @@
-"""Numba's settings, and a disk cache that cannot go stale."""
+"""What all compiled code shares: Numba's settings, a disk cache that cannot go stale, and records.
+
+This is the only module that imports Numba, which is slow to import.
+"""
 
 import hashlib
 import inspect
@@ -6,11 +9,13 @@ import shutil
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, get_args, get_type_hints
 
 import llvmlite.binding
 import numba
 import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 from recycle._support.own_code import fingerprints
 from recycle.errors import InputError
@@ -23,8 +28,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only compiled code calls.
 
     Inlining lets Numba drop the reference counts of its arrays, which cost up to half of a search's time.
+    Unlike ``njit``, this builds no wrapper for calls from Python, which would add a fifth to the compiling.
     """
-    return _compile(function, forceinline=True)
+    return register_jitable(error_model="numpy", forceinline=True)(function)
 
 
 def entry_point(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -110,3 +116,63 @@ def _holds_records(value: Any) -> bool:
     if isinstance(value, tuple):
         return any(map(_holds_records, value))
     return isinstance(value, np.ndarray | np.void) and value.dtype.names is not None
+
+
+# Records and random numbers for compiled code.
+
+Records = NDArray[Any]
+# Unsigned, so that Numba does not test each index for a negative value.
+Indices = NDArray[np.uint32]
+
+_FIELD_TYPES = {float: np.float64, int: np.uint32, bool: np.bool_}
+
+
+class Record:
+    """Declares the fields of a NumPy record, which compiled code reads and writes as attributes.
+
+    A field is a ``float``, a ``bool``, an ``int`` that is never negative, or a table of fixed length such as
+    ``Annotated[Floats, 65]``. A subclass adds fields, and a kernel that takes a record takes its subclasses.
+    """
+
+    @classmethod
+    def zeros(cls, *shape: int) -> Records:
+        """An array of these records."""
+        declaration: type = cls
+        return np.zeros(shape, _dtype(declaration))
+
+    @classmethod
+    def single(cls, **values: float) -> Self:
+        """One record. The fields that are not named are 0."""
+        record = cls.zeros(1)[0]
+        for name, value in values.items():
+            record[name] = value
+        return record
+
+
+@cache
+def _dtype(cls: type) -> np.dtype:
+    fields: list[Any] = []
+    for name, hint in get_type_hints(cls, include_extras=True).items():
+        if hint in _FIELD_TYPES:
+            fields.append((name, _FIELD_TYPES[hint]))
+        else:
+            fields.append((name, np.float64, get_args(hint)[1]))
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+class Random(Record):
+    random: int
+    """The state of ``uniform``, so that one start gives one answer."""
+
+
+@kernel
+def uniform(generator: Random) -> float:
+    """A number from 0 to below 1, by a linear congruential generator."""
+    generator.random = (signed(generator.random) * 1664525 + 1013904223) & 0xFFFFFFFF
+    return generator.random / 4294967296.0
+
+
+@kernel
+def pick(generator: Random, count: int) -> int:
+    """A whole number from 0 to below ``count``."""
+    return int(uniform(generator) * signed(count))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from recycle._support.arrays import Flags, Floats
-from recycle._support.compiled import Record, Records
+from recycle._support.compiler import Record, Records
 from recycle.bound.cuts import Cuts
 from recycle.bound.model import Model
 

@@ -62,7 +62,7 @@ def test_the_last_period_without_uncertainty_matches_brute_force(seed):
 
 @pytest.mark.parametrize("surplus", [-9.0, -2.0, 0.0, 1.0, 4.0, 9.0])
 def test_the_shortfall_is_close_to_that_of_a_normal(surplus):
-    mean, chance = shortfall.py_func(surplus, 2.0)
+    mean, chance = shortfall(surplus, 2.0)
     normal = stats.norm(surplus, 2.0)
     assert mean == pytest.approx(normal.expect(lambda x: -x, ub=0), abs=0.03)
     assert chance == pytest.approx(normal.cdf(0), abs=0.015)

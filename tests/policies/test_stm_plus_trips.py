@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from recycle._support.compiled import pick, uniform
-from recycle._support.compiler import entry_point, signed
+from recycle._support.compiler import entry_point, pick, signed, uniform
 from recycle.policies.stm_plus.shortfalls import yields_of
 from recycle.policies.stm_plus.trip_edits import empty, join, leave, set_amount, start_move, undo
 from recycle.policies.stm_plus.trips import RecordTypes, all_neighbours, decision_in, empty_plan, suppliers_of

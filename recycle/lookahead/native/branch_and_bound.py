@@ -3,9 +3,8 @@
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Record, Records
-from recycle._support.compiler import entry_point, kernel, signed
-from recycle.lookahead.native.search_state import ROUNDING
+from recycle._support.compiler import Record, Records, entry_point, kernel, signed
+from recycle.lookahead.native.plans import ROUNDING
 from recycle.lookahead.problem import LookaheadProblem
 
 

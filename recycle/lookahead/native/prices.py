@@ -5,10 +5,8 @@ later, when it is larger. With a price on each period's yield and capacity, ever
 best schedule, and with many suppliers those schedules nearly meet the demand.
 """
 
-from recycle._support.compiled import Indices, Records
-from recycle._support.compiler import kernel, signed
-from recycle.lookahead.native.plans import insert, load, unload
-from recycle.lookahead.native.search_state import LOWEST, Search
+from recycle._support.compiler import Indices, Records, kernel, signed
+from recycle.lookahead.native.plans import LOWEST, Search, insert, load, unload
 
 CROWD = 7
 """From this many visits per period on, prices describe a plan well."""

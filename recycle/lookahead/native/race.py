@@ -1,15 +1,26 @@
-"""Chooses the first period: single scenarios propose candidates, which then race over all scenarios."""
+"""Chooses the first period's loads, which all scenarios must share.
+
+Single scenarios, planned with a free first period, propose candidates. The candidates then race over all
+scenarios, by successive halving.
+"""
 
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Indices, Record, Records
-from recycle._support.compiler import entry_point, kernel
-from recycle.lookahead.native.plans import copy_plan, load
+from recycle._support.compiler import Indices, Record, Records, entry_point, kernel, uniform
+from recycle.lookahead.native.plans import (
+    ROUNDING,
+    Cell,
+    Period,
+    Search,
+    Supplier,
+    copy_plan,
+    load,
+    remove,
+    unload,
+)
 from recycle.lookahead.native.prices import is_crowded, start_from_prices
-from recycle.lookahead.native.proposals import FEWEST_PROPOSALS, propose, set_periods
 from recycle.lookahead.native.scenario import improve
-from recycle.lookahead.native.search_state import ROUNDING, Cell, Period, Search, Supplier
 from recycle.lookahead.problem import LookaheadProblem
 
 PROPOSALS = 16
@@ -152,41 +163,58 @@ def run(
     effort: float,
     amounts: Floats,
 ) -> None:
-    """Successive halving: a round improves each candidate in every scenario, then the worse half leaves.
+    """Propose first periods, race them, and write the winner's plans into ``amounts``.
 
     ``plans`` and ``surplus``, the first period's yield above its mean, are [candidate, scenario].
-    ``spare`` has room for three plans, and ``amounts`` takes the result.
+    ``spare`` has room for three plans.
     """
     fill_cells(search, cells, suppliers, stock=stock, arrivals=arrivals, loss=loss, costs=costs)
     count, effort = propose(
-        search,
-        cells,
-        suppliers,
-        periods,
-        loss=loss,
-        capacity=capacity,
-        candidates=candidates,
-        plans=plans,
-        surplus=surplus,
-        spare=spare,
-        effort=effort,
+        search, cells, suppliers, periods, loss, capacity, candidates, plans, surplus, spare, effort
     )
     search.first = 1
     search.closed = 0
-    alive = count
+    winner = race(
+        search, cells, suppliers, periods, capacity, candidates[:count], plans, surplus, spare, effort
+    )
+    for s in range(len(loss)):
+        plan = plans[winner, s]
+        set_periods(search, periods, capacity, scenario=s, surplus=surplus[winner, s])
+        load(search, cells[s], suppliers, periods, plan)
+        for k in range(1, plan[0] + 1):
+            cell = cells[s, plan[k]]
+            amounts[s, cell.period, suppliers[cell.supplier].original] = cell.amount
+
+
+@kernel
+def race(
+    search: Search,
+    cells: Records,
+    suppliers: Records,
+    periods: Records,
+    capacity: Floats,
+    candidates: Records,
+    plans: Indices,
+    surplus: Floats,
+    spare: Indices,
+    effort: float,
+) -> int:
+    """Each round improves every candidate in every scenario, and drops the worse half. Returns the winner.
+
+    The winner has a last round to itself, with more steps.
+    """
+    alive = len(candidates)
     steps = effort * ROUND_STEPS
-    winner = 0
     while True:
-        for c in range(count):
+        for c in range(len(candidates)):
             if candidates[c].cost == np.inf:
                 continue
             candidates[c].cost = 0.0
-            winner = c
-            for s in range(len(loss)):
+            for s in range(plans.shape[1]):
                 plan = plans[c, s]
                 set_periods(search, periods, capacity, scenario=s, surplus=surplus[c, s])
-                if alive == count:
-                    # Scenarios are alike, so each starts from the plan of the one before.
+                if alive == len(candidates):
+                    # In the first round each scenario starts from the plan of the one before, which is alike.
                     copy_plan(plans[c, max(s - 1, 0)], plan)
                     if len(periods) > 1 and is_crowded(search, periods, plan):
                         start_from_prices(search, cells[s], suppliers, periods, plan)
@@ -195,21 +223,130 @@ def run(
                 candidates[c].cost += improve(
                     search, cells[s], suppliers, periods, plan, spare=spare, steps=int(steps)
                 )
-        if alive == 1:
-            break
+            if alive == 1:
+                return c
         for _ in range(alive // 2):
-            last = -1
-            for c in range(count):
-                if candidates[c].cost < np.inf and (last < 0 or candidates[c].cost >= candidates[last].cost):
-                    last = c
-            candidates[last].cost = np.inf
+            drop_worst(candidates)
             alive -= 1
         steps *= ROUND_GROWTH
 
-    for s in range(len(loss)):
-        plan = plans[winner, s]
-        set_periods(search, periods, capacity, scenario=s, surplus=surplus[winner, s])
-        load(search, cells[s], suppliers, periods, plan)
-        for k in range(1, plan[0] + 1):
-            cell = cells[s, plan[k]]
-            amounts[s, cell.period, suppliers[cell.supplier].original] = cell.amount
+
+@kernel
+def drop_worst(candidates: Records) -> None:
+    """Take the dearest candidate out of the race, or the last of several that cost the same."""
+    worst = -1
+    for c in range(len(candidates)):
+        if candidates[c].cost < np.inf and (worst < 0 or candidates[c].cost >= candidates[worst].cost):
+            worst = c
+    candidates[worst].cost = np.inf
+
+
+# Proposing the candidates.
+
+FEWEST_PROPOSALS = 4
+PROPOSED_VISITS = 400
+"""Long plans get fewer proposals: together they have about this many visits."""
+PROPOSAL_STEPS = 15
+"""Search steps for a proposal, besides one for every two visits."""
+LEAST_MARGIN = 0.6
+"""A proposal covers at least this share of the most by which the one before it missed its mean yield."""
+MARGIN_RANGE = 0.7
+"""The most that chance adds to that share."""
+CLOSE_A_VISIT = 0.75
+"""The chance that a repeated proposal loses one of its first visits. Otherwise it has to collect more."""
+MOST_EXTRA_NEED = 0.4
+"""How much more, in periods of demand."""
+EFFORT_PER_DRIVING = 2.5
+"""The share of the effort that is spent, over the share of the cost that is driving."""
+LEAST_EFFORT = 0.2
+"""The share that is spent in any case."""
+
+
+@kernel
+def set_periods(search: Search, periods: Records, capacity: Floats, scenario: int, surplus: float) -> None:
+    """Give the periods a scenario's capacities and needs."""
+    for t in range(len(periods)):
+        periods[t].capacity = capacity[scenario, t]
+        periods[t].need = t * search.demand - search.net_inventory - surplus
+
+
+@kernel
+def first_period(
+    search: Search,
+    cells: Records,
+    suppliers: Records,
+    periods: Records,
+    plan: Indices,
+    loss: Floats,
+    surplus: Floats,
+) -> tuple[float, float]:
+    """Set ``surplus`` to each scenario's first yield less the mean. Returns the worst, and a signature."""
+    load(search, cells, suppliers, periods, plan)
+    worst = signature = 0.0
+    for s in range(len(surplus)):
+        surplus[s] = signature = 0.0
+        for k in range(1, periods[0].end + 1):
+            cell = cells[plan[k]]
+            # Irrational weights, so that different loads do not add up to the same signature.
+            signature += cell.amount * np.sqrt(cell.supplier + np.pi)
+            surplus[s] += cell.amount * (1 - loss[s, 0, suppliers[cell.supplier].original] - cell.quality)
+        worst = min(worst, surplus[s])
+    unload(cells, suppliers, plan)
+    return worst, signature
+
+
+@kernel
+def propose(
+    search: Search,
+    cells: Records,
+    suppliers: Records,
+    periods: Records,
+    loss: Floats,
+    capacity: Floats,
+    candidates: Records,
+    plans: Indices,
+    surplus: Floats,
+    spare: Indices,
+    effort: float,
+) -> tuple[int, float]:
+    """Plan single scenarios with a free first period. Returns the candidates' number, and the effort due."""
+    scenarios = len(loss)
+    plan = spare[2]
+    count = 0
+    worst_surplus = 0.0
+    repeated = False
+    for attempt in range(len(candidates)):
+        if attempt >= FEWEST_PROPOSALS and attempt * plan[0] > PROPOSED_VISITS:
+            break
+        # Among many visits, fitting the first period to one scenario's future would mostly fit noise.
+        crowded = is_crowded(search, periods, plan)
+        s = scenarios if crowded else attempt % scenarios
+        scenario = cells[s]
+        set_periods(search, periods, capacity, scenario=s, surplus=0.0)
+        periods[0].need -= worst_surplus * (LEAST_MARGIN + MARGIN_RANGE * uniform(search))
+        # After a repeat, force something new: close one of its visits, or ask for more.
+        search.closed = 0
+        if repeated and periods[0].end > 0 and uniform(search) < CLOSE_A_VISIT:
+            position = 1 + int(uniform(search) * periods[0].end)
+            search.closed = 1 + remove(scenario, suppliers, plan, position)
+        elif repeated:
+            periods[0].need = max(periods[0].need, 0.0) + MOST_EXTRA_NEED * search.demand * uniform(search)
+        elif crowded:
+            start_from_prices(search, scenario, suppliers, periods, plan)
+        steps = int(effort * (PROPOSAL_STEPS + plan[0] / 2))
+        cost = improve(search, scenario, suppliers, periods, plan, spare=spare, steps=steps)
+        worst_surplus, signature = first_period(
+            search, scenario, suppliers, periods, plan, loss, surplus[count]
+        )
+        if attempt == 0 and cost > 0:
+            # When most of the cost is purchases that no plan avoids, a search has less to gain.
+            driving = 1 - search.backorder_cost * max(periods[0].worst, 0.0) / cost
+            effort *= min(max(EFFORT_PER_DRIVING * driving, LEAST_EFFORT), 1.0)
+        repeated = False
+        for c in range(count):
+            repeated |= abs(candidates[c].signature - signature) <= ROUNDING * signature
+        if not repeated:
+            candidates[count].signature = signature
+            copy_plan(plan, plans[count, 0])
+            count += 1
+    return count, effort

@@ -1,10 +1,19 @@
-"""Ruin and recreate on the plan of one scenario."""
+"""Improves the plan of one scenario by ruin and recreate. ``improve`` is the way in."""
 
-from recycle._support.compiled import Indices, Records, uniform
-from recycle._support.compiler import kernel, signed
-from recycle.lookahead.native.greedy import best_addition, best_removal
-from recycle.lookahead.native.plans import copy_plan, insert, load, remove, unload
-from recycle.lookahead.native.search_state import Search
+import numpy as np
+
+from recycle._support.compiler import Indices, Records, kernel, signed, uniform
+from recycle.lookahead.native.plans import (
+    Cell,
+    Period,
+    Search,
+    Supplier,
+    copy_plan,
+    insert,
+    load,
+    remove,
+    unload,
+)
 
 MOST_REMOVED = 4.6
 """A step removes one visit and a random number below this more: up to five, and five less often."""
@@ -120,3 +129,156 @@ def improve(
                 cells[plan[k]].amount = 1.0
     unload(cells, suppliers, plan)
     return best_cost
+
+
+# Greedy choices of a visit to add or remove. They are estimates: ``load`` gives the true cost.
+
+NOISE = 0.12
+"""The largest share by which a candidate's cost per unit is randomly raised."""
+BLINK = 0.03
+"""The chance to overlook a candidate."""
+THOROUGH = 0.25
+"""The chance to also try earlier periods for a supplier whose latest period is unhindered."""
+
+
+@kernel
+def displace(cells: Records, plan: Indices, period: Period, cell: Cell, offer: float) -> tuple[float, float]:
+    """The amount and net yield of a new visit. In a full plant it pushes out loads of lower quality."""
+    amount = min(offer, period.room)
+    gain = amount * cell.quality
+    k = signed(period.end)
+    while amount < offer and k > 0:
+        other = cells[plan[k]]
+        if other.period != cell.period or other.quality >= cell.quality:
+            break
+        displaced = min(offer - amount, other.amount)
+        gain += displaced * (cell.quality - other.quality)
+        amount += displaced
+        k -= 1
+    return amount, gain
+
+
+@kernel
+def best_addition(
+    search: Search,
+    cells: Records,
+    suppliers: Records,
+    periods: Records,
+    plan: Indices,
+    due: int,
+    bought: float,
+    barred: int,
+) -> int:
+    """The cell up to period ``due`` that lowers the deficit most cheaply per unit, or -1 if buying is best.
+
+    A deficit up to ``bought`` is bought anyway. With a ``barred`` cell the choice is randomised.
+    """
+    length = len(periods)
+    price = search.backorder_cost
+    hasty = uniform(search) >= THOROUGH
+    missing = periods[due].worst - bought
+    best = -1
+    best_ratio = np.inf if search.waste_price > 0 else price
+    for m in range(len(suppliers)):
+        supplier = suppliers[m]
+        if supplier.ratio >= best_ratio:
+            break
+        base = m * length
+        cost = supplier.cost
+        most_useful = min(cells[base + due].reach, missing)
+        rest = cost_of_rest(search, missing - most_useful)
+        if (cost >= best_ratio * most_useful) | (cost + rest >= best_ratio * missing):
+            continue
+
+        # Go back from period ``due``. ``taken`` is what the plan collects from this supplier before ``t``.
+        taken = taken_until(cells, supplier, base, due, length)
+        for t in range(due, search.first - 1, -1):
+            cell = cells[base + t]
+            taken -= cell.amount
+            if cell.amount > 0 or base + t == barred or base + t + 1 == search.closed:
+                continue
+            offer = min(cell.supply - taken, search.vehicle_capacity)
+            if cost >= best_ratio * offer * cell.quality:
+                if hasty and taken == 0:
+                    break
+                continue
+            amount, gain = displace(cells, plan, periods[t], cell, offer)
+            useful = min(gain, missing)
+            if supplier.taken > taken + search.slack:
+                gain, useful = less_later_visits(cells, periods, base, t, due, amount, gain, useful)
+            if useful > search.slack and cell.cost < min(best_ratio, price) * useful:
+                ratio = cost_per_unit(search, cell, min(offer, periods[t].room), useful, missing)
+                if barred >= 0:
+                    ratio = ratio * (1 + NOISE * uniform(search)) if uniform(search) >= BLINK else np.inf
+                if ratio < best_ratio:
+                    best = base + t
+                    best_ratio = ratio
+            # Nothing hinders this visit, and an earlier one would find less stock.
+            if hasty and gain == offer * cell.quality and cell.cost == cost:
+                break
+    return best
+
+
+@kernel
+def taken_until(cells: Records, supplier: Supplier, base: int, due: int, length: int) -> float:
+    """What the plan collects up to period ``due`` from the supplier whose cells start at ``base``."""
+    taken = supplier.taken
+    if taken > 0:
+        for u in range(due + 1, length):
+            taken -= cells[base + u].amount
+    return taken
+
+
+@kernel
+def less_later_visits(
+    cells: Records, periods: Records, base: int, t: int, due: int, amount: float, gain: float, useful: float
+) -> tuple[float, float]:
+    """Reduce a new visit's ``gain``, and its ``useful`` part, by what the supplier's later visits lose."""
+    for u in range(t + 1, len(periods)):
+        later = cells[base + u]
+        if later.amount > 0 and amount > later.left:
+            gain -= (amount - later.left) * later.quality
+            amount = later.left
+            useful = min(useful, gain + periods[due].worst - periods[max(u, due)].worst)
+    return gain, useful
+
+
+@kernel
+def cost_per_unit(search: Search, cell: Cell, added_load: float, useful: float, missing: float) -> float:
+    """A visit's cost per unit: of its ``useful`` yield or, if that is more, of all that is ``missing``."""
+    waste = search.waste_price * added_load * (1 - cell.quality)
+    return max((cell.cost + waste) / useful, (cell.cost + cost_of_rest(search, missing - useful)) / missing)
+
+
+@kernel
+def cost_of_rest(search: Search, rest: float) -> float:
+    """The least that the rest of a deficit costs. However small, it takes a whole visit or is bought."""
+    return min(search.cheapest, search.backorder_cost * rest)
+
+
+@kernel
+def best_removal(search: Search, cells: Records, periods: Records, plan: Indices) -> int:
+    """The position of the visit whose removal promises to save most, or 0."""
+    length = len(periods)
+    bought = max(periods[0].worst, 0.0)
+    best = 0
+    best_saving = 0.0
+    for k in range(periods[0].end * search.first + 1, plan[0] + 1):
+        cell = cells[plan[k]]
+        t = cell.period
+        # The load that was cut, and later visits to this supplier, make up for some of the loss.
+        lost = max(cell.amount * cell.quality - (periods[t].cut if k < periods[t].end else 0.0), 0.0)
+        worst = periods[t].deficit + lost
+        freed = cell.amount
+        for u in range(t + 1, length):
+            later = cells[plan[k] + u - t]
+            if later.amount > 0:
+                extra = min(freed, search.vehicle_capacity - later.amount, periods[u].room)
+                lost -= extra * later.quality
+                freed -= extra
+            worst = max(worst, periods[u].deficit + lost)
+        saving = cell.cost - search.backorder_cost * max(worst - bought, 0.0)
+        if saving > best_saving:
+            best = k
+            best_saving = saving
+    return best

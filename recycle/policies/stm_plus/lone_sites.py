@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Indices, Records
+from recycle._support.compiler import Indices, Records
 from recycle.policies.stm_plus.shortfalls import uncollected_stock
 from recycle.policies.stm_plus.site_values import STOCK_STEPS, LoneSite, Risk, solve_sites
 from recycle.policies.stm_plus.trips import Plan, suppliers_of

@@ -10,8 +10,7 @@ starts as that program does.
 from typing import Annotated
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Record, Records
-from recycle._support.compiler import entry_point, kernel, signed
+from recycle._support.compiler import Record, Records, entry_point, kernel, signed
 from recycle.policies.stm_plus.trips import Site
 
 ROOM_STEPS = 24

@@ -7,8 +7,7 @@ trips. If the result costs more than ``draw_allowance`` permits, ``undo`` takes 
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Records, uniform
-from recycle._support.compiler import kernel, signed
+from recycle._support.compiler import Records, kernel, signed, uniform
 from recycle.policies.stm_plus.trips import EMPTIED, JOINED, LEFT, Change, Plan, Stop, Totals
 
 

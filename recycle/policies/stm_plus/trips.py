@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Indices, Random, Record, Records
+from recycle._support.compiler import Indices, Random, Record, Records
 from recycle.policies.stm_plus.shortfalls import Yields
 from recycle.problem import Decision, Instance, Route, State
 from recycle.problem.instance import TOLERANCE

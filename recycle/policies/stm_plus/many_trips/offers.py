@@ -1,7 +1,6 @@
 """What a visit in the current period is worth to each site, by the site's own dynamic program."""
 
-from recycle._support.compiled import Record, Records
-from recycle._support.compiler import entry_point, kernel
+from recycle._support.compiler import Record, Records, entry_point, kernel
 from recycle.policies.stm_plus.site_values import STOCK_STEPS, Risk, ValuedSite, later_cost, wait
 from recycle.policies.stm_plus.trips import Plan
 

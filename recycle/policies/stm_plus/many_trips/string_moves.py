@@ -7,8 +7,7 @@ slack induction by string removals (SISR), here with a prize for each visit.
 
 import numpy as np
 
-from recycle._support.compiled import Records, pick, uniform
-from recycle._support.compiler import entry_point, kernel, signed
+from recycle._support.compiler import Records, entry_point, kernel, pick, signed, uniform
 from recycle.policies.stm_plus.many_trips.offers import NEVER, TRIM
 from recycle.policies.stm_plus.trip_edits import (
     choose,

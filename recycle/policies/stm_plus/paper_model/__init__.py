@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle._support.compiled import Indices, Records, uniform
-from recycle._support.compiler import entry_point
+from recycle._support.compiler import Indices, Records, entry_point, uniform
 from recycle.policies.stm_plus.paper_model.outlook import Outlook
 from recycle.policies.stm_plus.paper_model.schedule import expected_cost
 from recycle.policies.stm_plus.paper_model.visit_moves import change_trips, draw_move, settle_loads

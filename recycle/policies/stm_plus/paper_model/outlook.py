@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recycle._support.compiled import Indices, Records
+from recycle._support.compiler import Indices, Records
 from recycle.policies.stm_plus.paper_model.schedule import TYPES, Request
 from recycle.policies.stm_plus.shortfalls import MARKUP, marginal_prices, uncollected_stock, yields_of
 from recycle.policies.stm_plus.trips import Plan, empty_plan, minutes_both_ways, suppliers_of

@@ -1,7 +1,6 @@
 """Draws a random move as requests to add and take out visits, and carries it out."""
 
-from recycle._support.compiled import Indices, Random, Records, pick, uniform
-from recycle._support.compiler import kernel, signed
+from recycle._support.compiler import Indices, Random, Records, kernel, pick, signed, uniform
 from recycle.policies.stm_plus.paper_model.schedule import ScheduleTotals, reload_chosen, stock_at
 from recycle.policies.stm_plus.trip_edits import choose, choose_stops, detour, join, leave, takes_too_long
 from recycle.policies.stm_plus.trips import LEFT, Plan

@@ -1,7 +1,6 @@
 """Simulated annealing over whole plans, with penalties that push loads back within the capacities."""
 
-from recycle._support.compiled import pick
-from recycle._support.compiler import entry_point, kernel, signed
+from recycle._support.compiler import entry_point, kernel, pick, signed
 from recycle.policies.stm_plus.trip_edits import (
     choose,
     draw_allowance,

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from recycle._support.compiled import Records
-from recycle._support.compiler import kernel, signed
+from recycle._support.compiler import Records, kernel, signed
 from recycle.policies.stm_plus.trip_edits import detour
 from recycle.policies.stm_plus.trips import Plan
 from recycle.policies.stm_plus.whole_model.workspace import Place, PricedPeriod, PricedTotals

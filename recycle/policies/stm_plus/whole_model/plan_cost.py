@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from recycle._support.compiled import Records
-from recycle._support.compiler import kernel, signed
+from recycle._support.compiler import Records, kernel, signed
 from recycle.policies.stm_plus.shortfalls import shortfall
 from recycle.policies.stm_plus.site_values import later_cost, room_for, wait
 from recycle.policies.stm_plus.trip_edits import start_move, undo

@@ -3,8 +3,7 @@
 Without it a site could join a full trip only at the penalty, even if the others can easily give way.
 """
 
-from recycle._support.compiled import uniform
-from recycle._support.compiler import kernel, signed
+from recycle._support.compiler import kernel, signed, uniform
 from recycle.policies.stm_plus.site_values import wait
 from recycle.policies.stm_plus.trip_edits import join, leave
 from recycle.policies.stm_plus.trips import JOINED, Plan

@@ -1,7 +1,6 @@
 """Moves within one period that keep all loads: each makes a site the neighbour of a visit near it."""
 
-from recycle._support.compiled import pick, uniform
-from recycle._support.compiler import kernel, signed
+from recycle._support.compiler import kernel, pick, signed, uniform
 from recycle.policies.stm_plus.trip_edits import detour, join, leave, leg
 from recycle.policies.stm_plus.trips import Plan
 

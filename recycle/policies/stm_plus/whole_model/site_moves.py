@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from recycle._support.compiled import pick, uniform
-from recycle._support.compiler import kernel, signed
+from recycle._support.compiler import kernel, pick, signed, uniform
 from recycle.policies.stm_plus.trip_edits import choose, choose_stops, leave
 from recycle.policies.stm_plus.trips import Plan
 from recycle.policies.stm_plus.whole_model.route_moves import visit_near

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recycle._support.compiled import pick, uniform
-from recycle._support.compiler import kernel, signed
+from recycle._support.compiler import kernel, pick, signed, uniform
 from recycle.policies.stm_plus.shortfalls import TAIL
 from recycle.policies.stm_plus.site_values import later_cost, wait
 from recycle.policies.stm_plus.trip_edits import join

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from recycle._support.compiled import Indices, Record, Records
+from recycle._support.compiler import Indices, Record, Records
 from recycle.policies.stm_plus.site_values import ValuedSite
 from recycle.policies.stm_plus.trips import Period, RecordTypes, Totals
 
