@@ -12,7 +12,7 @@ from recycle._support.arrays import Floats
 from recycle.instances import FAMILIES, load_instance
 from recycle.policies import Policy, Stm, run_replication
 from recycle.policies.stm_plus import StmPlus
-from recycle.policies.stm_plus.paper_model.outlook import Outlook
+from recycle.policies.stm_plus.paper_model import Valuation
 from recycle.problem import Instance
 from recycle.problem.sampling import Stage
 from recycle.routing import Router
@@ -48,7 +48,7 @@ def report(label: str, result: Result, baseline: Result) -> None:
 
 
 def without(**changes: float) -> StmPlus:
-    return type("Ablated", (StmPlus,), {"_outlook": Outlook(**changes)})()
+    return type("Ablated", (StmPlus,), {"_valuation": Valuation(**changes)})()
 
 
 def comparison(family: str, count: int) -> None:

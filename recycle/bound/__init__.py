@@ -15,6 +15,12 @@ def lower_bound(instance: Instance, path: SamplePath) -> float:
     Args:
         instance: The problem, which ``check_supported`` must accept.
         path: One replication's supply and losses, from ``draw_path``.
+
+    Returns:
+        A lower bound on the total cost of all periods.
+
+    Raises:
+        InputError: If ``check_supported`` refuses the instance.
     """
     from recycle.bound.hindsight import Hindsight
 
@@ -31,6 +37,12 @@ def dual_bound(instance: Instance, path: SamplePath) -> float:
     Args:
         instance: The problem, which ``check_supported`` must accept.
         path: One replication's supply and losses, from ``draw_path``. The losses must follow the instance.
+
+    Returns:
+        This path's term of that mean, in the units of the total cost.
+
+    Raises:
+        InputError: If ``check_supported`` refuses the instance.
     """
     from recycle.bound.hindsight import Hindsight
 
@@ -39,7 +51,18 @@ def dual_bound(instance: Instance, path: SamplePath) -> float:
 
 
 def bounds(instance: Instance, path: SamplePath) -> dict[str, float]:
-    """``lower_bound`` and ``dual_bound`` of one path, under those names, for less work than both calls."""
+    """Both bounds of one path, for less work than two calls.
+
+    Args:
+        instance: The problem, which ``check_supported`` must accept.
+        path: One replication's supply and losses, from ``draw_path``. The losses must follow the instance.
+
+    Returns:
+        The values of ``lower_bound`` and ``dual_bound``, under those names.
+
+    Raises:
+        InputError: If ``check_supported`` refuses the instance.
+    """
     from recycle.bound.hindsight import Hindsight
 
     check_supported(instance)
@@ -48,7 +71,14 @@ def bounds(instance: Instance, path: SamplePath) -> dict[str, float]:
 
 
 def check_supported(instance: Instance) -> None:
-    """Raise ``InputError``, with the key and the reason, if the bounds would not hold for this instance."""
+    """Check that the bounds hold for an instance, without computing them.
+
+    Args:
+        instance: The problem.
+
+    Raises:
+        InputError: If a holding cost is negative. The message names the key or the site.
+    """
     reason = "the bounds hold only if no cost is negative"
     if instance.holding_cost < 0:
         raise InputError(f"bound=true: instance.holding_cost is {instance.holding_cost:g}, and {reason}")

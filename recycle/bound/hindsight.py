@@ -7,11 +7,10 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.bound.branching import LARGE_WORK, branch
-from recycle.bound.floor import cost_floor
 from recycle.bound.master import Master
 from recycle.bound.model import build
-from recycle.bound.routes import SLACK, Routes, find_routes
-from recycle.bound.scaled import scale
+from recycle.bound.routes import SLACK, Routes, find_routes, least_driving
+from recycle.bound.scaled import scale, uncollected
 from recycle.problem import Instance, SamplePath
 
 MOST_WORK = 4e9
@@ -60,7 +59,7 @@ class Hindsight:
             return max(mean.bound, cost_floor(self._instance, self._path_with_mean_losses))
         # At these prices the penalty cancels the losses out of the Lagrangian. So mean.bound is a bound on
         # the penalised problem too, as each branch is. The floor and lower_bound are not.
-        master = self._master(self._path, mean.prices, like=mean.master)
+        master = self._master(self._path, mean.prices, warm_start=mean.master)
         return max(mean.bound, _as_cost(branch(master), master))
 
     @cached_property
@@ -86,11 +85,69 @@ class Hindsight:
     def _routes(self) -> Routes:
         return find_routes(self._instance)
 
-    def _master(self, path: SamplePath, prices: Floats | None = None, like: Master | None = None) -> Master:
-        return Master(build(scale(self._instance, path, self._routes, prices)), MOST_WORK, like)
+    def _master(
+        self, path: SamplePath, prices: Floats | None = None, warm_start: Master | None = None
+    ) -> Master:
+        return Master(build(scale(self._instance, path, self._routes, prices)), MOST_WORK, warm_start)
 
 
 def _as_cost(bound: float, master: Master) -> float:
     """In the instance's units, and a little lower to cover the rounding errors of the bound's own sums."""
     cost = bound * master.model.problem.cost_unit
     return min(cost / SLACK, cost * SLACK)
+
+
+# A weak bound in closed form, for problems too large for the linear program.
+
+LEAST_QUALITY = 1e-100
+"""Gives a supplier with nothing usable a huge price instead of a division by zero."""
+
+
+def cost_floor(instance: Instance, path: SamplePath) -> float:
+    """The least cost if timing is free and every vehicle is full."""
+    suppliers = np.flatnonzero(instance.reachable)
+    stocks = uncollected(instance, path)
+    carrying = _carrying_cost(instance)
+    losing = instance.site_overflow_cost[suppliers]
+
+    # What does not fit into an empty container is lost in every plan. The other overflow is lost or carried.
+    always_lost = (path.arrivals[: instance.periods] - stocks.kept).sum(axis=0)[suppliers]
+    at_risk = np.maximum(stocks.overflow.sum(axis=0)[suppliers] - always_lost, 0.0)
+    at_risk_cost = np.minimum(carrying, losing)
+    holding = (stocks.kept * instance.site_holding_cost)[:, suppliers].sum()
+    sites = stocks.cost_out_of_reach + holding + (always_lost * losing + at_risk * at_risk_cost).sum()
+
+    # Each supplier makes the plant two offers: what is at risk and so partly paid for, and the rest.
+    supply = stocks.supply[-1, suppliers]
+    paid_for = np.minimum(at_risk, supply)
+    amounts = np.array([paid_for, supply - paid_for])
+    prices = np.array([carrying - at_risk_cost, carrying])
+    quality = (1 - path.loss[: instance.periods, suppliers]) * SLACK
+    return float(sites + _cost_of_demand(instance, amounts, prices, quality)) / SLACK
+
+
+def _carrying_cost(instance: Instance) -> Floats:
+    """[supplier within reach]: per unit, in a full vehicle on the quickest way there and back."""
+    sites = np.append(0, np.flatnonzero(instance.reachable) + 1)
+    trip = least_driving(instance.network.travel[np.ix_(sites, sites)]) + instance.service_minutes
+    full_load = min(instance.vehicle_capacity, instance.processing_capacity) * SLACK
+    return instance.cost_per_minute * trip / full_load
+
+
+def _cost_of_demand(instance: Instance, amounts: Floats, prices: Floats, quality: Floats) -> float:
+    """Take the cheapest offers, [offer, supplier], each at its supplier's best quality, and buy the rest."""
+    best_quality = quality.max(axis=0)
+    usable = (amounts * best_quality).ravel()
+    price = (prices / np.maximum(best_quality, LEAST_QUALITY)).ravel()
+    order = np.argsort(price, kind="stable")
+    order = order[price[order] < instance.backorder_cost]
+
+    most_collected = min(
+        instance.processing_capacity, instance.vehicle_capacity * (instance.max_routes or instance.size)
+    )
+    demand = instance.periods * instance.demand / SLACK
+    most_usable = min(demand, most_collected * quality.max(axis=1, initial=0).sum())
+    taken = np.diff(np.minimum(usable[order].cumsum(), most_usable), prepend=0.0)
+    # Divided once more, so that no rounding error of the sum is bought.
+    bought = max(demand / SLACK - taken.sum(), 0.0)
+    return float((taken * price[order]).sum() + bought * instance.backorder_cost)

@@ -1,17 +1,100 @@
-"""Solves the model's linear relaxation, adding routes and cuts as they are needed."""
+"""Solves the model's linear relaxation in HiGHS, adding routes and cuts as they are needed."""
 
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
 from scipy import sparse
 
 from recycle._support.arrays import Floats
 from recycle.bound.cuts import Cuts, first_cuts, violated_cuts
-from recycle.bound.loaded_routes import NO_COLUMNS, Columns, Visit
 from recycle.bound.model import Model
-from recycle.bound.pricing import BestRoutes, Prices, best_routes
-from recycle.bound.program import Program, Solution
+from recycle.bound.pricing import NO_COLUMNS, BestRoutes, Columns, Prices, Visit, best_routes
 from recycle.bound.routes import Indices
+
+DUAL_SIMPLEX = 1
+PRIMAL_SIMPLEX = 4
+START_PIVOTS = 20
+"""Starting a solve takes about as long as this many pivots."""
+ENTRIES_PER_ROW = 10
+"""In a pivot, this many entries of the matrix take about as long as one row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    value: float
+    weights: Floats
+    """[column]."""
+    duals: Floats
+    """[row]."""
+
+
+class LinearProgram:
+    """A program that grows and counts the work spent on it. Each solve starts from the one before."""
+
+    def __init__(self, work_limit: float) -> None:
+        self.work_limit = work_limit
+        self.work = 0.0
+        """A measure of the effort so far that no clock enters."""
+        self._rows_changed = True
+        self._highs = highspy.Highs()
+        _check(self._highs.setOptionValue("output_flag", False))
+        _check(self._highs.setOptionValue("threads", 1))
+        _check(self._highs.setOptionValue("presolve", "off"))
+
+    @property
+    def rows(self) -> int:
+        return self._highs.getNumRow()
+
+    @property
+    def columns(self) -> int:
+        return self._highs.getNumCol()
+
+    def add_rows(self, lower: Floats, upper: Floats, matrix: sparse.csr_array) -> Indices:
+        """Returns the new rows' numbers."""
+        first = self.rows
+        _check(self._highs.addRows(len(lower), lower, upper, *_entries(matrix)))
+        self._rows_changed = True
+        return np.arange(first, self.rows)
+
+    def add_columns(self, cost: Floats, least: Floats, most: Floats, matrix: sparse.csc_array) -> None:
+        _check(self._highs.addCols(len(cost), cost, least, most, *_entries(matrix)))
+
+    def set_range(self, row: int, lower: float, upper: float) -> None:
+        _check(self._highs.changeRowBounds(row, lower, upper))
+        self._rows_changed = True
+
+    def solve(self) -> Solution | None:
+        """The optimum, or None if HiGHS does not reach one within the work that is left."""
+        highs = self._highs
+        pivot_work = self.rows + highs.getNumNz() / ENTRIES_PER_ROW
+        pivots = int((self.work_limit - self.work) / pivot_work)
+        if pivots <= 0:
+            return None
+        # After new rows the last prices are still feasible, and after new columns the last weights.
+        strategy = DUAL_SIMPLEX if self._rows_changed else PRIMAL_SIMPLEX
+        self._rows_changed = False
+        _check(highs.setOptionValue("simplex_strategy", strategy))
+        _check(highs.setOptionValue("simplex_iteration_limit", pivots))
+        if highs.run() == highspy.HighsStatus.kError:
+            # HiGHS refuses to run if an earlier solve in this process chose another number of threads.
+            highspy.Highs.resetGlobalScheduler(True)
+            _check(highs.run())
+        self.work += (highs.getInfo().simplex_iteration_count + START_PIVOTS) * pivot_work
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        found = highs.getSolution()
+        return Solution(highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual))
+
+
+def _entries(matrix: sparse.csr_array | sparse.csc_array) -> tuple[int, Indices, Indices, Floats]:
+    return matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+
+
+def _check(status: highspy.HighsStatus) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS failed on the bound's linear program")
+
 
 TOLERANCE = 2e-4
 """A solve ends when its proven bound is within this share of the linear program's value."""
@@ -35,7 +118,7 @@ Ranges = dict[int, tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
+class Relaxation:
     """What one solve found, in the model's units."""
 
     bound: float
@@ -46,14 +129,16 @@ class Relaxed:
 
 
 class Master:
-    """HiGHS only suggests prices. The bound is the Lagrangian value of those prices over all routes, so it
+    """The master problem of the column generation.
+
+    HiGHS only suggests prices. The bound is the Lagrangian value of those prices over all routes, so it
     holds whichever routes the program has, and however early or inexactly the solver stops.
     """
 
-    def __init__(self, model: Model, work_limit: float, like: "Master | None" = None) -> None:
-        """``like`` has solved a model that differs only in its losses, and lends its routes and cuts."""
+    def __init__(self, model: Model, work_limit: float, warm_start: "Master | None" = None) -> None:
+        """``warm_start`` lends its routes and cuts. Its model may differ only in the losses."""
         self.model = model
-        self.program = Program(work_limit)
+        self.program = LinearProgram(work_limit)
         self._in_use: tuple[Cuts, Columns] | None = None
         # The model's rows, and then the counts. They lie among the cuts in the program.
         self._matrix = model.matrix
@@ -67,8 +152,8 @@ class Master:
         self._column_numbers = np.empty(0, np.int64)
         self._cuts = first_cuts(model.problem.supply)
         self._cut_rows = self._add_cut_rows(self._cuts)
-        if like is not None and like._in_use is not None:
-            cuts, columns = like._in_use
+        if warm_start is not None and warm_start._in_use is not None:
+            cuts, columns = warm_start._in_use
             self._add_cuts(cuts)
             self._add_columns(columns)
 
@@ -90,7 +175,7 @@ class Master:
         self._rows = np.append(self._rows, added)
         return len(self._rows) - 1
 
-    def solve(self, ranges: Ranges) -> Relaxed:
+    def solve(self, ranges: Ranges) -> Relaxation:
         """Bound the plans whose counts lie in these ranges."""
         self._set_ranges(ranges)
         cut_rounds = BRANCH_CUT_ROUNDS if ranges else ROOT_CUT_ROUNDS
@@ -113,12 +198,12 @@ class Master:
             settled = solution.value - bound <= TOLERANCE * abs(solution.value) or not columns
             if settled and not cuts:
                 self._in_use = self._used_by(solution)
-                return Relaxed(bound, prices, self._totals(solution))
+                return Relaxation(bound, prices, self._totals(solution))
             if columns:
                 self._add_columns(columns)
             if cuts:
                 self._add_cuts(cuts)
-        return Relaxed(bound, prices, None)
+        return Relaxation(bound, prices, None)
 
     def _set_ranges(self, ranges: Ranges) -> None:
         for count in range(len(self.model.lower), len(self._rows)):

@@ -6,8 +6,47 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.bound.routes import SLACK, Indices, Routes
-from recycle.bound.uncollected import Uncollected, uncollected
 from recycle.problem import Instance, SamplePath
+
+
+@dataclass(frozen=True, eq=False)
+class Uncollected:
+    """The sites if nothing is collected. No plan has more stock or more overflow.
+
+    Arrays are [period, supplier], for all suppliers.
+    """
+
+    before: Floats
+    """The stock when the period starts."""
+    after: Floats
+    """The stock when it ends."""
+    overflow: Floats
+    kept: Floats
+    """The part of the period's arrivals that fits into an empty container. Every plan ends with this much."""
+    cost_out_of_reach: float
+    """The overflow and holding of the suppliers that no vehicle can visit, which every plan pays."""
+
+    @property
+    def supply(self) -> Floats:
+        """The most that can be collected up to and including each period."""
+        return np.vstack([self.before[0], self.kept[:-1]]).cumsum(axis=0)
+
+
+def uncollected(instance: Instance, path: SamplePath) -> Uncollected:
+    arrivals = path.arrivals[: instance.periods]
+    first = np.minimum(path.initial_stock, instance.capacity)
+    unlimited = np.vstack([first, arrivals]).cumsum(axis=0)
+    stock = np.minimum(unlimited, instance.capacity)
+    overflow = np.maximum(stock[:-1] + arrivals - instance.capacity, 0.0)
+    cost = stock[1:] * instance.site_holding_cost + overflow * instance.site_overflow_cost
+    return Uncollected(
+        before=stock[:-1],
+        after=stock[1:],
+        overflow=overflow,
+        kept=np.minimum(arrivals, instance.capacity),
+        cost_out_of_reach=float(cost[:, ~instance.reachable].sum()),
+    )
+
 
 LEAST_COST_UNIT = 1e-6
 """As a share of the price of buying or losing a load. It applies where driving is almost free."""
@@ -33,8 +72,8 @@ class PayingSites:
 
 
 @dataclass(frozen=True, eq=False)
-class Scaled:
-    """Only the suppliers within reach are numbered."""
+class ScaledProblem:
+    """Amounts are in vehicle loads and costs in typical trips. Only suppliers within reach are numbered."""
 
     amount_unit: float
     """A full load, in the instance's unit."""
@@ -62,7 +101,9 @@ class Scaled:
     """What no plan can change."""
 
 
-def scale(instance: Instance, path: SamplePath, routes: Routes, prices: Floats | None = None) -> Scaled:
+def scale(
+    instance: Instance, path: SamplePath, routes: Routes, prices: Floats | None = None
+) -> ScaledProblem:
     """The problem of one path.
 
     Args:
@@ -93,7 +134,7 @@ def scale(instance: Instance, path: SamplePath, routes: Routes, prices: Floats |
     if prices is not None:
         above_mean = (instance.network.loss_mean - path.loss[:periods])[:, suppliers] * SLACK
         penalty = prices[:, None] * above_mean * per_load
-    return Scaled(
+    return ScaledProblem(
         amount_unit=load,
         cost_unit=cost_unit,
         routes=routes,

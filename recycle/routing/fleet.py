@@ -1,13 +1,14 @@
 """Collects as much as a limited fleet can, with any router."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle.problem import Decision, Instance
-from recycle.routing.insertion import Fleet
+from recycle.problem import Decision, Instance, Route
+from recycle.problem.instance import TOLERANCE
 from recycle.routing.router import FleetTooSmall, Router, fleet_too_small, within_fleet
 
 ROUNDS = 3
@@ -47,3 +48,94 @@ def _quicker(instance: Instance, router: Router, decision: Decision) -> Decision
     except FleetTooSmall:
         return decision
     return min(routed, decision, key=lambda choice: sum(map(instance.route_minutes, choice.routes)))
+
+
+# Routes for a limited fleet, built by inserting one stop at a time.
+
+SMALLEST_PART = 0.1
+"""No stop is made for a part of a load that is below this share of both the load and a vehicle."""
+
+
+class _Place(NamedTuple):
+    """Where a stop could go. The least of several takes the least time."""
+
+    detour: float
+    vehicle: int
+    position: int
+
+
+class Fleet:
+    """``instance.max_routes`` vehicles, each with a route that stays feasible and may be empty."""
+
+    def __init__(
+        self, instance: Instance, routes: Sequence[Route] = (), amounts: Floats | None = None
+    ) -> None:
+        assert instance.max_routes is not None
+        self._instance = instance
+        self.amounts = np.zeros(instance.size) if amounts is None else amounts.copy()
+        unused = min(instance.max_routes, instance.size) - len(routes)
+        self._stops = [list(route) for route in [*routes, *[()] * unused]]
+        self._loads = np.array([self.amounts[stops].sum() for stops in self._stops])
+        self._minutes = [instance.route_minutes(stops) for stops in self._stops]
+
+    @property
+    def routes(self) -> tuple[Route, ...]:
+        return tuple(tuple(stops) for stops in self._stops if stops)
+
+    def add(self, supplier: int, amount: float, *, tightest: bool = False) -> bool:
+        """Add a stop where it takes least time, or else where it leaves least room. Say whether it fits."""
+        room = self._instance.vehicle_capacity * (1 + TOLERANCE) - self._loads
+        places = self._places(supplier, np.flatnonzero(room >= amount).tolist())
+        if not places:
+            return False
+        if tightest:
+            places = [min(places, key=lambda place: room[place.vehicle])]
+        self._insert(supplier, amount, min(places))
+        return True
+
+    def add_part(self, supplier: int, amount: float) -> bool:
+        """Add a stop on the vehicle with the most room, for as much as fits. Say whether there is one."""
+        capacity = self._instance.vehicle_capacity
+        room = capacity - self._loads
+        worthwhile = np.flatnonzero(room >= SMALLEST_PART * min(amount, capacity))
+        places = self._places(supplier, worthwhile.tolist())
+        if not places:
+            return False
+        roomiest = max(places, key=lambda place: room[place.vehicle])
+        self._insert(supplier, min(amount, room[roomiest.vehicle]), roomiest)
+        return True
+
+    def _places(self, supplier: int, vehicles: Iterable[int]) -> list[_Place]:
+        """The quickest place on each vehicle that has time for the stop."""
+        minutes = self._instance.minutes
+        working_time = self._instance.max_route_minutes * (1 + TOLERANCE)
+        places = []
+        for vehicle in vehicles:
+            sites = np.array([-1, *self._stops[vehicle], -1]) + 1
+            before = sites[:-1]
+            after = sites[1:]
+            detours = minutes[before, supplier + 1] + minutes[supplier + 1, after] - minutes[before, after]
+            position = int(detours.argmin())
+            if self._minutes[vehicle] + detours[position] <= working_time:
+                places.append(_Place(float(detours[position]), vehicle, position))
+            if not self._stops[vehicle]:
+                break  # The vehicles after it are empty too.
+        return places
+
+    def _insert(self, supplier: int, amount: float, place: _Place) -> None:
+        self._stops[place.vehicle].insert(place.position, supplier)
+        self._loads[place.vehicle] += amount
+        self._minutes[place.vehicle] += place.detour
+        self.amounts[supplier] = amount
+
+
+def pack(instance: Instance, amounts: Floats) -> tuple[Route, ...] | None:
+    """Routes for all the amounts within the fleet, or None if this heuristic finds none."""
+    suppliers = np.flatnonzero(amounts > 0)
+    heaviest_first = suppliers[np.argsort(-amounts[suppliers], kind="stable")].tolist()
+    farthest_first = suppliers[np.argsort(-instance.round_trip[suppliers], kind="stable")].tolist()
+    for order, tightest in (farthest_first, False), (heaviest_first, False), (heaviest_first, True):
+        fleet = Fleet(instance)
+        if all(fleet.add(supplier, amounts.item(supplier), tightest=tightest) for supplier in order):
+            return fleet.routes
+    return None

@@ -29,15 +29,37 @@ PENALTIES = pyvrp.PenaltyParams(solutions_between_updates=20, min_penalty=0.01, 
 
 @dataclass(frozen=True)
 class PyvrpRouter(Parameters):
-    """Never worse than ``SplitRouter``. Its routes depend on the amounts and these settings alone."""
+    """Routes a few stops optimally, and more with PyVRP. It is never worse than ``SplitRouter``.
+
+    No clock stops the search, so the same amounts always get the same routes.
+
+    Args:
+        iterations: The length of PyVRP's search.
+        exact_stops: Up to this many stops are routed optimally, without PyVRP. At most 18.
+        seed: Seeds PyVRP's search.
+
+    Raises:
+        InputError: If an argument is out of range.
+    """
 
     iterations: Annotated[int, Range(1, 1e9)] = 2000
-    """The length of PyVRP's search."""
     exact_stops: Annotated[int, Range(0, MOST_STOPS)] = 16
-    """Up to this many stops are routed optimally, without PyVRP."""
     seed: Annotated[int, Range(0, 2**32 - 1)] = 0
 
     def route(self, instance: Instance, amounts: Floats) -> tuple[Route, ...]:
+        """Route the suppliers with a positive amount.
+
+        Args:
+            instance: The travel times, and the limits on a vehicle's load, its working time and the fleet.
+            amounts: What to collect from each supplier.
+
+        Returns:
+            The routes, each as its suppliers' indices in the order of the visits, without the depot.
+
+        Raises:
+            FleetTooSmall: If it finds no way to keep to ``instance.max_routes``.
+            InfeasibleDecision: If an amount exceeds a vehicle's capacity, or its supplier is too far.
+        """
         suppliers = np.flatnonzero(amounts > 0).tolist()
         if len(suppliers) <= self.exact_stops:
             return exact_routes(instance, amounts)

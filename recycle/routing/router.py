@@ -13,10 +13,22 @@ UNROUTABLE = "(5), (8) an amount exceeds a vehicle's capacity, or its supplier i
 
 
 class Router(Protocol):
-    def route(self, instance: Instance, amounts: Floats) -> tuple[Route, ...]:
-        """Routes within capacity and working time that visit each supplier with a positive amount once.
+    """Turns amounts into routes. Any class with this one method is a router."""
 
-        If it finds none within ``instance.max_routes``, it raises ``FleetTooSmall`` or returns too many.
+    def route(self, instance: Instance, amounts: Floats) -> tuple[Route, ...]:
+        """Build routes within capacity and working time that visit each supplier with a positive amount once.
+
+        Args:
+            instance: The travel times, and the limits on a vehicle's load, its working time and the fleet.
+            amounts: What to collect from each supplier.
+
+        Returns:
+            The routes, each as its suppliers' indices in the order of the visits, without the depot.
+
+        Raises:
+            FleetTooSmall: If it finds no way to keep to ``instance.max_routes``. It may instead return too
+                many routes, which ``context.route`` turns into this error.
+            InfeasibleDecision: If an amount exceeds a vehicle's capacity, or its supplier is too far.
         """
         ...
 

@@ -9,15 +9,31 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.problem import InfeasibleDecision, Instance, Route
 from recycle.problem.instance import TOLERANCE
-from recycle.routing.insertion import pack
+from recycle.routing.fleet import pack
 from recycle.routing.router import UNROUTABLE, fleet_too_small, surely_exceeds_fleet, within_fleet
 
 
 @dataclass(frozen=True)
 class SplitRouter:
-    """Where no cut of the tour fits the fleet, it inserts the stops into the vehicles one by one instead."""
+    """The paper's router: it cuts a nearest-neighbour tour into routes at the best places.
+
+    Where no cut fits the fleet, it inserts the stops into the vehicles one by one instead.
+    """
 
     def route(self, instance: Instance, amounts: Floats) -> tuple[Route, ...]:
+        """Route the suppliers with a positive amount.
+
+        Args:
+            instance: The travel times, and the limits on a vehicle's load, its working time and the fleet.
+            amounts: What to collect from each supplier.
+
+        Returns:
+            The routes, each as its suppliers' indices in the order of the visits, without the depot.
+
+        Raises:
+            FleetTooSmall: If it finds no way to keep to ``instance.max_routes``.
+            InfeasibleDecision: If an amount exceeds a vehicle's capacity, or its supplier is too far.
+        """
         tour = nearest_neighbour(instance, (amounts > 0).nonzero()[0].tolist())
         routes = split(instance, amounts, tour)
         if within_fleet(instance, routes):

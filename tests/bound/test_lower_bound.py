@@ -7,7 +7,7 @@ from hydra.utils import instantiate
 
 from recycle._support.paths import CONF
 from recycle.bound import hindsight, lower_bound, routes
-from recycle.bound.floor import cost_floor
+from recycle.bound.hindsight import cost_floor
 from recycle.instances import load_instance
 from recycle.policies import Rule, Stm, run_replication
 from recycle.problem import Decision, Instance, Network, SamplePath, draw_path, simulate

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from recycle.bound import bounds, check_supported, dual_bound, lower_bound, routes
-from recycle.bound.floor import cost_floor
-from recycle.bound.hindsight import Hindsight
+from recycle.bound.hindsight import Hindsight, cost_floor
 from recycle.errors import InputError
 from recycle.problem import Decision, Instance, Network, SamplePath, draw_path, simulate
 from tests.bound.tree import optimum_of_tree

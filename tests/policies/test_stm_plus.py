@@ -9,8 +9,7 @@ from recycle.errors import InputError
 from recycle.instances import load_instance
 from recycle.policies import Context, Stm, run_replication
 from recycle.policies.stm_plus import StmPlus
-from recycle.policies.stm_plus.paper_model import anneal
-from recycle.policies.stm_plus.paper_model.outlook import Outlook
+from recycle.policies.stm_plus.paper_model import Valuation, anneal
 from recycle.policies.stm_plus.shortfalls import shortfall
 from recycle.problem import Instance, Network, State
 from recycle.routing import SplitRouter
@@ -71,7 +70,7 @@ def test_the_shortfall_is_close_to_that_of_a_normal(surplus):
 def test_a_schedule_keeps_every_limit_and_its_books_in_every_period():
     instance = random_instance(np.random.default_rng(0), 15, True, beta=1.3, max_route_minutes=250)
     state = State(1, -instance.demand, np.full(15, 4.0))
-    plan, requests, ranked = Outlook().empty_schedule(instance, state, 8, seed=1)
+    plan, requests, ranked = Valuation().empty_schedule(instance, state, 8, seed=1)
     anneal(plan, requests, ranked, 1.0)
 
     assert_sums_are_right(plan, instance)

@@ -6,8 +6,8 @@ import pytest
 from recycle.instances import load_instance
 from recycle.policies import Environment, run_replication
 from recycle.policies.stm_plus import StmPlus
-from recycle.policies.stm_plus.paper_model.outlook import Outlook
-from recycle.policies.stm_plus.paper_model.rollouts import Rollouts, cost_now
+from recycle.policies.stm_plus.paper_model import Valuation
+from recycle.policies.stm_plus.rollouts import Rollouts, cost_now
 from recycle.problem import Decision, Instance, Network, State, sample_loss
 from recycle.problem.beliefs import LossBeliefs
 from tests.builders import random_instance
@@ -27,7 +27,7 @@ def one_supplier(**keys):
 def test_fetching_early_is_valued_for_the_second_trip_that_it_leaves_time_for(seed):
     instance = one_supplier()
     beliefs = LossBeliefs.prior(instance)
-    rollouts = Rollouts(beliefs.applied_to(instance), beliefs, State(1, 0.0, [10.0]), 2, 1.0, Outlook())
+    rollouts = Rollouts(beliefs.applied_to(instance), beliefs, State(1, 0.0, [10.0]), 2, 1.0, Valuation())
     waiting, fetching = rollouts.costs([WAIT, FETCH], np.random.default_rng(seed))
     # In half of all cases one load is too little. Then a second trip makes up for it, or a purchase must.
     assert fetching == pytest.approx(100 + 100 / 2)

@@ -8,8 +8,7 @@ from recycle.instances import load_instance
 from recycle.policies import Stm, Threshold, run_replication
 from recycle.policies.stm_plus import StmPlus
 from recycle.policies.stm_plus.trips import decision_in
-from recycle.policies.stm_plus.whole_model.annealing import anneal
-from recycle.policies.stm_plus.whole_model.start import starting_point
+from recycle.policies.stm_plus.whole_model import anneal, starting_point
 from recycle.problem import Instance, Network, State
 from tests.builders import random_instance, random_limits, random_network
 from tests.policies.optimal_policy import decide, expected_cost, optimal_cost

@@ -52,7 +52,7 @@ def visit_near(plan: Plan, t: int, m: int) -> int:
 
 
 @kernel
-def carry(plan: Plan, t: int, first: int, end: int, target: int, reverse: bool) -> None:
+def move_stops(plan: Plan, t: int, first: int, end: int, target: int, reverse: bool) -> None:
     """Put the stops from ``first`` until just before ``end`` behind the stop ``target``."""
     m = first
     while m != end:
@@ -87,7 +87,7 @@ def move_string(plan: Plan, t: int, first: int, b: int, forward: bool, allowance
     else:
         extra += leg(minutes, target, last) + leg(minutes, first, onward)
     if extra < allowance:
-        carry(plan, t, first=first, end=after, target=target, reverse=not forward)
+        move_stops(plan, t, first=first, end=after, target=target, reverse=not forward)
 
 
 @kernel
@@ -106,16 +106,16 @@ def uncross(plan: Plan, t: int, a: int, b: int, allowance: float) -> None:
     depot_a = signed(plan.totals.depot + stops[a].trip)
     depot_b = signed(plan.totals.depot + stops[b].trip)
     if depot_a != depot_b:
-        carry(plan, t, first=signed(stops[depot_b].after), end=after_b, target=a, reverse=True)
-        carry(plan, t, first=after_a, end=depot_a, target=depot_b, reverse=True)
+        move_stops(plan, t, first=signed(stops[depot_b].after), end=after_b, target=a, reverse=True)
+        move_stops(plan, t, first=after_a, end=depot_a, target=depot_b, reverse=True)
         return
     stop = depot_a
     while stop not in (a, b):
         stop = signed(stops[stop].after)
     if stop == a:
-        carry(plan, t, first=after_a, end=after_b, target=a, reverse=True)
+        move_stops(plan, t, first=after_a, end=after_b, target=a, reverse=True)
     else:
-        carry(plan, t, first=after_b, end=after_a, target=b, reverse=True)
+        move_stops(plan, t, first=after_b, end=after_a, target=b, reverse=True)
 
 
 @kernel
@@ -127,8 +127,12 @@ def exchange_ends(plan: Plan, t: int, a: int, b: int, allowance: float) -> None:
     after_b = signed(stops[b].after)
     extra = leg(minutes, a, after_b) + leg(minutes, b, after_a)
     if extra - leg(minutes, a, after_a) - leg(minutes, b, after_b) < allowance:
-        carry(plan, t, first=after_b, end=signed(plan.totals.depot + stops[b].trip), target=a, reverse=False)
-        carry(plan, t, first=after_a, end=signed(plan.totals.depot + stops[a].trip), target=b, reverse=False)
+        move_stops(
+            plan, t, first=after_b, end=signed(plan.totals.depot + stops[b].trip), target=a, reverse=False
+        )
+        move_stops(
+            plan, t, first=after_a, end=signed(plan.totals.depot + stops[a].trip), target=b, reverse=False
+        )
 
 
 @kernel
@@ -143,5 +147,5 @@ def exchange_stops(plan: Plan, t: int, a: int, b: int, allowance: float) -> None
     extra = detour(minutes, before_a, b, after_a) - detour(minutes, before_a, a, after_a)
     extra += detour(minutes, before_b, a, after_b) - detour(minutes, before_b, b, after_b)
     if extra < allowance:
-        carry(plan, t, first=a, end=after_a, target=before_b, reverse=False)
-        carry(plan, t, first=b, end=after_b, target=before_a, reverse=False)
+        move_stops(plan, t, first=a, end=after_a, target=before_b, reverse=False)
+        move_stops(plan, t, first=b, end=after_b, target=before_a, reverse=False)

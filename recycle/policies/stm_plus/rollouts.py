@@ -10,8 +10,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle._support.normal import expected_excess
-from recycle.policies.stm_plus.paper_model import Found, search
-from recycle.policies.stm_plus.paper_model.outlook import Outlook
+from recycle.policies.stm_plus.paper_model import SearchResult, Valuation, search
 from recycle.policies.stm_plus.shortfalls import loss_variance
 from recycle.problem import Decision, Instance, State, sample_loss
 from recycle.problem.beliefs import LossBeliefs
@@ -26,7 +25,7 @@ DRAW_PAIRS = 4
 ROLLOUT_EFFORT = 0.5
 
 
-def losses_are_uncertain(found: Found, beliefs: LossBeliefs) -> bool:
+def losses_are_uncertain(found: SearchResult, beliefs: LossBeliefs) -> bool:
     deviation = np.linalg.norm(found.collected * beliefs.mean_sd)
     return bool(deviation > LEAST_UNCERTAINTY * found.collected @ (1 - beliefs.mean))
 
@@ -40,7 +39,7 @@ class Rollouts:
     length: int
     """The periods to plan, this one included. There are at least two."""
     effort: float
-    outlook: Outlook
+    valuation: Valuation
 
     def best(self, planned: Decision, rng: np.random.Generator) -> Decision:
         """The decision that was planned for the believed losses, or an alternative that costs less."""
@@ -68,7 +67,7 @@ class Rollouts:
         for means in self._drawn_means(rng.random((ALTERNATIVES, self.instance.size)), TILT):
             tilted = self._with_losses(means, self.instance.loss_sd)
             found = search(
-                tilted, self.state, self.outlook, length=self.length, effort=self.effort, seed=_seed(rng)
+                tilted, self.state, self.valuation, length=self.length, effort=self.effort, seed=_seed(rng)
             )
             if found.fits_fleet:
                 decisions.append(found.decision)
@@ -92,7 +91,7 @@ class Rollouts:
             stock=state.stock - decision.amounts + world.expected_supply(state.period),
         )
         effort = ROLLOUT_EFFORT * self.effort
-        return search(world, following, self.outlook, length=self.length - 1, effort=effort, seed=seed).cost
+        return search(world, following, self.valuation, length=self.length - 1, effort=effort, seed=seed).cost
 
 
 def cost_now(instance: Instance, state: State, decision: Decision) -> float:

@@ -1,4 +1,4 @@
-"""Chooses and routes the current period's visits alone, where it has many full trips.
+"""The search for many full trips and no plant. It plans the current period alone.
 
 What is hard there is to pack the loads into vehicles. So a move takes a string of stops out of each of a
 few neighbouring trips, and puts back those that pay. The idea is that of Christiaens and Vanden Berghe's
@@ -7,8 +7,9 @@ slack induction by string removals (SISR), here with a prize for each visit.
 
 import numpy as np
 
-from recycle._support.compiler import Records, entry_point, kernel, pick, signed, uniform
-from recycle.policies.stm_plus.many_trips.offers import NEVER, TRIM
+from recycle._support.compiler import Record, Records, entry_point, kernel, pick, signed, uniform
+from recycle.policies.stm_plus.shortfalls import yields_of
+from recycle.policies.stm_plus.site_values import STOCK_STEPS, Risk, ValuedSite, later_cost, value_sites, wait
 from recycle.policies.stm_plus.trip_edits import (
     choose,
     choose_stops,
@@ -21,8 +22,116 @@ from recycle.policies.stm_plus.trip_edits import (
     start_move,
     undo,
 )
-from recycle.policies.stm_plus.trips import Plan, Totals, Trip
+from recycle.policies.stm_plus.trips import (
+    Plan,
+    RecordTypes,
+    Totals,
+    Trip,
+    all_neighbours,
+    decision_in,
+    empty_plan,
+    scaled_to_fit,
+    suppliers_of,
+)
+from recycle.problem import Decision, Instance, State
 from recycle.problem.instance import TOLERANCE
+
+MOVES_PER_SITE = 200
+MOST_SITES = 300
+"""Larger networks get no more moves than this many sites would."""
+LEG_SHARE = 0.5
+"""Among many visits the driving grows with the root of their number, so one more adds only half a leg."""
+
+
+def first_period(instance: Instance, state: State, *, effort: float, seed: int) -> Decision | None:
+    """This period's loads and trips. The search knows no fleet or plant, and gives None if one is short."""
+    suppliers = suppliers_of(instance)
+    size = len(suppliers)
+    plan = empty_plan(
+        instance,
+        state,
+        RecordTypes(site=ValuedSite, trip=PackedTrip),
+        yields=yields_of(instance, suppliers),
+        neighbours=all_neighbours(instance),
+        length=1,
+        fleet=size,
+        most_changes=2 * size,  # A site leaves and joins at most once in a move.
+        seed=seed,
+    )
+    risks = value_sites(plan, instance, state, leg_share=LEG_SHARE)
+    offers = Offer.zeros(size)
+    make_offers(plan, risks, offers)
+    pack(plan, offers, int(effort * MOVES_PER_SITE * min(size, MOST_SITES)))
+
+    decision = decision_in(plan, 0, instance)
+    fleet_is_short = instance.max_routes is not None and len(decision.routes) > instance.max_routes
+    if fleet_is_short or plan.periods["load"][0] > instance.processing_capacity:
+        return None
+    return scaled_to_fit(decision, instance)
+
+
+# What a visit in the current period is worth to each site, by the site's own dynamic program.
+
+TRIM = 1 / 16
+"""The share of a vehicle's capacity that one stop may leave behind, so that a trip's loads fit."""
+NEVER = 1e100
+"""The price of trimming a load that is too small for it."""
+
+
+class Offer(Record):
+    amount: float
+    """The site's best load."""
+    prize: float
+    """What loading it saves."""
+    trim_price: float
+    """The cost of each unit of it that is left behind."""
+    due: bool
+    """Whether the prize is above the estimated cost of the visit."""
+    urgency: float
+    """Orders the sites in the current move."""
+
+
+@entry_point
+def make_offers(plan: Plan, risks: Records, offers: Records) -> None:
+    """Fill in ``offers``, [site], for a plan of one period."""
+    trim = TRIM * plan.totals.vehicle_capacity
+    for m in range(len(offers)):
+        site = plan.sites[m]
+        risk = risks[m, 0]
+        offer = offers[m]
+        offer.amount = best_amount(site, risk, plan.totals.vehicle_capacity)
+        after_visit = cost_of_leaving(site, risk, site.stock - offer.amount)
+        offer.prize = cost_of_leaving(site, risk, site.stock) - after_visit
+        offer.due = offer.prize > site.visit_cost + offer.amount * site.unit_cost
+        offer.trim_price = NEVER
+        if offer.amount > trim:
+            trimmed = cost_of_leaving(site, risk, site.stock - offer.amount + trim)
+            offer.trim_price = max(trimmed - after_visit, 0.0) / trim
+
+
+@kernel
+def best_amount(site: ValuedSite, risk: Risk, vehicle_capacity: float) -> float:
+    """Usually all that fits, but less where holding is cheaper at the site, or near the horizon's end."""
+    most = min(site.stock, vehicle_capacity)
+    best = most
+    least = most * site.unit_cost + cost_of_leaving(site, risk, site.stock - most)
+    for step in range(STOCK_STEPS - 1, 0, -1):
+        amount = most * step / STOCK_STEPS
+        cost = amount * site.unit_cost + cost_of_leaving(site, risk, site.stock - amount)
+        if cost < least:
+            best = amount
+            least = cost
+    return best
+
+
+@kernel
+def cost_of_leaving(site: ValuedSite, risk: Risk, left: float) -> float:
+    """What a site costs from now to the end, if this stock stays there."""
+    waiting, stock = wait(site, risk, left)
+    return waiting + later_cost(site, risk, stock)
+
+
+# Choosing and routing the visits.
 
 HOT = 0.4
 COLD = 0.02
