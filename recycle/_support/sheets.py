@@ -17,6 +17,8 @@ def as_text(value: Any) -> Any:
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Write the columns, without the index."""
+    """Write the columns, without the index, as UTF-8."""
     safe = frame.astype(object).map(as_text).rename(columns=as_text)
-    write_atomically(path, safe.to_csv(index=False, lineterminator="\n"))
+    text = safe.to_csv(index=False, lineterminator="\n")
+    # Without a byte order mark, Excel garbles all but ASCII.
+    write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))

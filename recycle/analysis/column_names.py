@@ -12,6 +12,10 @@ TIME_BLOCKS = "time_blocks"
 ADJUSTED_COST = "adjusted_cost"
 VARIANCE_RATIO = "variance_ratio"
 """Only a sweep with control variates has these two."""
+MEETS_LIMITS = "meets_limits"
+"""The table ``tuning`` has it if there are limits."""
+RISKS = ("quantile", "cvar")
+"""Only a sweep with ``risk`` has these, each with the further columns that a metric has."""
 
 
 def with_limits(name: str) -> tuple[str, str, str]:

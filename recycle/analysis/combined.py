@@ -4,7 +4,7 @@ An average rests on the replications that all its configurations have, and the c
 many those are. Across random networks, a network takes the place of a replication.
 """
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import astuple
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from recycle._support.arrays import Floats
 from recycle.analysis.column_names import BOUNDS, with_limits
 from recycle.analysis.comparisons import Row, cheapest_ids, columns_of, cost_columns, storable
 from recycle.analysis.manifest import Manifest, PartEntry, alike_in, rivals_by_setting
-from recycle.analysis.samples import is_shared
+from recycle.analysis.samples import Sample, interval_of, paired
 from recycle.analysis.statistics import Interval, mean_interval, relative_difference, tied_with_best
 from recycle.analysis.sweep_folder import SweepFolder
 
@@ -25,11 +25,11 @@ NETWORK = "instance.network_seed"
 
 def averages(
     rows: pd.DataFrame,
-    sample: Floats,
+    samples: Sequence[Sample],
     *,
     by: list[str],
     columns: tuple[str, str, str],
-    terms: Mapping[str, Floats] | None = None,
+    terms: Sequence[str] = (),
 ) -> pd.DataFrame:
     """A row per value of the keys ``by``, with the mean of its configurations and that mean's interval.
 
@@ -38,30 +38,28 @@ def averages(
 
     Args:
         rows: A part's comparisons, numbered from 0.
-        sample: [row, replication]: the values to average, with NaN where there is none.
+        samples: One for each row.
         by: The keys to group by.
         columns: The names of the mean and its two limits.
-        terms: Further samples, whose plain means are taken over the same replications.
+        terms: Further columns, whose plain means are taken over the same replications.
     """
-    terms = terms or {}
-    known = ~np.isnan(sample).all(axis=1)
+    mean = columns[0]
     lines = []
-    for values, group in rows[known].groupby(by, sort=False, dropna=False):
-        shared = is_shared(sample[group.index])
-        if not shared.any():
+    for values, group in rows[rows[mean].notna()].groupby(by, sort=False, dropna=False):
+        own = [samples[place] for place in group.index]
+        table = paired(own, mean)
+        if not table.size:
             continue
-        interval = mean_interval(sample[group.index].mean(axis=0)[shared])
-        line = dict(zip(by, values, strict=True)) | {"configurations": len(group), "shared": shared.sum()}
-        line |= dict(zip(columns, astuple(interval), strict=True))
-        lines.append(line | {name: term[group.index][:, shared].mean() for name, term in terms.items()})
+        line = dict(zip(by, values, strict=True)) | {"configurations": len(own), "shared": table.shape[1]}
+        line |= dict(zip(columns, astuple(interval_of(mean, table.mean(axis=0))), strict=True))
+        lines.append(line | {name: paired(own, name).mean() for name in terms})
     return pd.DataFrame(lines, columns=[*by, "configurations", "shared", *columns, *terms])
 
 
-def relative_columns(costs: Floats, reference: Floats) -> dict[str, float]:
-    """``relative`` and its limits for two rows of a sample, which may be of different settings."""
-    shared = is_shared(np.array([costs, reference]))
-    interval = relative_difference(costs[shared], reference[shared])
-    return columns_of("relative", interval) | {"shared": int(shared.sum())}
+def relative_columns(sample: Sample, reference: Sample) -> dict[str, float]:
+    """``relative`` and its limits for two configurations, which may be of different settings."""
+    costs, others = paired([sample, reference])
+    return columns_of("relative", relative_difference(costs, others)) | {"shared": len(costs)}
 
 
 def first_period_differences(
@@ -111,20 +109,26 @@ class NetworkComparison:
         Each goes by the ``config_id`` that it has on its first network.
         """
         rows = [row | self._details(group) for row, group in zip(self.published, self._groups, strict=True)]
-        costs = self.sample("mean_cost")
         for places in rivals_by_setting(range(len(rows)), self._keys, rows.__getitem__):
             baseline_id = self._baseline_id([self._groups[place] for place in places])
-            paired = costs[places][:, is_shared(costs[places])]
-            ties = tied_with_best(paired) if paired.size else np.ones(len(places), dtype=bool)
+            costs = paired([self.samples[place] for place in places])
+            ties = tied_with_best(costs) if costs.size else np.ones(len(places), dtype=bool)
             for place, is_tied in zip(places, ties.tolist(), strict=True):
                 rows[place] |= {"baseline_id": baseline_id, "tied_with_best": is_tied}
         return storable(pd.DataFrame(rows))
 
-    def sample(self, mean: str) -> Floats:
-        """[row, network]: a column of ``comparisons``, with NaN where a configuration failed."""
+    @cached_property
+    def samples(self) -> list[Sample]:
+        """One for each row. An observation is a network's mean, or NaN where the configuration failed."""
         seeds = dict.fromkeys(self._values(row)[NETWORK] for row in self._drawn)
-        by_seed = [{self._values(row)[NETWORK]: row[mean] for row in group} for group in self._groups]
-        return np.array([[means.get(seed, np.nan) for seed in seeds] for means in by_seed])
+        names = [*(cost.name for cost in self._manifest.costs), *self._manifest.metrics]
+        found = []
+        for group in self._groups:
+            by_seed = {self._values(row)[NETWORK]: row for row in group}
+            rows = [by_seed.get(seed, {}) for seed in seeds]
+            columns = {name: _column(rows, name) for name in names}
+            found.append(Sample(columns | {"total_cost": _column(rows, "mean_cost")}))
+        return found
 
     def _values(self, row: Row) -> dict[str, Any]:
         return self._manifest.values_of(row["config_id"])
@@ -140,7 +144,7 @@ class NetworkComparison:
         row |= columns_of("relative", relative_difference(costs, costs - differences))
         row["wins"] = sum(network["config_id"] in winners for network in networks)
         for name in self._manifest.metrics:
-            row |= columns_of(name, mean_interval(_column(networks, name)))
+            row |= columns_of(name, interval_of(name, _column(networks, name)))
         return row
 
     def _details(self, networks: list[Row]) -> Row:

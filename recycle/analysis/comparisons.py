@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from recycle.analysis.manifest import (
     is_variant_key,
     rivals_by_setting,
 )
-from recycle.analysis.samples import Histories, Sample, samples_of
+from recycle.analysis.samples import Histories, Sample, paired, samples_of
 from recycle.analysis.statistics import (
     Interval,
     Needed,
@@ -45,7 +45,7 @@ def summarise(
     manifest: Manifest, replications: pd.DataFrame, *, histories: Histories | None = None
 ) -> pd.DataFrame:
     """A row per configuration. One that failed has an error and no numbers."""
-    samples = samples_of(replications, histories, is_adjusted=manifest.control_variates)
+    samples = samples_of(manifest, replications, histories)
     unknown = dict.fromkeys(_summary_columns(manifest, replications), np.nan)
     rows = []
     for config_id, entry in manifest.configurations.items():
@@ -65,7 +65,7 @@ def compare(
     histories: Histories | None = None,
 ) -> pd.DataFrame:
     """A row per part and finished configuration, set against its rivals in the same setting."""
-    samples = samples_of(replications, histories, is_adjusted=manifest.control_variates)
+    samples = samples_of(manifest, replications, histories)
     rows = []
     for part in manifest.parts:
         wanted = baseline or part.baseline
@@ -106,8 +106,8 @@ def _setting(
     count = part.replications_of(next(iter(samples)))
     best = int(np.argmin([each.mean() for each in costs]))
     tied = tied_with_best(costs)
-    columns = next(iter(samples.values())).columns
-    unknown = Sample({name: np.full(len(values), np.nan) for name, values in columns.items()})
+    first = next(iter(samples.values()))
+    unknown = replace(first, columns={name: values * np.nan for name, values in first.columns.items()})
     base = samples.get(baseline_id, unknown)
 
     rows = []
@@ -115,16 +115,17 @@ def _setting(
         row = {"part": part.name} | _identify(manifest, config_id) | {"replications": count}
         row |= _means(sample, manifest)
         row |= {"best": place == best, "tied_with_best": bool(tied[place]), "baseline_id": baseline_id}
-        row |= columns_of("difference", mean_interval(sample.costs - base.costs))
+        row |= columns_of("difference", sample.difference("mean_cost", base))
         row |= columns_of("relative", relative_difference(sample.costs, base.costs))
         needed = needed_for_precision(sample.costs, base.costs, part.precision)
+        is_precise = needed.is_met_by(len(sample))
         if sample.is_history:
             needed = Needed(np.nan, np.nan)  # More replications would add no history.
         row |= {"needed_for_mean": needed.for_mean, "needed_for_difference": needed.for_difference}
         if part.refined:
-            row["precise"] = needed.is_met_by(count)
-        for name in manifest.metrics:
-            row |= columns_of(f"{name}_difference", mean_interval(sample.behind(name) - base.behind(name)))
+            row["precise"] = is_precise
+        for name in manifest.estimated:
+            row |= columns_of(f"{name}_difference", sample.difference(name, base))
         rows.append(row)
     _tie_what_looks_tied(rows, baseline_id)
     return rows
@@ -148,7 +149,8 @@ def _identify(manifest: Manifest, config_id: str) -> dict[str, Any]:
 def _summary_columns(manifest: Manifest, replications: pd.DataFrame) -> list[str]:
     costs = [cost.name for cost in manifest.costs if cost.name in replications]
     gain = [VARIANCE_RATIO] if manifest.control_variates else []
-    return [*MEAN_COST, *gain, *costs, *(column for name in manifest.metrics for column in with_limits(name))]
+    others = (column for name in manifest.estimated for column in with_limits(name))
+    return [*MEAN_COST, *gain, *costs, *others]
 
 
 def _means(sample: Sample, manifest: Manifest) -> dict[str, float]:
@@ -159,8 +161,8 @@ def _means(sample: Sample, manifest: Manifest) -> dict[str, float]:
         found[TIME_BLOCKS] = len(sample) if len(sample) > 1 else 0
     terms = [cost.name for cost in manifest.costs if cost.name in sample.columns]
     found |= {term: float(sample.behind(term).mean()) for term in terms}
-    for name in manifest.metrics:
-        found |= columns_of(name, mean_interval(sample.behind(name)))
+    for name in manifest.estimated:
+        found |= columns_of(name, sample.estimate(name))
     for bound, gap in BOUNDS.items():
         if bound in sample.columns and not np.isnan(sample.behind(bound)).any():
             costs = sample.costs.mean(keepdims=True) if sample.is_history else sample.costs
@@ -215,7 +217,7 @@ def variant_effects(
     """The table ``variant_effects``. None unless some configurations differ only in their variant."""
     if not manifest.variant_quantities:
         return None
-    samples = samples_of(replications, histories, is_adjusted=manifest.control_variates)
+    samples = samples_of(manifest, replications, histories)
     rows = []
     for part in manifest.parts:
         for config_id, reference_id in _pairs(manifest, part):
@@ -223,7 +225,7 @@ def variant_effects(
             if config_id not in samples or reference_id not in samples:
                 continue
             count = min(part.replications_of(config_id), part.replications_of(reference_id))
-            costs, reference = (samples[each].first(count).costs for each in (config_id, reference_id))
+            costs, reference = paired([samples[each].first(count) for each in (config_id, reference_id)])
             values = manifest.values_of(config_id)
             row: dict[str, Any] = {"part": part.name, "config_id": config_id}
             row |= {key: values.get(key) for key in manifest.key_columns}

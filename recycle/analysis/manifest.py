@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from recycle._support.arrays import Floats
 from recycle._support.groups import group_by
+from recycle.analysis.column_names import RISKS
 from recycle.errors import InputError
 from recycle.problem.quantities import QUANTITIES, Quantity
 
@@ -22,7 +23,7 @@ Member = TypeVar("Member")
 Values = Mapping[str, Any]
 DIGITS = 6
 """Drawn values are rounded to about this many, so that tables are readable and a point can be typed again."""
-FORMAT = 3
+FORMAT = 4
 """The newest. A sweep is written in the oldest that has all the fields that it needs."""
 FILE = "sweep.json"
 _SINCE_FORMAT = {
@@ -33,6 +34,8 @@ _SINCE_FORMAT = {
     "refined": 2,
     "control_variates": 3,
     "variant_quantities": 3,
+    "risk": 4,
+    "criteria": 4,
 }
 """The fields that format 1 lacks. They are left out while they are empty or false."""
 
@@ -150,6 +153,8 @@ class PartEntry:
     """The swept keys that are sampled, each with the fields of its ``SampledRange``."""
     refined: dict[str, int] = field(default_factory=dict)
     """With ``max_replications``, each configuration's replications."""
+    criteria: list[str] = field(default_factory=list)
+    """What tuning minimised, and then what it had limits on. Empty if that was the mean cost alone."""
 
     def replications_of(self, config_id: str) -> int:
         return self.refined.get(config_id, self.replications)
@@ -183,6 +188,13 @@ class Manifest:
     """Whether estimates come from ``adjusted_cost`` in place of ``total_cost``."""
     variant_quantities: list[dict[str, Any]] = field(default_factory=list)
     """The name, label and unit of each column of ``periods`` that comes from a variant."""
+    risk: float | None = None
+    """The level of the tables' ``quantile`` and ``cvar``."""
+
+    @property
+    def estimated(self) -> list[str]:
+        """The columns beside the mean cost that have an interval and a paired difference."""
+        return [*(RISKS if self.risk else ()), *self.metrics]
 
     @cached_property
     def recorded(self) -> list[Quantity]:

@@ -7,6 +7,7 @@ import pandas as pd
 from recycle._support.words import counted
 from recycle.analysis.column_names import TIME_BLOCKS, VARIANCE_RATIO
 from recycle.analysis.manifest import Manifest
+from recycle.analysis.risk import replications_for_interval
 from recycle.analysis.samples import BLOCKS, SHORTEST_BLOCK
 
 ADJUSTED = "Total costs are adjusted by control variates."
@@ -48,14 +49,14 @@ def control_notes(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
         "Mean total costs, their differences and the verdicts are adjusted by control variates, which keep "
         "the expected cost and take out noise."
     )
-    is_drawn = comparisons[TIME_BLOCKS].isna() if TIME_BLOCKS in comparisons else slice(None)
-    ratios = comparisons.loc[is_drawn, VARIANCE_RATIO].dropna()
+    ratios = comparisons.loc[~_is_history(comparisons), VARIANCE_RATIO].dropna()
     if len(ratios):
         span = " to ".join(dict.fromkeys(map(times, (ratios.min(), ratios.max()))))
         note += f" The variance ratio is {span}: as many plain replications would do the work of one."
     if TIME_BLOCKS in comparisons:
         note += " They do not narrow the intervals of a recorded history."
-    return [f"{note} The terms of the cost, single periods, metrics and bounds are not adjusted."]
+    risks = "the quantile, the CVaR, " if manifest.risk else ""
+    return [f"{note} The terms of the cost, {risks}single periods, metrics and bounds are not adjusted."]
 
 
 def precision_hint(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
@@ -84,11 +85,7 @@ def table_warnings(
             found.append(
                 f"metrics: {name} is NaN in {counted(count, 'replication')}, whose means are NaN too"
             )
-    if "precise" in comparisons and (count := int(comparisons["precise"].eq(False).sum())):
-        advice = "" if manifest.control_variates else "; try control_variates=true"
-        found.append(
-            f"precision is not met within max_replications by {counted(count, 'configuration')}{advice}"
-        )
+    found += _precision_warnings(manifest, comparisons) + _risk_warnings(manifest, comparisons)
     if sensitivity is not None:
         poor = sensitivity[~(sensitivity["r2"] >= POOR_FIT)]
         if policies := ", ".join(dict.fromkeys(poor["policy"])):
@@ -97,6 +94,46 @@ def table_warnings(
                 "effects are rough; raise sample.points or replications"
             )
     return found
+
+
+def _precision_warnings(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
+    if "precise" not in comparisons:
+        return []
+    is_wide, is_history = comparisons["precise"].eq(False), _is_history(comparisons)
+    found = []
+    if count := int((is_wide & ~is_history).sum()):
+        advice = "" if manifest.control_variates else "; try control_variates=true"
+        found.append(
+            f"precision is not met within max_replications by {counted(count, 'configuration')}{advice}"
+        )
+    if count := int((is_wide & is_history).sum()):
+        found.append(
+            f"max_replications adds nothing to {counted(count, 'configuration')} with instance.replay, "
+            "since only a longer history would narrow the intervals; hold out more periods"
+        )
+    return found
+
+
+def _risk_warnings(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
+    if manifest.risk is None:
+        return []
+    needed, is_history = replications_for_interval(manifest.risk), _is_history(comparisons)
+    found = []
+    if (comparisons["replications"][~is_history] < needed).any():
+        found.append(
+            f"risk={manifest.risk:g} needs {needed:,} replications for an interval. With fewer, the quantile "
+            f"and the cvar have none, and tend to be too low; set replications={needed}"
+        )
+    if is_history.any():
+        found.append(
+            "risk: one recorded history does not show how costs spread, so configurations with "
+            "instance.replay have no quantile or cvar; run them on drawn supply"
+        )
+    return found
+
+
+def _is_history(comparisons: pd.DataFrame) -> pd.Series:
+    return comparisons.reindex(columns=[TIME_BLOCKS])[TIME_BLOCKS].notna()
 
 
 def backtest_notes(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:

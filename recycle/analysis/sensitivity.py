@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from recycle._support.arrays import Floats
 from recycle.analysis.comparisons import storable
 from recycle.analysis.manifest import Manifest, PartEntry, SampledRange, alike_in
-from recycle.analysis.samples import Histories, Sample, is_shared, samples_of, stacked
+from recycle.analysis.samples import Histories, Sample, paired, samples_of
 from recycle.analysis.statistics import ALPHA, Interval
 
 HIGHEST_DEGREE = 12
@@ -44,7 +44,7 @@ def sensitivity(
     parts = [part for part in manifest.parts if part.sampled]
     if not parts:
         return None
-    samples = samples_of(replications, histories, is_adjusted=manifest.control_variates)
+    samples = samples_of(manifest, replications, histories)
     rows = [row for part in parts for row in _part(manifest, part, samples)]
     columns = None if rows else ["part", "instance", "policy", "key", "total_effect", "low", "high", "r2"]
     return storable(pd.DataFrame(rows, columns=columns))
@@ -61,9 +61,7 @@ def _part(manifest: Manifest, part: PartEntry, samples: dict[str, Sample]) -> li
         if not ranges:
             continue
         points = np.array([[each[key] for key in ranges] for each in values], dtype=float)
-        count = min(part.replications_of(each) for each in config_ids)
-        table = stacked([samples[each].first(count) for each in config_ids], "mean_cost")
-        costs = table[:, is_shared(table)]
+        costs = paired([samples[each].first(part.replications_of(each)) for each in config_ids])
         effects = total_effects(list(ranges.values()), points, costs)
         group = {"part": part.name} | {key: values[0].get(key) for key in fixed}
         for key, effect in zip(ranges, effects.intervals, strict=True):

@@ -96,7 +96,7 @@ class SweepFolder:
     @cached_property
     def samples(self) -> dict[str, Sample]:
         """By ``config_id``, the values that estimates come from."""
-        return samples_of(self.replications, self._histories, is_adjusted=self.manifest.control_variates)
+        return samples_of(self.manifest, self.replications, self._histories)
 
     @cached_property
     def _histories(self) -> Histories:

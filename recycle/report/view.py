@@ -14,7 +14,7 @@ from recycle.analysis.column_names import MEAN_COST, with_limits
 from recycle.analysis.combined import NETWORK, NetworkComparison
 from recycle.analysis.display import basis, part_rows, span, text
 from recycle.analysis.manifest import Entry, PartEntry, is_variant_key
-from recycle.analysis.samples import is_backtest, lacks_intervals, stacked
+from recycle.analysis.samples import Sample, is_backtest, lacks_intervals
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.problem.quantities import QUANTITIES, Quantity
 from recycle.report.names import axis_name, can_be_unset, name_of
@@ -200,16 +200,22 @@ class View:
         )
 
     def shared_intervals(self, counts: Iterable[int]) -> str:
-        """The same, where each interval combines several rows of ``sample``."""
+        """The same, where each interval combines several of ``samples``."""
+        if len({sample.recorded_periods for sample in self.samples}) > 1:
+            return (
+                "Intervals are 95%. There is none where histories of different lengths are combined, "
+                "or a history with drawn supply."
+            )
         if self.rows["replications"].nunique() == 1:
             return self.intervals_over(counts)
         return (
             f"Intervals are 95%, over the {span(counts, 'replication')} that each one's configurations share."
         )
 
-    def sample(self, mean: str) -> Floats:
-        """[row, replication]: the values behind a column of ``rows``, with NaN where a row has no more."""
-        return stacked([self.results.sample(self.part, each) for each in self.rows["config_id"]], mean)
+    @cached_property
+    def samples(self) -> list[Sample]:
+        """One for each row."""
+        return [self.results.sample(self.part, each) for each in self.rows["config_id"]]
 
     @cached_property
     def baseline(self) -> str:
@@ -305,9 +311,9 @@ class AcrossNetworks(View):
     def rows(self) -> pd.DataFrame:
         return self.comparison.rows
 
-    def sample(self, mean: str) -> Floats:
-        """[row, network], with NaN where a configuration failed."""
-        return self.comparison.sample(mean)
+    @cached_property
+    def samples(self) -> list[Sample]:
+        return self.comparison.samples
 
     @property
     def intervals(self) -> str:

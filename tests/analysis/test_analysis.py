@@ -155,7 +155,7 @@ def test_a_bound_that_some_replications_lack_is_not_averaged():
 
 
 def test_rows_keep_the_order_of_the_sweep():
-    assert list(samples_of(study()[1])) == ["base", "cheap", "close", "elsewhere"]
+    assert list(samples_of(*study())) == ["base", "cheap", "close", "elsewhere"]
 
 
 def test_a_sweep_in_which_all_failed_has_its_columns():

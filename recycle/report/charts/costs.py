@@ -145,7 +145,7 @@ def _against(view: View, rows: pd.DataFrame, x: str, plotted: Plotted) -> Chart:
 
 def _to_reference(view: View, x: str) -> Iterator[Chart]:
     """As in the paper's figure 8: every cost relative to that of the baseline in one setting."""
-    costs = dict(zip(view.rows["config_id"], view.sample(COST.mean), strict=True))
+    costs = dict(zip(view.rows["config_id"], view.samples, strict=True))
     reference = view.part.reference
     lines = []
     for _, group in groups(view.rows, [key for key in view.settings if key not in reference]):
@@ -178,10 +178,10 @@ def split(view: View) -> Chart:
         by = ["instance"] if view.rows["instance"].nunique() <= MOST_INSTANCES else []
         rows = averages(
             view.rows,
-            view.sample(COST.mean),
+            view.samples,
             by=[*by, "policy"],
             columns=COST.columns,
-            terms={term.name: view.sample(term.name) for term in terms},
+            terms=[term.name for term in terms],
         )
         figure, drawn = listing(rows, partial(name_of, keys=["policy"]), COST.axis, by)
         caption += " Each bar is the mean of that policy's configurations."

@@ -63,7 +63,7 @@ def effect_items(view: View) -> Iterator[Chart | Table]:
 
 
 def _draw_levels(axes: Axes, view: View, key: str, measure: Measure, look: dict[str, Any]) -> pd.DataFrame:
-    means = averages(view.rows, view.sample(measure.mean), by=["policy", key], columns=measure.columns)
+    means = averages(view.rows, view.samples, by=["policy", key], columns=measure.columns)
     if key in view.numeric or not can_be_unset(key):
         # A policy that lacks the key has no line in its panel.
         means = means[means["policy"].isin(means["policy"][means[key].notna()])]

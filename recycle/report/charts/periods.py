@@ -177,10 +177,10 @@ def capacity_charts(view: View) -> Iterator[Chart]:
 
 def first_period_charts(view: View) -> Iterator[Chart]:
     """The paper's figure A1, for the first policy that is not the baseline."""
-    if is_backtest(view.rows):
-        return  # No recorded supply has arrived yet.
     quantities = {"collected": "Collected", "inventory": "Inventory", "backorder": "Backorder"}
     for instance, rivals in view.examples.items():
+        if is_backtest(rivals):
+            continue  # No recorded supply has arrived yet.
         base = baseline_row(rivals)
         for row in records(rivals[rivals["config_id"] != base["config_id"]].head(1)):
             differences = first_period_differences(

@@ -109,6 +109,8 @@ class Evidence:
     def _mean(self, part: str, config_id: str, values: Any) -> Floats:
         available = self._parts[part].replications_of(config_id)
         self.counts.add(available)
+        if self.results.samples[config_id].is_history:
+            raise NotRun("drawn supply, not one recorded history")
         if available < 2:
             raise NotRun("two replications")
         if available < self.replications:

@@ -81,7 +81,7 @@ def _likely_row(study: Study, part: Part, cell: Cell, store: Store) -> tuple[Row
     chosen = cell.candidates[len(cell.candidates) // 2]
     tuning: list[Batch] = []
     if cell.tuned:
-        race = Race(cell, part.config.tuning, study.config.control_variates)
+        race = Race(study, part, cell)
         while race.rounds and not missing(store, race.wanted()):
             race.judge(store, {})
         if race.rounds:

@@ -21,17 +21,11 @@ def announce_failure(study: Study, batch: Batch, failure: Failed) -> None:
 
 
 def warnings_about(rows: list[Row]) -> list[str]:
-    return [*_edges(rows), *_missing_baselines(rows), *_missing_references(rows)]
+    return [*_about_tuning(rows), *_missing_baselines(rows), *_missing_references(rows)]
 
 
-def _edges(rows: list[Row]) -> list[str]:
-    return [
-        f"{row.part.label(row.cell)}: the best {key}, {row.configuration.values[key]:g}, "
-        "is on the edge of the values tried"
-        for row in rows
-        if row.race and not row.race.failed
-        for key in row.race.edges()
-    ]
+def _about_tuning(rows: list[Row]) -> list[str]:
+    return [warning for row in rows if row.race and not row.race.failed for warning in row.race.warnings()]
 
 
 def _missing_baselines(rows: list[Row]) -> list[str]:

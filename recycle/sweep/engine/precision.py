@@ -5,7 +5,7 @@ from dataclasses import replace
 from recycle.analysis.statistics import next_sample_size
 from recycle.sweep.engine.rows import Row, baseline_of, settings_of, wanted
 from recycle.sweep.engine.scheduler import Scheduler
-from recycle.sweep.store.estimates import estimated_costs
+from recycle.sweep.store.estimates import stored_sample
 from recycle.sweep.study.study import Study
 
 
@@ -32,8 +32,8 @@ def refine(rows: list[Row], scheduler: Scheduler, study: Study) -> list[Row]:
 
 def _next_count(rivals: list[Row], count: int, scheduler: Scheduler, study: Study) -> int:
     config = rivals[0].part.config
-    costs = {
-        row: estimated_costs(
+    samples = {
+        row: stored_sample(
             scheduler.store,
             replace(row, replications=count).evaluation(),
             control_variates=study.config.control_variates,
@@ -41,8 +41,10 @@ def _next_count(rivals: list[Row], count: int, scheduler: Scheduler, study: Stud
         for row in rivals
         if row.failure(scheduler.failures) is None
     }
-    if not costs:
+    # The observations of a recorded history are its blocks of time, and more replications add none.
+    if not samples or any(sample.is_history for sample in samples.values()):
         return count
+    costs = {row: sample.costs for row, sample in samples.items()}
     baseline = costs.get(baseline_of(rivals) or rivals[0])
     return min(
         next_sample_size(list(costs.values()), baseline, config.precision), config.max_replications or 0

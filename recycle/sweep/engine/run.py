@@ -68,11 +68,7 @@ def _stages_of_shard(study: Study, scheduler: Scheduler) -> list[Row]:
 
 
 def _races(study: Study) -> dict[Cell, Race]:
-    return {
-        cell: Race(cell, part.config.tuning, study.config.control_variates)
-        for part, cell in study.cells()
-        if cell.tuned
-    }
+    return {cell: Race(study, part, cell) for part, cell in study.cells() if cell.tuned}
 
 
 def _rows(study: Study, races: dict[Cell, Race]) -> list[Row]:

@@ -9,27 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recycle._support.arrays import Floats
-from recycle.analysis.column_names import ADJUSTED_COST, BOUNDS, CHOSEN
+from recycle.analysis.column_names import ADJUSTED_COST, BOUNDS, CHOSEN, MEETS_LIMITS
 from recycle.analysis.combined import across_networks
-from recycle.analysis.comparisons import compare, cost_columns, storable, summarise, variant_effects
+from recycle.analysis.comparisons import (
+    columns_of,
+    compare,
+    cost_columns,
+    storable,
+    summarise,
+    variant_effects,
+)
 from recycle.analysis.manifest import Entry, Manifest, PartEntry
 from recycle.analysis.notes import table_warnings
-from recycle.analysis.samples import replayed_histories
+from recycle.analysis.samples import Columns, replayed_histories
 from recycle.analysis.sensitivity import sensitivity
 from recycle.analysis.sweep_folder import sites_table
 from recycle.problem.quantities import PAPERS_QUANTITIES, QUANTITIES, Quantity
-from recycle.sweep.batches.chunks import chunks
-from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS, total_column
 from recycle.sweep.engine.rows import Outcome, Row
-from recycle.sweep.publish.metric_values import measure
 from recycle.sweep.publish.trace_tables import TraceWriter
-from recycle.sweep.store.estimates import controls_left_out, estimated_costs
+from recycle.sweep.store.estimates import controls_left_out, stored_columns
 from recycle.sweep.study.configuration import Configuration
 from recycle.sweep.study.study import Part, Study
-
-Columns = dict[str, Floats]
-"""Numbers of one configuration, each with an entry per replication."""
 
 _TUNING_COLUMNS = (
     "part",
@@ -78,6 +78,7 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
             table.to_parquet(path, index=False, compression="zstd", write_page_checksum=True)
     timings.to_csv(folder / "timings.csv", index=False)
     warnings = table_warnings(manifest, replications, comparisons, tables["sensitivity"])
+    warnings += _limits_missed_afresh(outcome, comparisons)
     if study.config.control_variates:
         warnings += controls_left_out([row.configuration.job for row in finished.values()])
     replace(manifest, warnings=manifest.warnings + warnings).write(folder)
@@ -113,29 +114,17 @@ def _read(
     study: Study, outcome: Outcome, row: Row, quantities: list[Quantity], traces: TraceWriter
 ) -> Columns:
     """Pass a configuration's stored replications on to the long tables, and keep a few numbers of each."""
-    job = row.configuration.job
-    wanted = row.evaluation(study.stores_suppliers)
-    totals = {each.name: total_column(each) for each in job.quantities if each.is_cost} | {
-        "seconds": "seconds"
-    }
-    stored = ["replication", *totals.values(), *(each.name for each in job.quantities)]
-    if wanted.suppliers:
-        stored += SUPPLIER_COLUMNS
-
-    pieces = []
-    with traces.configuration(row.configuration.config_id, job) as add:
-        for chunk in chunks(outcome.store.read(wanted, stored), wanted):
-            add(chunk)
-            piece = {name: chunk[column] for name, column in totals.items()}
-            pieces.append(piece | measure(study.metrics, row, chunk))
-    columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-
-    total = np.zeros(row.replications)
-    for cost in (each.name for each in quantities if each.is_cost):
-        total = total + columns.setdefault(cost, np.zeros(row.replications))
-    if study.config.control_variates:
-        columns[ADJUSTED_COST] = estimated_costs(outcome.store, wanted, control_variates=True)
-    return columns | {"total_cost": total}
+    with traces.configuration(row.configuration.config_id, row.configuration.job) as add:
+        columns = stored_columns(
+            outcome.store,
+            row.evaluation(study.stores_suppliers),
+            control_variates=study.config.control_variates,
+            metrics=study.metrics,
+            label=row.part.label(row.cell, row.configuration),
+            on_chunk=add,
+        )
+    # A cost that only other configurations have is 0 here.
+    return {each.name: np.zeros(row.replications) for each in quantities if each.is_cost} | columns
 
 
 def _add_bounds(outcome: Outcome, finished: dict[str, Row], columns: dict[str, Columns]) -> None:
@@ -174,16 +163,36 @@ def _tuning(outcome: Outcome) -> pd.DataFrame:
     races = [(row, row.race) for row in outcome.rows if row.race and not row.race.failed]
     varied = (key for row, _ in races for key in (*row.part.swept, *row.cell.tuned))
     keys = list(dict.fromkeys(["instance", "policy", *varied]))
-    lines = [
-        {"part": row.part.name, "config_id": row.configuration.config_id, "candidate_id": candidate.config_id}
-        | {key: candidate.values.get(key) for key in keys}
-        | {"replications": len(costs)}
-        | cost_columns(costs)
-        | {"best": candidate is row.configuration}
-        for row, race in races
-        for candidate, costs in race.costs.items()
-    ]
+    lines = []
+    for row, race in races:
+        winner = row.configuration
+        for candidate, sample in race.samples.items():
+            line = {"part": row.part.name, "config_id": winner.config_id, "candidate_id": candidate.config_id}
+            line |= {key: candidate.values.get(key) for key in keys}
+            line |= {"replications": len(sample)} | cost_columns(sample.costs)
+            for name in race.tuning.criteria:
+                if name != "mean_cost":
+                    line |= columns_of(name, sample.estimate(name))
+            if race.tuning.at_least or race.tuning.at_most:
+                line[MEETS_LIMITS] = race.meets_limits(candidate)
+            lines.append(line | {"best": candidate is winner})
     return storable(pd.DataFrame(lines)) if lines else pd.DataFrame(columns=_TUNING_COLUMNS)
+
+
+def _limits_missed_afresh(outcome: Outcome, comparisons: pd.DataFrame) -> list[str]:
+    """A candidate that only just met a limit in tuning may miss it on the evaluation's replications."""
+    found = []
+    for row in outcome.rows:
+        race, winner = row.race, row.configuration
+        if race and (race.tuning.at_least or race.tuning.at_most) and not row.failure(outcome.failures):
+            is_own = (comparisons["part"] == row.part.name) & (comparisons["config_id"] == winner.config_id)
+            missed = race.missed_limits(comparisons[is_own].iloc[0].__getitem__)
+            if missed and race.meets_limits(winner):
+                found.append(
+                    f"{row.part.label(row.cell, winner)} met the limits in tuning, but in the evaluation "
+                    f"its {', and its '.join(missed)}"
+                )
+    return found
 
 
 def _timings(outcome: Outcome, finished: dict[str, Row], columns: dict[str, Columns]) -> pd.DataFrame:
@@ -191,9 +200,8 @@ def _timings(outcome: Outcome, finished: dict[str, Row], columns: dict[str, Colu
         (each, "evaluation"): (row.configuration, columns[each]["seconds"]) for each, row in finished.items()
     }
     for race in (row.race for row in outcome.rows if row.race and not row.race.failed):
-        for candidate, costs in race.costs.items():
-            (seconds,) = outcome.store.values(race.batch(candidate, len(costs)), "seconds")
-            measured[candidate.config_id, "tuning"] = candidate, seconds
+        for candidate, sample in race.samples.items():
+            measured[candidate.config_id, "tuning"] = candidate, sample.columns["seconds"]
     lines = [
         (config_id, stage, 1000 * seconds.mean() / configuration.job.parameters["periods"])
         for (config_id, stage), (configuration, seconds) in measured.items()
@@ -233,6 +241,7 @@ def describe(study: Study, outcome: Outcome, rows: dict[str, Row], quantities: l
             if each not in QUANTITIES
         ],
         control_variates=study.config.control_variates,
+        risk=study.config.risk,
     )
 
 
@@ -245,6 +254,7 @@ def shown_values(configuration: Configuration, parts: Sequence[Part]) -> dict[st
 
 def _part(part: Part, rows: list[Row]) -> PartEntry:
     config = part.config
+    is_tuned = any(row.race for row in rows)
     refined = rows if config.max_replications else []
     return PartEntry(
         name=part.name,
@@ -259,5 +269,6 @@ def _part(part: Part, rows: list[Row]) -> PartEntry:
         figures=config.figures,
         derived=list(part.derived),
         sampled={key: asdict(each) for key, each in part.sampled.items()},
+        criteria=config.tuning.criteria if is_tuned and config.tuning.criteria != ["mean_cost"] else [],
         refined={row.configuration.config_id: row.replications for row in refined},
     )

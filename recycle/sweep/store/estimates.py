@@ -1,23 +1,94 @@
-"""The one place that gives the costs by which tuning, ``max_replications`` and the tables judge a job."""
+"""Reads stored replications as a ``Sample``. Tuning, stopping, the tables and MLflow all start here."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle._support.words import counted
+from recycle.analysis.column_names import ADJUSTED_COST
+from recycle.analysis.samples import Columns, Sample
 from recycle.sweep.batches.batch import Batch
-from recycle.sweep.batches.chunks import chunks
-from recycle.sweep.batches.replication_record import total_column
+from recycle.sweep.batches.chunks import Chunk, chunks
+from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS, total_column
+from recycle.sweep.store.metric_values import measure
 from recycle.sweep.store.stored_batches import Store
 from recycle.sweep.study.job import Job
+from recycle.sweep.study.study import Metric
+
+
+def stored_sample(
+    store: Store,
+    wanted: Batch,
+    *,
+    control_variates: bool,
+    risk_level: float | None = None,
+    metrics: Sequence[Metric] = (),
+    label: str = "",
+) -> Sample:
+    """The sample that a sweep's folder would give for these replications, which start at 0."""
+    columns = stored_columns(store, wanted, control_variates=control_variates, metrics=metrics, label=label)
+    sample = Sample(columns, is_adjusted=control_variates, risk_level=risk_level)
+    return sample if wanted.job.recorded_supply is None else sample.in_blocks(_history(store, wanted))
 
 
 def estimated_costs(store: Store, wanted: Batch, *, control_variates: bool) -> Floats:
-    """[replication]: values whose mean estimates the expected cost. ``wanted`` starts at replication 0."""
-    if not control_variates:
-        return store.total_costs(wanted)
+    """The observations whose mean and interval are the tables' ``mean_cost``, ``ci_low`` and ``ci_high``."""
+    return stored_sample(store, wanted, control_variates=control_variates).costs
+
+
+def stored_columns(
+    store: Store,
+    wanted: Batch,
+    *,
+    control_variates: bool,
+    metrics: Sequence[Metric] = (),
+    label: str = "",
+    on_chunk: Callable[[Chunk], None] | None = None,
+) -> Columns:
+    """A number per replication of each cost, their total, each metric and the ``seconds`` of deciding.
+
+    Args:
+        store: It must hold all the wanted replications.
+        wanted: With the suppliers' traces, if there are metrics.
+        control_variates: Whether to add ``adjusted_cost``.
+        metrics: They are worked out from the traces.
+        label: Names the configuration if a metric fails.
+        on_chunk: Gets the whole traces, in order, so that the caller need not read them again.
+    """
+    job = wanted.job
+    totals = {each.name: total_column(each) for each in job.quantities if each.is_cost}
+    stored = [*totals.values(), "seconds"]
+    if metrics or on_chunk:
+        stored += ["replication", *(each.name for each in job.quantities)]
+        stored += SUPPLIER_COLUMNS if wanted.suppliers else ()
+    pieces = []
+    for chunk in chunks(store.read(wanted, stored), wanted):
+        if on_chunk:
+            on_chunk(chunk)
+        piece = {name: chunk[column] for name, column in totals.items()} | {"seconds": chunk["seconds"]}
+        pieces.append(piece | measure(metrics, wanted, chunk, label))
+    columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    columns["total_cost"] = np.sum([columns[name] for name in totals], axis=0)
+    if control_variates:
+        columns[ADJUSTED_COST] = _adjusted_costs(store, wanted)
+    return columns
+
+
+def _history(store: Store, wanted: Batch) -> Columns:
+    """Each cost's mean in each period."""
+    names = [each.name for each in wanted.job.quantities if each.is_cost]
+    sums = sum(
+        np.array([chunk[name].sum(axis=0) for name in names])
+        for chunk in chunks(store.read(wanted, names), wanted)
+    )
+    means = np.asarray(sums) / len(wanted.replications)
+    return dict(zip(names, means, strict=True)) | {"total_cost": means.sum(axis=0)}
+
+
+def _adjusted_costs(store: Store, wanted: Batch) -> Floats:
     # Imported here, so that a sweep without them loads neither them nor their solver.
     from recycle.controls import Runs, adjusted_costs
 

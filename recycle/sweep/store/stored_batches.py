@@ -24,7 +24,6 @@ from recycle._support.arrays import Floats
 from recycle._support.files import write_atomically
 from recycle.problem.sampling import Stage
 from recycle.sweep.batches.batch import Batch
-from recycle.sweep.batches.replication_record import total_column
 from recycle.sweep.identity.user_files import FileHashes
 from recycle.sweep.study.job import Job, request_key_of_identity
 
@@ -184,10 +183,6 @@ class Store:
         """Columns that hold one number per replication."""
         tables = list(self.read(wanted, columns))
         return [np.concatenate([table[name].to_numpy() for table in tables]) for name in columns]
-
-    def total_costs(self, wanted: Batch) -> Floats:
-        columns = [total_column(quantity) for quantity in wanted.job.quantities if quantity.is_cost]
-        return np.sum(self.values(wanted, *columns), axis=0)
 
     def series(self, job: Job) -> Series | None:
         """The one in use. A user's code has none until one is chosen or its first batch is written."""

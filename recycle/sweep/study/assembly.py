@@ -73,12 +73,7 @@ def _study(jobs: list[Member], configurator: Configurator, arguments: list[str])
     written: dict[str, Any] = first.written
     if len(jobs) > 1:
         written = {"multirun": [request.written for request, _ in jobs]}
-    wanted = first.config.metrics + [name for part in parts for name in part.config.metrics]
-    metrics = load_metrics(
-        list(dict.fromkeys(wanted)),
-        configurator.catalog.objects,
-        control_variates=first.config.control_variates,
-    )
+    metrics = load_metrics(first.config, [part.config for part in parts], configurator.catalog.objects)
     check_variants(parts, metrics)
     notes = tuple(_ignored_keys(first, first))
     return Study(
@@ -156,7 +151,7 @@ def _ignored_keys(top: Request, request: Request) -> Iterable[str]:
 _WHOLE_SWEEP = (
     *("name", "output_dir", "max_configurations", "claims", "supplier_traces", "report", "mlflow"),
     *("mlflow_experiment", "recompute", "workers", "address", "retries", "timeout"),
-    *("shard", "dry_run", "debug", "control_variates"),
+    *("shard", "dry_run", "debug", "control_variates", "risk"),
 )
 
 

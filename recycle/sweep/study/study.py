@@ -8,7 +8,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from recycle.analysis.column_names import ADJUSTED_COST, CHOSEN, RESERVED, VARIANCE_RATIO, metric_columns
+from recycle.analysis.column_names import (
+    ADJUSTED_COST,
+    CHOSEN,
+    RESERVED,
+    RISKS,
+    VARIANCE_RATIO,
+    metric_columns,
+)
 from recycle.analysis.manifest import SampledRange, is_setting_key
 from recycle.errors import InputError
 from recycle.problem import Instance, Trace
@@ -24,18 +31,29 @@ class Metric:
     function: Callable[[Trace, Instance], float]
 
 
-def load_metrics(
-    written: list[str], objects: dict[str, Any], *, control_variates: bool
-) -> tuple[Metric, ...]:
-    metrics = []
-    taken = {*RESERVED, *((ADJUSTED_COST, VARIANCE_RATIO) if control_variates else ())}
-    for each in written:
-        metric = _load(each, objects)
+def load_metrics(sweep: SweepConfig, parts: list[SweepConfig], objects: dict[str, Any]) -> tuple[Metric, ...]:
+    """The metrics that the sweep or any of its parts lists, and the built-in ones that tuning names."""
+    taken = {*RESERVED, *((ADJUSTED_COST, VARIANCE_RATIO) if sweep.control_variates else ())}
+    risks = RISKS if sweep.risk else ()
+    taken.update(column for name in risks for column in metric_columns(name))
+    metrics: dict[str, Metric] = {}
+    for written in dict.fromkeys(each for config in (sweep, *parts) for each in config.metrics):
+        metric = _load(written, objects)
         if not taken.isdisjoint(metric_columns(metric.name)):
             raise InputError(f"metrics: the tables have a column {metric.name} already; rename the function")
         taken.update(metric_columns(metric.name))
-        metrics.append(metric)
-    return tuple(metrics)
+        metrics[metric.name] = metric
+
+    known = dict.fromkeys(["mean_cost", *(["cvar"] if risks else []), *metrics, *BUILT_IN])
+    for tuning in (config.tuning for config in parts):
+        named = {"objective": [tuning.objective], "at_least": tuning.at_least, "at_most": tuning.at_most}
+        for key, name in ((key, name) for key, names in named.items() for name in names):
+            if name not in known:
+                advice = "it needs a level, as in risk=0.9" if name == "cvar" else "list your own in metrics"
+                raise InputError(f"tuning.{key} may name {', '.join(known)}, not {name!r}; {advice}")
+            if name in BUILT_IN and name not in metrics:
+                metrics[name] = _load(name, objects)
+    return tuple(metrics.values())
 
 
 def _load(written: str, objects: dict[str, Any]) -> Metric:

@@ -46,6 +46,19 @@ class Tuning(Parameters):
         for key in ("at_least", "at_most"):
             limits = getattr(self, key).items()
             setattr(self, key, {name: checked(f"{key}.{name}", limit, float) for name, limit in limits})
+        for name in self.at_least.keys() & self.at_most.keys():
+            if self.at_least[name] > self.at_most[name]:
+                raise ParameterError(f"at_least.{name} must not be above tuning.at_most.{name}")
+        if self.racing and (self.at_least or self.at_most or self.objective == "cvar"):
+            raise ParameterError(
+                "racing drops candidates by a test of one mean, so it cannot be used with "
+                "tuning.objective=cvar, tuning.at_least or tuning.at_most; set tuning.racing=false"
+            )
+
+    @property
+    def criteria(self) -> list[str]:
+        """The objective, and then all else that has a limit."""
+        return list(dict.fromkeys([self.objective, *self.at_least, *self.at_most]))
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import numbers
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -11,20 +11,22 @@ from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.problem import Decision, Instance, Period, Quantity, Route, State, Trace
 from recycle.problem.simulation import revealed
+from recycle.sweep.batches.batch import Batch
 from recycle.sweep.batches.chunks import Chunk
-from recycle.sweep.engine.rows import Row
 from recycle.sweep.study.study import Metric
 
 
-def measure(metrics: tuple[Metric, ...], row: Row, chunk: Chunk) -> dict[str, Floats]:
+def measure(metrics: Sequence[Metric], wanted: Batch, chunk: Chunk, label: str) -> dict[str, Floats]:
+    """Each metric's value in each replication of a chunk. ``label`` names the configuration in errors."""
     if not metrics:
         return {}
-    instance = row.configuration.job.instance()
-    variant = row.configuration.job.variant
+    instance = wanted.job.instance()
+    variant = wanted.job.variant
     of_variant = variant.quantities if variant else ()
+    stage = "" if wanted.stage == "evaluation" else f"{wanted.stage} "
     values = {metric.name: np.empty(len(chunk["replication"])) for metric in metrics}
     for place, trace in enumerate(_traces(chunk, instance, of_variant)):
-        where = f"replication {chunk['replication'][place]} of {row.part.label(row.cell, row.configuration)}"
+        where = f"{stage}replication {chunk['replication'][place]} of {label}"
         for metric in metrics:
             values[metric.name][place] = _value(metric, trace, instance, where)
     return values
