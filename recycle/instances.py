@@ -16,7 +16,7 @@ from recycle.networks.tables.reading import Decimal, Reading
 from recycle.networks.tables.units import TravelUnit
 from recycle.parameters import ParameterError, Parameters, Positive, Range
 from recycle.problem import Instance, Network
-from recycle.problem.instance import ReplayedInstance
+from recycle.problem.instance import ReplayedInstance, key_of
 
 FAMILIES = ("sachsen_anhalt", "uk")
 """The two reconstructions of the paper's instances."""
@@ -114,7 +114,7 @@ class Source(Parameters):
 
 
 SOURCE_KEYS = tuple(field.name for field in fields(Source))
-INSTANCE_KEYS = tuple(field.name for field in fields(Instance) if field.name not in ("network", "_derived"))
+INSTANCE_KEYS = tuple(key_of(field.name) for field in fields(Instance) if field.name != "network")
 
 
 def split_settings(settings: dict[str, Any]) -> tuple[Source, dict[str, Any]]:

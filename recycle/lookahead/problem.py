@@ -7,7 +7,6 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle._support.derived_fields import DerivedFields
 from recycle.errors import InputError
 from recycle.parameters import NonNegative, Parameters, checked
 
@@ -16,7 +15,7 @@ LARGEST = 1e300
 
 
 @dataclass(frozen=True, eq=False)
-class LookaheadProblem(DerivedFields, Parameters):
+class LookaheadProblem(Parameters):
     """The two-stage program (19)-(30). Its first period subtracts no demand and receives no supply."""
 
     net_inventory: float
@@ -37,7 +36,6 @@ class LookaheadProblem(DerivedFields, Parameters):
     """Up to this much of a period's unused capacity is added to the next one's, which may pass it on."""
 
     def __post_init__(self) -> None:
-        self._reset_derived(left_out=math.inf)
         for name in ("net_inventory", "demand", "vehicle_capacity", "backorder_cost"):
             object.__setattr__(self, name, float(getattr(self, name)))
         super().__post_init__()
@@ -63,15 +61,12 @@ class LookaheadProblem(DerivedFields, Parameters):
             raise InputError("arrivals[:, 0] must be zero: the first period's supply is part of stock")
 
     def _check_capacity(self, shape: tuple[int, ...]) -> None:
-        # Solvers need a finite number, and no period can collect more than this one.
-        unlimited = self.vehicle_capacity * shape[2]
         given = np.array(self.processing_capacity, dtype=np.float64)
         if given.ndim == 0:
-            if given == math.inf:
-                self._derive("processing_capacity", unlimited)
-            else:
-                number = checked("processing_capacity", float(given), NonNegative)
-                object.__setattr__(self, "processing_capacity", number)
+            number = (
+                math.inf if given == math.inf else checked("processing_capacity", float(given), NonNegative)
+            )
+            object.__setattr__(self, "processing_capacity", number)
             return
         if given.shape not in (shape[1:2], shape[:2]):
             raise InputError(
@@ -82,17 +77,25 @@ class LookaheadProblem(DerivedFields, Parameters):
             raise InputError("processing_capacity must hold numbers >= 0")
         if given[..., 0].min() != given[..., 0].max():
             raise InputError("processing_capacity[:, 0] must be the same in every scenario: it is known")
-        object.__setattr__(self, "processing_capacity", np.where(given < LARGEST, given, unlimited))
+        object.__setattr__(self, "processing_capacity", given)
 
     @property
     def capacities(self) -> Floats:
-        """[scenario, period]: the processing capacity, without what is carried over."""
-        return np.full(self.loss.shape[:2], self.processing_capacity)
+        """[scenario, period]: the processing capacity as a finite number, without what is carried over."""
+        return np.full(self.loss.shape[:2], self.finite_capacity)
+
+    @property
+    def finite_capacity(self) -> float | Floats:
+        """``processing_capacity``, with a full vehicle from every supplier in place of infinity."""
+        given, unlimited = self.processing_capacity, self.vehicle_capacity * len(self.stock)
+        if isinstance(given, np.ndarray):
+            return np.where(given < LARGEST, given, unlimited)
+        return given if given < LARGEST else unlimited
 
     @property
     def largest_capacity(self) -> float:
         """The most that any period can have, with what is carried over."""
-        capacity = self.processing_capacity
+        capacity = self.finite_capacity
         return (float(capacity.max()) if isinstance(capacity, np.ndarray) else capacity) + self.carry_over
 
     @classmethod

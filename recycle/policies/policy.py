@@ -12,6 +12,7 @@ from recycle._support.arrays import Floats
 from recycle.lookahead import Solver
 from recycle.problem import Decision, InfeasibleDecision, Instance, State, Variant
 from recycle.problem.beliefs import LossBeliefs
+from recycle.problem.decision import without_noise
 from recycle.routing import Router
 from recycle.routing.fleet import route_all, route_what_fits
 
@@ -41,9 +42,16 @@ class Context:
         return self.make_rng()
 
     def route(self, amounts: ArrayLike) -> Decision:
-        """The decision that collects these amounts, [supplier], on the configured router's routes.
+        """Let the configured router find routes.
 
-        It raises ``FleetTooSmall`` if the router cannot fit them on ``instance.max_routes`` routes.
+        Args:
+            amounts: [supplier]. One up to ``instance.smallest_load`` is rounding noise, and gets no visit.
+
+        Returns:
+            The decision that collects these amounts.
+
+        Raises:
+            FleetTooSmall: If the router cannot fit them on ``instance.max_routes`` routes.
         """
         return route_all(self.instance, self.router, self._checked(amounts))
 
@@ -69,7 +77,7 @@ class Context:
         loads = np.asarray(amounts, dtype=np.float64)
         if loads.shape != (self.instance.size,):
             raise InfeasibleDecision(f"amounts must have shape ({self.instance.size},), not {loads.shape}")
-        return loads
+        return without_noise(self.instance, loads)
 
 
 class Policy(Protocol):

@@ -9,6 +9,7 @@ from recycle.errors import InputError
 from recycle.policies.policy import Context
 from recycle.policies.practice import amounts_to_empty
 from recycle.problem import Decision, State
+from recycle.routing.fleet import route_what_fits
 
 TOKEN_LOAD = 1e-9
 """Of a vehicle. Routers pass over a site that gives nothing, but the operator did drive there."""
@@ -32,5 +33,6 @@ class RecordedVisits:
         in_vain = np.flatnonzero(due & (amounts == 0))
         loads = amounts.copy()
         loads[in_vain] = TOKEN_LOAD * instance.vehicle_capacity
-        routed = context.route_what_fits(loads, [*order, *in_vain])
+        # Not context.route_what_fits, which takes a token load for noise.
+        routed = route_what_fits(instance, context.router, loads, [*order, *in_vain.tolist()])
         return Decision(np.minimum(routed.amounts, amounts), routed.routes)

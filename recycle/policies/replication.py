@@ -79,9 +79,7 @@ class Replication:
 
     def play(self, policy: Policy) -> Trace:
         """Let the policy make all the remaining decisions."""
-        while not self.done:
-            self.step(policy.decide(self.state, self.context()))
-        return self.trace
+        return self._simulation.play(lambda state: policy.decide(state, self.context()))
 
 
 def run_replication(

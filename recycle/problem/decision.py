@@ -1,13 +1,19 @@
 """What a policy sees, what it answers, and the check of that answer against constraints (1)-(11)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 
+import numpy as np
+
 from recycle._support.arrays import Floats, frozen
-from recycle.problem.instance import TOLERANCE, Instance
+from recycle.problem.instance import LOAD_TOLERANCE, TOLERANCE, Instance
 
 Route = tuple[int, ...]
 """Supplier indices in driving order, without the depot."""
+
+# Twice the slack that routers use, since they add the same numbers in another order.
+_ROUNDED_UP = 1 + 2 * TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,44 +52,90 @@ class InfeasibleDecision(ValueError):
     """A decision that breaks a constraint. The message gives the constraint's number in the paper."""
 
 
-def check_decision(instance: Instance, state: State, decision: Decision) -> None:
-    """Raise unless the decision is feasible. Routes given as sequences meet (6), (7), (10) and (11)."""
+def without_noise(instance: Instance, amounts: Floats) -> Floats:
+    """[supplier]: with 0 for what is too small to be a load, and a vehicle's capacity for a trifle more.
+
+    Routers get these amounts, so that none sends a vehicle for noise.
+    """
+    smallest, full = instance.smallest_load, instance.vehicle_capacity
+    if all(smallest < amount <= full for amount in amounts.tolist() if amount):
+        return amounts
+    amounts = np.where(np.abs(amounts) <= smallest, 0.0, amounts)
+    return np.where(
+        (amounts > full * (1 + TOLERANCE)) & (amounts <= full + _slack(instance, full)), full, amounts
+    )
+
+
+def check_decision(instance: Instance, state: State, decision: Decision) -> Decision:
+    """Check a decision against constraints (1)-(11) and the size of the fleet.
+
+    Returns:
+        The decision as it is carried out. Amounts that are rounding noise are 0, and those that exceed a
+        limit by no more than noise are cut to it.
+
+    Raises:
+        InfeasibleDecision: If it breaks a constraint.
+    """
     if not isinstance(decision, Decision):
         raise InfeasibleDecision(f"a policy must return a Decision, not {type(decision).__name__}")
     if decision.amounts.shape != (instance.size,):
         raise InfeasibleDecision(f"amounts must have shape ({instance.size},), not {decision.amounts.shape}")
-    if instance.max_routes is not None and len(decision.routes) > instance.max_routes:
+    visited = _check_routes(instance, decision.routes)
+
+    given = decision.amounts.tolist()
+    amounts = given.copy()
+    names = instance.network.suppliers
+    for m, amount in enumerate(given):
+        if not amount or abs(amount) <= instance.smallest_load:
+            amounts[m] = 0.0
+        elif not amount > 0:
+            raise InfeasibleDecision(f"(9) the amount from {names[m]} is {amount}")
+        elif m not in visited:
+            raise InfeasibleDecision(f"(2) {amount:g} is taken from {names[m]} without a visit")
+        elif amount > state.stock.item(m):
+            _limit(f"(2) the amount from {names[m]}", amounts, [m], state.stock.item(m), instance)
+    for route in decision.routes:
+        _limit("(3) a vehicle's load", amounts, route, instance.vehicle_capacity, instance)
+    _limit("(1) the amount to process", amounts, visited, instance.processing_capacity, instance)
+    return decision if amounts == given else Decision(np.array(amounts), decision.routes)
+
+
+def _check_routes(instance: Instance, routes: tuple[Route, ...]) -> set[int]:
+    """Returns the visited suppliers. Routes that are sequences meet (7), (10) and (11) by themselves."""
+    if instance.max_routes is not None and len(routes) > instance.max_routes:
         raise InfeasibleDecision(
-            f"there are {len(decision.routes)} routes, and instance.max_routes is {instance.max_routes}"
+            f"there are {len(routes)} routes, and instance.max_routes is {instance.max_routes}"
         )
     names = instance.network.suppliers
-    amounts = decision.amounts.tolist()
-
     visited: set[int] = set()
-    for route in decision.routes:
-        if not route or not all(isinstance(m, (int, Integral)) and 0 <= m < instance.size for m in route):
-            raise InfeasibleDecision(f"(6) route {route} must list suppliers from 0 to {instance.size - 1}")
+    for route in routes:
+        if not route or not all(isinstance(m, (int, Integral)) and 0 <= m < len(names) for m in route):
+            raise InfeasibleDecision(f"(6) route {route} must list suppliers from 0 to {len(names) - 1}")
         for m in route:
             if m in visited:
                 raise InfeasibleDecision(f"(4) {names[m]} is visited twice")
             if not instance.reachable[m]:
                 raise InfeasibleDecision(f"(8) the round trip to {names[m]} exceeds the working time")
             visited.add(m)
-        _at_most("(3) a vehicle's load", sum(amounts[m] for m in route), instance.vehicle_capacity)
-        _at_most("(8) a route's time", instance.route_minutes(route), instance.max_route_minutes)
-
-    for m, amount in enumerate(amounts):
-        if amount == 0:
-            continue
-        if not amount > 0:
-            raise InfeasibleDecision(f"(9) the amount from {names[m]} is {amount}")
-        if m not in visited:
-            raise InfeasibleDecision(f"(2) {amount:g} is taken from {names[m]} without a visit")
-        _at_most(f"(2) the amount from {names[m]}", amount, state.stock[m])
-    _at_most("(1) the amount to process", sum(amounts), instance.processing_capacity)
+        if (minutes := instance.route_minutes(route)) > instance.max_route_minutes * _ROUNDED_UP:
+            raise _above("(8) a route's time", minutes, instance.max_route_minutes)
+    return visited
 
 
-def _at_most(what: str, value: float, limit: float) -> None:
-    # Twice the slack that routers use, since they add the same numbers in another order.
-    if value > limit * (1 + 2 * TOLERANCE):
-        raise InfeasibleDecision(f"{what} is {value:.10g}, above the limit of {limit:.10g}")
+def _limit(what: str, amounts: list[float], sites: Iterable[int], limit: float, instance: Instance) -> None:
+    """Refuse these sites' amounts if together they exceed the limit, and scale them down if only by noise."""
+    total = sum([amounts[m] for m in sites])
+    if total <= limit * _ROUNDED_UP:
+        return
+    if total > limit + _slack(instance, limit):
+        raise _above(what, total, limit)
+    for m in sites:
+        amounts[m] = amounts[m] / total * limit
+
+
+def _slack(instance: Instance, limit: float) -> float:
+    return max(LOAD_TOLERANCE * limit, instance.smallest_load)
+
+
+def _above(what: str, value: float, limit: float) -> InfeasibleDecision:
+    return InfeasibleDecision(f"{what} is {value:.10g}, above the limit of {limit:.10g}")

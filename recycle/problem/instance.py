@@ -5,28 +5,57 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from recycle._support.arrays import Flags, Floats, frozen
-from recycle._support.derived_fields import DerivedFields
 from recycle._support.words import counted
 from recycle.errors import InputError
-from recycle.parameters import NonNegative, Parameters, Positive, Range, Share
+from recycle.parameters import NonNegative, Parameters, Positive, Range, Share, checked
 from recycle.problem.distributions import Normal, Supply, SupplyLaw, TruncatedNormal, choose_supply
 from recycle.problem.network import Network, SeasonStart, SupplyName, season_factors
 
 TOLERANCE = 1e-9
-"""The relative slack that every limit allows for rounding."""
+"""The relative slack that every limit allows for rounding in double precision."""
+LOAD_TOLERANCE = 2.5e-7
+"""The relative error that a policy's amounts may have. It covers single precision and a solver's noise."""
 MEAN_MISMATCH = 0.1
 """The relative difference between a law's mean and ``supply_mean`` that is worth a warning."""
 
 
+def key_of(field_name: str) -> str:
+    """The key, and the keyword, that sets a field of ``Instance``."""
+    return field_name.removeprefix("given_")
+
+
+class _KeepsWhatWasGiven(type):
+    """Stores the keywords ``demand`` and ``processing_capacity`` in the fields ``given_...``.
+
+    ``dataclasses.replace`` copies every field. So the fields hold what the user gave, which may be None, and
+    the values that follow from it are plain attributes, which each new instance works out again.
+    """
+
+    def __call__(cls, *positional: Any, **keywords: Any) -> Any:
+        for key in ("demand", "processing_capacity"):
+            if key in keywords:
+                keywords[f"given_{key}"] = keywords.pop(key)
+        return super().__call__(*positional, **keywords)
+
+
 @dataclass(frozen=True, eq=False)
-class Instance(DerivedFields, Parameters):
-    """All that a planner knows in advance (section 3.3.1). It holds nothing of the realised future."""
+class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
+    """All that a planner knows in advance (section 3.3.1). It holds nothing of the realised future.
+
+    Args:
+        network: The depot, the suppliers and the travel times. The other keywords are the ``instance.*``
+            keys. ``demand`` and ``processing_capacity`` may be left out, and then follow from the others,
+            also after ``dataclasses.replace``.
+
+    Raises:
+        InputError: If a value is outside its range.
+    """
 
     network: Network
     beta: Positive = 2.0
@@ -43,11 +72,11 @@ class Instance(DerivedFields, Parameters):
     service_minutes: NonNegative = 30.0
     max_route_minutes: Positive = 480.0
     """l_max."""
-    demand: NonNegative = None  # type: ignore[assignment]
+    given_demand: NonNegative | None = None
     """d. Left out, it is the network's, or else half the sum of the supply means. 0 means no plant."""
     initial_stock: NonNegative | None = None
     """The mean of each supplier's first stock. Left out, it is Q / 2."""
-    processing_capacity: Positive = None  # type: ignore[assignment]
+    given_processing_capacity: Positive | None = None
     """The most raw material per period. Left out, it is beta * d, or infinite if there is no demand."""
     max_routes: Annotated[int, Range(1, 1_000_000)] | None = None
     """The most routes per period. Left out, the fleet has no limit."""
@@ -78,18 +107,20 @@ class Instance(DerivedFields, Parameters):
     prior_loss_spread: Annotated[float, Range(0.001, 1)] = 0.05
     """The deviation that is expected between one supplier's loads."""
 
+    if TYPE_CHECKING:
+        demand: float = 0.0
+        processing_capacity: float = 0.0
+
     def __post_init__(self) -> None:
-        self._reset_derived(left_out=None)
-        if self.demand is None:
-            self._derive("demand", self._default_demand())
-        capacity = self.processing_capacity
-        if capacity is None or capacity == math.inf:
-            self._set("processing_capacity", 1.0)  # A stand-in, since the checks allow only finite numbers.
+        demand = self._default_demand() if self.given_demand is None else self.given_demand
+        self._set("demand", checked("demand", demand, NonNegative))
+        capacity = self.given_processing_capacity
+        if capacity != math.inf:
+            capacity = checked("processing_capacity", capacity, Positive | None)
+        self._set("given_processing_capacity", None)  # The general check allows only finite numbers.
         super().__post_init__()
-        if capacity is None:
-            self._derive("processing_capacity", self.beta * self.demand if self.demand else math.inf)
-        elif capacity == math.inf:
-            self._set("processing_capacity", math.inf)
+        self._set("given_processing_capacity", capacity)
+        self._set("processing_capacity", capacity or self.beta * self.demand or math.inf)
         if self.season is not None:
             self._set("season", tuple(season_factors(self.season).tolist()))
         self.supply_process  # noqa: B018  Built now, so that bad keys are refused now.
@@ -109,6 +140,7 @@ class Instance(DerivedFields, Parameters):
         if capacity == self.processing_capacity:
             return self
         changed = copy.copy(self)
+        changed._set("given_processing_capacity", capacity)
         changed._set("processing_capacity", capacity)
         return changed
 
@@ -210,6 +242,12 @@ class Instance(DerivedFields, Parameters):
         """[level, supplier]: what each site's supply in this period stays below, with these probabilities."""
         return self.supply_process.factor(period) * self.supply_process.quantiles(levels)
 
+    @cached_property
+    def smallest_load(self) -> float:
+        """An amount up to this is rounding noise, and counts as nothing."""
+        usual_amount = max(self.demand, float(self.network.supply_mean.max()))
+        return LOAD_TOLERANCE * min(self.vehicle_capacity, usual_amount)
+
     def available(self, stock: Floats) -> Floats:
         """[supplier]: the most that one visit can take."""
         return np.minimum(stock, self.vehicle_capacity) * self.reachable
@@ -289,6 +327,7 @@ class ReplayedInstance(Instance):
 
 
 def without_future(instance: Instance) -> Instance:
+    """The instance without any recorded supply."""
     if not isinstance(instance, ReplayedInstance):
         return instance
     values = {each.name: getattr(instance, each.name) for each in fields(Instance)}

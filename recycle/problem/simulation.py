@@ -37,6 +37,12 @@ class Simulation:
         """The periods so far."""
         return Trace(tuple(self._periods))
 
+    def play(self, decide: Callable[[State], Decision]) -> Trace:
+        """Let ``decide`` make all the remaining decisions. This is the one loop over a replication."""
+        while not self.done:
+            self.step(decide(self.state))
+        return self.trace
+
     def step(self, decision: Decision) -> Period:
         t = len(self._periods)
         loss = self._path.loss[t]
@@ -55,10 +61,7 @@ class Simulation:
 
 def simulate(instance: Instance, decide: Callable[[State], Decision], path: SamplePath) -> Trace:
     """Run ``decide`` over the horizon. It sees the state and nothing else of the path."""
-    simulation = Simulation(instance, path)
-    while not simulation.done:
-        simulation.step(decide(simulation.state))
-    return simulation.trace
+    return Simulation(instance, path).play(decide)
 
 
 def step(
@@ -70,10 +73,7 @@ def step(
     variant: VariantRun | None = None,
 ) -> tuple[Period, State]:
     """Equations (12)-(17), with overflow and holding: the period's outcome and the next state."""
-    if variant:
-        variant.check(state, decision)
-    else:
-        check_decision(instance, state, decision)
+    decision = variant.check(state, decision) if variant else check_decision(instance, state, decision)
     # Not a dot product: BLAS adds in an order that depends on the processor.
     usable = float((decision.amounts * (1 - loss)).sum())
     left = np.maximum(state.stock - decision.amounts, 0.0)

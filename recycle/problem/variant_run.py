@@ -79,10 +79,11 @@ class VariantRun:
             raise self._error("begin_period", state, wanted, capacity)
         self.capacity = float(capacity)
 
-    def check(self, state: State, decision: Decision) -> None:
-        check_decision(self._instance.with_capacity(self.capacity), state, decision)
+    def check(self, state: State, decision: Decision) -> Decision:
+        decision = check_decision(self._instance.with_capacity(self.capacity), state, decision)
         if (answer := self._variant.check(state, decision, self._instance)) is not None:  # type: ignore[func-returns-value]
             raise self._error("check", state, "raise InfeasibleDecision or return None", answer)
+        return decision
 
     def end_period(self, collection: Collection) -> dict[str, float]:
         """Let the variant change the collection. It returns the values of ``quantities``."""

@@ -1,7 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from recycle.policies import Context, Rule, run_replication
 from recycle.problem import Decision, InfeasibleDecision, Instance, Network, State, check_decision, step
+from recycle.routing import SplitRouter
+from tests.builders import random_instance
 
 
 def figure_1(**parameters):
@@ -56,3 +61,43 @@ def test_a_policy_cannot_change_the_state_or_the_instance():
     for array in (state.stock, instance.minutes, instance.network.loss_mean):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 0
+
+
+@pytest.mark.parametrize("noise", [1e-13, -5e-13, 1e-7, -1e-6])
+def test_rounding_noise_is_no_load_and_gets_no_visit(noise):
+    instance, state = figure_1()
+    routed = Context(instance, None, SplitRouter(), None).route([noise, 0, 50])
+    assert routed.routes == ((2,),) and routed.amounts.tolist() == [0, 0, 50]
+    for routes in [(2,)], [(0, 2)]:
+        period, after = step(instance, state, Decision([noise, 0, 50], routes), np.zeros(3), np.zeros(3))
+        assert np.isnan(period.loss[0]) and after.stock[0] == state.stock[0]
+
+
+def test_a_small_load_is_still_a_load_when_vehicles_have_no_limit():
+    instance, _ = figure_1()
+    context = Context(replace(instance, vehicle_capacity=1e12), None, SplitRouter(), None)
+    assert context.route([1e-3, 0, 0]).routes == ((0,),)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_amounts_in_single_precision_are_cut_to_the_limits_that_they_exceed(seed):
+    rng = np.random.default_rng(seed)
+    keys = {"vehicle_capacity": rng.uniform(3, 8), "processing_capacity": rng.uniform(8, 20)}
+    instance = random_instance(rng, 6, max_route_minutes=900, **keys)
+
+    class SinglePrecision:
+        def decide(self, state, context):
+            return context.route(Rule("volume", 3).decide(state, context).amounts.astype(np.float32))
+
+    trace = run_replication(instance, SinglePrecision())
+    assert trace.total("collected") == pytest.approx(
+        run_replication(instance, Rule("volume", 3)).total("collected")
+    )
+    for period in trace.periods:
+        assert (period.decision.amounts <= period.state.stock * (1 + 2e-9)).all()
+        assert period.collected <= instance.processing_capacity * (1 + 2e-9)
+
+
+def test_more_than_noise_above_a_stock_is_refused():
+    with pytest.raises(InfeasibleDecision, match="above the limit of 80"):
+        check_decision(*figure_1(), Decision([80.001, 0, 0], [(0,)]))

@@ -64,5 +64,5 @@ def test_any_chain_of_changes_ends_where_the_constructor_does(seed):
 def test_a_lookahead_without_a_limit_gets_none_from_its_earlier_vehicle():
     nothing = np.zeros((1, 1, 2))
     problem = LookaheadProblem(-30, [20, 20], nothing, nothing, [1, 1], 30, 5, math.inf, 100)
-    assert replace(problem, vehicle_capacity=20).processing_capacity == 40
-    assert replace(problem, vehicle_capacity=20, processing_capacity=10).processing_capacity == 10
+    assert replace(problem, vehicle_capacity=20).capacities == 40
+    assert replace(problem, vehicle_capacity=20, processing_capacity=10).capacities == 10

@@ -97,7 +97,7 @@ def search_amounts(problem: LookaheadProblem, visit_cost: Floats, effort: float)
 def _capacities(problem: LookaheadProblem) -> Floats:
     """[scenario, period], with a last row for the scenarios' mean."""
     scenarios, length, _ = problem.loss.shape
-    given = problem.processing_capacity
+    given = problem.finite_capacity
     if isinstance(given, np.ndarray) and given.ndim == 2:
         # Measured from the first scenario, so that the mean of equal numbers is that very number.
         return np.ascontiguousarray(np.vstack([given, given[0] + (given - given[0]).mean(axis=0)]))

@@ -15,7 +15,7 @@ from recycle.policies.stm_plus import many_trips, paper_model, whole_model
 from recycle.policies.stm_plus.paper_model import Valuation
 from recycle.policies.stm_plus.rollouts import Rollouts, losses_are_uncertain
 from recycle.problem import Decision, Instance, State
-from recycle.problem.instance import TOLERANCE
+from recycle.problem.decision import without_noise
 from recycle.routing import FleetTooSmall
 
 Search = Literal["paper_model", "many_trips", "whole_model"]
@@ -165,8 +165,7 @@ class StmPlus(Parameters):
 
 def _without_rounding_errors(planned: Decision, instance: Instance) -> Decision:
     """Drop the amounts that are only rounding, and the trips that then load nothing."""
-    load = min(instance.vehicle_capacity, instance.demand or float(planned.amounts.max()))
-    amounts = np.where(planned.amounts > TOLERANCE * load, planned.amounts, 0.0)
+    amounts = without_noise(instance, planned.amounts)
     return Decision(amounts, tuple(trip for trip in planned.routes if amounts[list(trip)].any()))
 
 

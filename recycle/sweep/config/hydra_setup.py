@@ -30,6 +30,7 @@ from recycle.errors import InputError
 from recycle.instances import Source
 from recycle.parameters import ParameterError
 from recycle.problem import Instance
+from recycle.problem.instance import key_of
 from recycle.sweep.config.hydra_internals import separate_state
 from recycle.sweep.study.request import flatten
 from recycle.sweep.study.sweep_config import GROUPS, SweepConfig
@@ -107,9 +108,8 @@ def register() -> None:
 
 @cache
 def instance_schema() -> DictConfig:
-    return OmegaConf.structured(
-        dataclasses.make_dataclass("InstanceConfig", _fields(Source) + _fields(Instance))
-    )
+    keys = _fields(Source) + [(key_of(name), *rest) for name, *rest in _fields(Instance)]
+    return OmegaConf.structured(dataclasses.make_dataclass("InstanceConfig", keys))
 
 
 @cache

@@ -15,6 +15,7 @@ from recycle.instances import INSTANCE_KEYS, SOURCE_KEYS, Source, split_settings
 from recycle.parameters import ParameterError, checked
 from recycle.policies.recorded_visits import RecordedVisits
 from recycle.problem import Instance, Network
+from recycle.problem.instance import key_of
 from recycle.problem.quantities import Quantity, quantities_of
 from recycle.problem.sampling import Stage
 from recycle.sweep.identity import first_release
@@ -24,7 +25,7 @@ from recycle.sweep.study.job import Job, digest
 from recycle.sweep.study.request import ABSENT, Catalog, Option, Request, flatten, lookup, with_value
 from recycle.sweep.study.sweep_config import GROUPS, NO_VARIANT, Seed
 
-_DEFAULTS = {each.name: each.default for each in (*fields(Source), *fields(Instance))}
+_DEFAULTS = {key_of(each.name): each.default for each in (*fields(Source), *fields(Instance))}
 _ALWAYS_LISTED = {*first_release.SOURCE_KEYS, *first_release.INSTANCE_KEYS}
 
 
