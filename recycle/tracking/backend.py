@@ -61,7 +61,7 @@ class Backend:
         return self._without_password(self.uri)
 
     def failure(self, cause: str) -> str:
-        cause = " ".join(self._without_password(cause).split())[:200]
+        cause = " ".join(self._without_password(cause).split())[:400]
         message = f"cannot log to MLflow at {self.shown()}: {cause}"
         if self.is_own and ("malformed" in cause or "not a database" in cause):
             message += (

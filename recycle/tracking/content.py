@@ -1,5 +1,6 @@
 """What each configuration's MLflow run holds: its name, parameters, tags, metrics and files."""
 
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,6 +26,11 @@ _LONGEST_VALUE = 5000
 _LONGEST_NAME = 240
 # The columns of the comparisons that set a configuration against its baseline.
 _VERSUS = re.compile(r"(relative|(.+_)?difference)(_low|_high)?")
+_LONGEST_SHARED_ENTRY = 4000
+"""In characters, of an entry of the sweep's config or provenance that each run gets a copy of."""
+# The C library is several times quicker, but not every build of PyYAML has it.
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 Point = tuple[str, int, float]
 """A stepped metric's name, step and value."""
@@ -208,30 +214,48 @@ def _places(config_ids: pa.ChunkedArray) -> dict[str, np.ndarray]:
     return dict(zip(encoded.dictionary.to_pylist(), places, strict=False))
 
 
-_SHARED_FILES = ("config.yaml", "provenance.json")
-# The C library is several times quicker, but not every build of PyYAML has it.
-_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-
-
 class Artifacts:
+    """A run's files. Their size must not grow with the number of other runs."""
+
     def __init__(self, results: SweepFolder) -> None:
         self._manifest = results.manifest
         names = ["replications", "tuning", "periods"]
         if results.manifest.supplier_traces:
             names.append("suppliers")
         self._tables = {name: RowsByConfiguration(results.folder / f"{name}.parquet") for name in names}
-        self._shared = {name: (results.folder / name).read_bytes() for name in _SHARED_FILES}
+        self._config = _short_config(results.folder / "config.yaml")
+        path = results.folder / "provenance.json"
+        provenance = json.loads(path.read_bytes())
+        self._data: dict[str, list[Any]] = {}
+        for entry in provenance["data"]:
+            self._data.setdefault(entry["sha256"], []).append(entry)
+        self._provenance = _without_long_entries(provenance, path) | {"packages": provenance["packages"]}
 
     def write(self, config_id: str, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         for name, rows in self._tables.items():
             if config_id in rows:
                 _write_table(folder / f"{name}.parquet", rows, config_id)
-        values = self._manifest.configurations[config_id].values
-        settings = yaml.dump(values, Dumper=_DUMPER, sort_keys=False)
-        (folder / "configuration.yaml").write_text(settings, encoding="utf-8")
-        for name, content in self._shared.items():
-            (folder / name).write_bytes(content)
+        entry = self._manifest.configurations[config_id]
+        own = {"data": self._data.get(entry.network, []), "seeds": [entry.values["seed"]]}
+        texts = {
+            "configuration.yaml": yaml.dump(entry.values, Dumper=_DUMPER, sort_keys=False),
+            "config.yaml": self._config,
+            "provenance.json": json.dumps(self._provenance | own, indent=1),
+        }
+        for name, content in texts.items():
+            (folder / name).write_text(content, encoding="utf-8")
+
+
+def _short_config(path: Path) -> str:
+    config = _without_long_entries(yaml.load(path.read_bytes(), Loader=_LOADER), path)
+    return yaml.dump(config, Dumper=_DUMPER, sort_keys=False)
+
+
+def _without_long_entries(content: dict[str, Any], source: Path) -> dict[str, Any]:
+    """Such as a grid that lists a thousand networks, which each of a thousand runs would repeat."""
+    note = f"left out for its length; see {source}"
+    return {key: note if len(str(value)) > _LONGEST_SHARED_ENTRY else value for key, value in content.items()}
 
 
 def _write_table(path: Path, rows: RowsByConfiguration, config_id: str) -> None:

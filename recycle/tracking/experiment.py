@@ -1,10 +1,7 @@
-"""Opens MLflow's database or server, and a sweep's share of one experiment there."""
+"""A sweep's share of an MLflow experiment."""
 
-import sqlite3
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import chdir, closing
 from http import HTTPStatus
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -14,9 +11,10 @@ from mlflow import MlflowClient
 from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
 
-from recycle._support.files import write_atomically
+from recycle._support.words import counted
+from recycle.errors import InputError
 from recycle.tracking import tags
-from recycle.tracking.backend import ARTIFACTS, Backend, owner, sqlite_uri
+from recycle.tracking.backend import ARTIFACTS, Backend, owner
 
 # A page of runs is held in memory with all their parameters.
 RUNS_PER_PAGE = 500
@@ -38,6 +36,7 @@ class Experiment:
         """The runs that this process has begun, and must complete or withdraw."""
         self.newly_outdated = 0
         """How many runs were marked as outdated, since the server refused to delete them."""
+        self._foreign_folder: Path | None = None
         self._ids_before_moves: list[str] = []
         self._start_time = milliseconds()
 
@@ -56,6 +55,22 @@ class Experiment:
                 self.remove(run_id)
         if self._has_moved(found.artifact_location):
             self._start_afresh(found.tags)
+        else:
+            self._check_artifact_location(found.artifact_location)
+
+    def warnings(self) -> list[str]:
+        found = []
+        if self._foreign_folder:
+            found.append(
+                f"MLflow's experiment {self.name} was created from another output_dir, so the files of "
+                f"these runs go into {self._foreign_folder}. Set mlflow_experiment to a name of your own"
+            )
+        if self.newly_outdated:
+            found.append(
+                f"MLflow's server does not let you delete runs, so {counted(self.newly_outdated, 'old run')} "
+                "got the tag verdict=outdated. Somebody who manages the experiment can delete such runs"
+            )
+        return found
 
     def runs(self) -> Iterator[Run]:
         """The active runs, whoever logged them, with those that a move has left behind."""
@@ -107,7 +122,7 @@ class Experiment:
         try:
             self.client.delete_run(run_id)
         except MlflowException as error:
-            if error.get_http_status_code() != HTTPStatus.FORBIDDEN:
+            if not is_forbidden(error):
                 raise
             self._mark_as_outdated(self.client.get_run(run_id))
         self.unfinished.discard(run_id)
@@ -152,6 +167,14 @@ class Experiment:
                 raise
             self.id = found.experiment_id
 
+    def _check_artifact_location(self, location: str) -> None:
+        """Whoever creates an experiment chooses where the files of all its runs go."""
+        if urlsplit(location).scheme == "mlflow-artifacts" and not self.backend.is_server:
+            raise refusal(self.name, "was created through a server, and only that can store its files")
+        folder = local_folder(location)
+        if folder and folder.parent.name == ARTIFACTS and folder.parent != self.backend.home / ARTIFACTS:
+            self._foreign_folder = folder
+
     def _has_moved(self, location: str) -> bool:
         """Whether the database has left behind the folder in which a sweep put the artifacts."""
         folder = local_folder(location)
@@ -169,6 +192,18 @@ class Experiment:
         if not _has_users_note(old_tags):
             kept.pop(tags.NOTE, None)
         self._create(kept | {tags.MOVED_FROM: " ".join(self._ids_before_moves)})
+
+
+def refusal(experiment: str, reason: str) -> InputError:
+    """For what trying again cannot mend."""
+    return InputError(
+        f"the experiment {experiment} {reason}. Name another with mlflow_experiment=NAME, "
+        "or another server with the variable MLFLOW_TRACKING_URI"
+    )
+
+
+def is_forbidden(error: Exception) -> bool:
+    return isinstance(error, MlflowException) and error.get_http_status_code() == HTTPStatus.FORBIDDEN
 
 
 def is_from_a_sweep(run: Run) -> bool:
@@ -192,29 +227,3 @@ def milliseconds() -> int:
 def _has_users_note(experiment_tags: dict[str, str]) -> bool:
     note = experiment_tags.get(tags.NOTE)
     return note is not None and tags.digest(note) != tags.read(experiment_tags, tags.OUR_NOTE)
-
-
-def connect(backend: Backend) -> MlflowClient:
-    if backend.is_server:
-        return MlflowClient(backend.uri)
-    with backend.lock():
-        if backend.file and backend.file.exists():
-            _check_readable(backend.file)
-        elif backend.file:
-            _create(backend.file)
-        return MlflowClient(backend.uri)
-
-
-def _check_readable(database: Path) -> None:
-    """MLflow would try a damaged file again and again for minutes."""
-    with closing(sqlite3.connect(database, timeout=60)) as connection:
-        connection.execute("SELECT count(*) FROM sqlite_master")
-
-
-def _create(database: Path) -> None:
-    """It is built aside, since MLflow cannot open a database whose creation was cut short."""
-    # MLflow's own experiment "Default" keeps its artifacts under the working directory of this moment.
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, chdir(database.parent):
-        empty = Path(folder) / "mlflow.db"
-        MlflowClient(sqlite_uri(empty)).search_experiments()
-        write_atomically(database, empty.read_bytes())

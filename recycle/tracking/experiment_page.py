@@ -77,7 +77,8 @@ class ExperimentPage:
             keys = ["policy", *(key for key in part.contender_keys if key != "policy")]
             settings = rankings(rows.to_dict("records"))
             winners = {label(row, keys) for ranking in settings for row in ranking.cheapest}
-            if len(winners) == 1 and len(rows) > len(settings) and not lacks_intervals(rows):
+            is_clear = not any(ranking.tied for ranking in settings) and not lacks_intervals(rows)
+            if len(winners) == 1 and len(rows) > len(settings) and is_clear:
                 lines[0] = f"**Cheapest in every setting: {_escaped(winners.pop()[:200])}.** {lines[0]}"
         if any(entry.reconstruction for entry in manifest.configurations.values()):
             lines.append(RECONSTRUCTIONS)
@@ -101,4 +102,5 @@ def _quoted(text: str) -> str:
 
 
 def _escaped(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]<>|&!$~])", r"\\\1", text)
+    """As plain text within one line of Markdown."""
+    return re.sub(r"([\\`*_\[\]<>|&!$~])", r"\\\1", " ↵ ".join(text.splitlines()))

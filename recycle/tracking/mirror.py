@@ -9,16 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from mlflow.entities import Metric, Param, Run, RunInfo, RunTag
+from mlflow.exceptions import MlflowException
 
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.tracking import tags
 from recycle.tracking.content import Artifacts, Contents, RunContent, parameters, safe_name
 from recycle.tracking.experiment import (
     Experiment,
+    is_forbidden,
     is_from_a_sweep,
     is_outdated,
     local_folder,
     milliseconds,
+    refusal,
 )
 from recycle.tracking.experiment_page import ExperimentPage
 
@@ -57,6 +60,17 @@ class Mirror:
 
     def log(self, check_stop: Callable[[], None]) -> str:
         """Return the link to the runs. ``check_stop`` is called between runs, and raises to give up."""
+        try:
+            return self._log(check_stop)
+        except PermissionError as error:
+            reason = f"keeps its files where you may not write ({error.filename})"
+            raise refusal(self._experiment.name, reason) from None
+        except MlflowException as error:
+            if not is_forbidden(error):
+                raise
+            raise refusal(self._experiment.name, "is not one that you may write to (status 403)") from None
+
+    def _log(self, check_stop: Callable[[], None]) -> str:
         for left_behind in self._results.folder.glob(f"{_SCRATCH}*"):
             shutil.rmtree(left_behind, ignore_errors=True)
         self._experiment.open()
@@ -132,8 +146,8 @@ class Mirror:
             info = kept.info
             self._fill(info, content, kept.changed_metrics)
             # The tags say that the run is complete, so they come last.
-            self._client.update_run(info.run_id, name=content.name)
-            self._set_tags(info.run_id, self._tags(content))
+            renamed = {} if info.run_name == content.name else {tags.RUN_NAME: content.name}
+            self._set_tags(info.run_id, renamed | self._tags(content))
         else:
             place = self._contents.places[config_id]
             info = self._experiment.begin_run(config_id, content.name, self._tags(content), place).info

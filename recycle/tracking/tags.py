@@ -20,6 +20,8 @@ COMPLETE = "recycle.complete"
 OUTDATED = "outdated"
 """The verdict of a run that the server would not let us delete."""
 
+RUN_NAME = "mlflow.runName"
+"""Setting it renames the run."""
 NOTE = "mlflow.note.content"
 """MLflow's name for the description of a run or an experiment."""
 OUR_NOTE = "recycle.note"

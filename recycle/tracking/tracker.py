@@ -5,14 +5,17 @@ import os
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack, suppress
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self
 
 import yaml
 
 from recycle._support.children import same_imports
-from recycle._support.console import warn
+from recycle._support.console import say, warn
+from recycle.errors import InputError
 from recycle.tracking.backend import Backend, link_if_unchanged
 
 if TYPE_CHECKING:
@@ -24,12 +27,12 @@ DEFAULTS = {
     "MLFLOW_LOGGING_LEVEL": "WARNING",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    # With its default, MLflow takes minutes to give up on a server that is down.
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
     "OPENBLAS_NUM_THREADS": "1",
 }
 # The writer must know that a run is stored before it says so.
 _REQUIRED = {"MLFLOW_ENABLE_ASYNC_LOGGING": "false"}
+QUIET_SECONDS = 10.0
+"""After this long a wait the tracker says what it waits for, and again after twice as long, and so on."""
 
 
 class Tracker:
@@ -113,26 +116,55 @@ class Tracker:
             self._send("mirror", folder=folder)
 
     def wait(self) -> str:
-        """Return how to open the runs once ``mirror`` is done, or raise OSError."""
+        """Wait until ``mirror`` is done.
+
+        Returns:
+            How to open the runs.
+
+        Raises:
+            InputError: The user may not log to this experiment.
+            OSError: MLflow failed, or cannot be reached.
+        """
         if self._link is None:
-            self._link = self._answer()
+            with self._saying_what_is_awaited():
+                self._link = self._answer()
         return self._backend.how_to_open(self._link)
+
+    @contextmanager
+    def _saying_what_is_awaited(self) -> Iterator[None]:
+        done = threading.Event()
+
+        def remind() -> None:
+            seconds = QUIET_SECONDS
+            while not done.wait(seconds):
+                say(
+                    f"Waiting for MLflow at {self._backend.shown()} to take the runs. If you stop here, "
+                    f"python -m recycle.report {self._backend.root / self._name} logs them later."
+                )
+                seconds *= 2
+
+        reminder = threading.Thread(target=remind, daemon=True)
+        reminder.start()
+        try:
+            yield
+        finally:
+            done.set()
+            reminder.join()
 
     def _answer(self) -> str:
         assert self._writer and self._writer.stdout and self._errors, "mirror() comes first"
-        if line := self._writer.stdout.readline():
-            answer = json.loads(line)
-            if "warning" in answer:
-                warn(answer["warning"])
-            if "link" in answer:
-                return answer["link"]
-            cause = answer["error"]
-        else:
-            status = self._writer.wait()
-            self._errors.seek(0)
-            last_line = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            cause = f"its process ended with status {status}. {last_line}"
-        raise OSError(self._backend.failure(cause))
+        for line in self._writer.stdout:
+            kind, text = json.loads(line)
+            if kind == "link":
+                return text
+            if kind == "warning":
+                warn(text)
+            else:
+                raise (InputError if kind == "refusal" else OSError)(self._backend.failure(text))
+        status = self._writer.wait()
+        self._errors.seek(0)
+        last_line = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+        raise OSError(self._backend.failure(f"its process ended with status {status}. {last_line}"))
 
     def _send(self, request: str, **arguments: Any) -> None:
         if self._writer is None or self._writer.stdin is None:

@@ -1,7 +1,8 @@
 """The process that writes to MLflow for a ``Tracker``.
 
-It reads requests as lines of JSON on standard input, answers ``mirror`` on standard output, and ends when it
-is told to or its parent dies. It may be killed at any point: the next sweep replaces what it left half done.
+It reads requests as lines of JSON on standard input, and answers ``mirror`` on standard output: any number
+of ``warning`` lines, and then a ``link``, a ``refusal`` or an ``error``. It ends when it is told to or its
+parent dies. It may be killed at any point: the next sweep replaces what it left half done.
 """
 
 import json
@@ -13,10 +14,10 @@ import time
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, BinaryIO, NoReturn, TextIO
 
 from recycle._support.garbage import importing
-from recycle._support.words import counted
+from recycle.errors import InputError
 from recycle.tracking.backend import Backend, record_checksums
 
 # While the workers simulate, runs are added no faster than this, which leaves them the processor.
@@ -37,9 +38,7 @@ class Writer:
         self._experiment: Any = None
         self._live: Any = None
         self._live_failed = False
-        # Only answers may reach the parent, whatever MLflow prints.
-        self._answers = os.fdopen(os.dup(1), "w")
-        os.dup2(2, 1)
+        self._from_parent, self._to_parent = _take_standard_pipes()
         threading.Thread(target=self._listen, daemon=True).start()
         _, sweep = self._requests.get()
         self._backend = Backend(Path(sweep["root"]))
@@ -53,12 +52,13 @@ class Writer:
         with suppress(Stopped):
             self._follow_requests()
         if self._experiment is not None and self._experiment.unfinished:
-            with self._backend.lock():
+            from recycle.tracking.connection import without_retries
+
+            with self._backend.lock(), without_retries():
                 self._experiment.withdraw_unfinished()
 
     def _listen(self) -> NoReturn:
-        # Not sys.stdin, whose lock this thread would hold for good.
-        for line in os.fdopen(os.dup(0), "rb"):
+        for line in self._from_parent:
             if not line.endswith(b"\n") or (request := json.loads(line))[0] == "stop":
                 break
             self._requests.put(request)
@@ -84,7 +84,10 @@ class Writer:
                 waiting.append(arguments)
             elif request == "mirror":
                 waiting.clear()
-                print(json.dumps(self._mirror(**arguments)), file=self._answers, flush=True)
+                self._mirror(**arguments)
+
+    def _tell(self, kind: str, text: str) -> None:
+        print(json.dumps([kind, text]), file=self._to_parent, flush=True)
 
     def _check_stop(self) -> None:
         if self._stopping.is_set():
@@ -93,9 +96,9 @@ class Writer:
     def _connect(self) -> Any:
         if self._experiment is None:
             with importing():
-                from recycle.tracking import experiment, mirror  # noqa: F401
+                from recycle.tracking import connection, experiment, mirror  # noqa: F401
 
-                client = experiment.connect(self._backend)
+                client = connection.connect(self._backend)
             self._experiment = experiment.Experiment(
                 client, self._backend, self._sweep, self._experiment_name
             )
@@ -105,10 +108,12 @@ class Writer:
         if self._live_failed:
             return
         try:
+            experiment = self._connect()
+            from recycle.tracking.connection import without_retries
             from recycle.tracking.mirror import Live
 
-            experiment = self._connect()
-            with self._backend.lock():
+            # These runs are a convenience, and must not keep the finished ones waiting.
+            with self._backend.lock(), without_retries():
                 self._has_written = True
                 self._live = self._live or Live(experiment)
                 self._live.show(**configuration)
@@ -116,27 +121,40 @@ class Writer:
             # The mirror logs everything, or says why it cannot.
             self._live_failed = True
 
-    def _mirror(self, folder: str) -> dict[str, str]:
+    def _mirror(self, folder: str) -> None:
         try:
             experiment = self._connect()
             from recycle.analysis.sweep_folder import SweepFolder
+            from recycle.tracking.connection import is_busy
             from recycle.tracking.mirror import Mirror
 
+            if self._backend.is_server and is_busy(experiment.client, experiment.name):
+                self._tell("warning", "MLflow's server is busy, so MLflow tries again for some minutes")
             mirror = Mirror(experiment, SweepFolder(Path(folder)))
             with self._backend.lock():
                 self._has_written = True
                 link = mirror.log(self._check_stop)
                 record_checksums(self._backend, Path(folder), experiment.name, link)
         except Exception as error:
-            return {"error": str(error) or type(error).__name__}
-        if not experiment.newly_outdated:
-            return {"link": link}
-        runs = counted(experiment.newly_outdated, "old run")
-        warning = (
-            f"MLflow's server does not let you delete runs, so {runs} got the tag verdict=outdated. "
-            "Somebody who manages the experiment can delete such runs"
-        )
-        return {"link": link, "warning": warning}
+            kind = "refusal" if isinstance(error, InputError) else "error"
+            self._tell(kind, str(error) or type(error).__name__)
+            return
+        for warning in experiment.warnings():
+            self._tell("warning", warning)
+        self._tell("link", link)
+
+
+def _take_standard_pipes() -> tuple[BinaryIO, TextIO]:
+    """Keep the pipes from and to the parent out of the libraries' reach.
+
+    Whatever MLflow prints must not pass for an answer. And on Windows, loading NumPy hangs while another
+    thread waits on standard input.
+    """
+    from_parent, to_parent = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w")
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    os.dup2(2, 1)
+    return from_parent, to_parent
 
 
 def main() -> NoReturn:

@@ -5,6 +5,7 @@ import shutil
 import socket
 import sqlite3
 from contextlib import closing
+from dataclasses import dataclass
 from urllib.parse import parse_qs
 from urllib.request import ProxyHandler, build_opener
 
@@ -22,8 +23,9 @@ from recycle.policies import Rule
 from recycle.results import load_results
 from recycle.tracking import tags
 from recycle.tracking.backend import Backend
-from recycle.tracking.content import RowsByConfiguration, safe_name
-from recycle.tracking.experiment import Experiment, connect
+from recycle.tracking.connection import connect
+from recycle.tracking.content import Artifacts, RowsByConfiguration, safe_name
+from recycle.tracking.experiment import Experiment
 from recycle.tracking.experiment_page import ExperimentPage
 from recycle.tracking.mirror import Live, Mirror
 from tests.commands import Command, batches, place_empty_database
@@ -230,6 +232,7 @@ def test_a_run_that_was_shown_early_is_completed_and_one_left_half_done_is_repla
 
     assert_whole(log(results, experiment=current), results, tmp_path)
     assert early in ids(runs(client))
+    assert client.get_run(early).info.run_name != "early"
     assert half_done not in ids(runs(client))
     Live(current).show(row["config_id"], values, "again", {"mean_cost": row["mean_cost"]})
     assert len(runs(client)) == 2
@@ -253,11 +256,57 @@ def test_the_link_opens_on_keys_and_costs_with_rivals_together_and_the_cheapest_
 
 def test_the_page_names_no_winner_where_rivals_cost_the_same(sweep):
     def description(policies):
-        results = sweep(f"+grid={{policy:{policies}}}", "policy.surplus=0", "instance.periods=2")
+        results = sweep(f"+grid={{policy:{policies}}}", "policy.surplus=0", "replications=10")
         return ExperimentPage(results, experiment_of(results.folder), is_shared=False).description()
 
     assert "Cheapest in every setting" in description("[distance,volume_m]")
     assert "Cheapest in every setting" not in description("[volume,volume_m]")
+
+
+def test_the_page_names_no_winner_that_a_rival_is_tied_with(python_sweep):
+    results = python_sweep({"policy": Noisy, "grid": {"policy.draws": [1, 2]}, "instance.periods": 6})
+    assert results.comparisons["tied_with_best"].all()
+    assert results.summary["mean_cost"].nunique() == 2
+    page = ExperimentPage(results, experiment_of(results.folder), is_shared=False)
+    assert "Cheapest in every setting" not in page.description()
+
+
+@dataclass
+class Noisy:
+    draws: int = 1
+    note: str = ""
+
+    def decide(self, state, context):
+        return Rule("volume", context.rng.random(self.draws)[-1]).decide(state, context)
+
+
+def test_a_swept_text_stays_in_its_cell_of_the_description(python_sweep):
+    notes = ["a\n# b", "c\r\n\r\n| d", "e\r- f"]
+    results = python_sweep({"policy": Noisy, "grid": {"policy.note": notes}, "instance.periods": 2})
+    page = ExperimentPage(results, experiment_of(results.folder), is_shared=False)
+    table = page.description().split("\n\n")[1].splitlines()
+    assert len(table) == 2 + len(notes)
+    assert len({line.replace("\\|", "").count("|") for line in table}) == 1
+
+
+def test_a_runs_files_do_not_grow_with_the_sweep(sweep, tmp_path):
+    results = sweep(*PAIR)
+    config_id = results.summary["config_id"][0]
+    provenance = json.loads((results.folder / "provenance.json").read_text())
+
+    def bytes_among(count):
+        paths = [f"networks/{number}" for number in range(count)]
+        data = [{"instance": path, "sha256": path} for path in paths]
+        wide = {"arguments": [str(paths)], "data": provenance["data"] + data, "seeds": list(range(count))}
+        (results.folder / "provenance.json").write_text(json.dumps(provenance | wide))
+        (results.folder / "config.yaml").write_text(json.dumps({"seed": 0, "grid": {"instance.path": paths}}))
+        Artifacts(results).write(config_id, tmp_path / "run")
+        return sum(path.stat().st_size for path in (tmp_path / "run").iterdir())
+
+    assert bytes_among(1000) == bytes_among(10_000) < bytes_among(2) + 500
+    own = json.loads((tmp_path / "run" / "provenance.json").read_text())
+    assert (own["data"], own["packages"]) == (provenance["data"], provenance["packages"])
+    assert "networks/1" in (tmp_path / "run" / "config.yaml").read_text()
 
 
 @pytest.mark.parametrize("spacing", [0, 1])
