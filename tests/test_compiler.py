@@ -30,7 +30,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 trial()
 trial()
 for pattern in ("*.nbi", "*.nbc"):
-    [path] = pathlib.Path("cache").rglob(pattern)
+    [path] = pathlib.Path("recycle/__pycache__").rglob(pattern)
     path.write_bytes(path.read_bytes()[:40])
     trial()
     trial()
@@ -60,14 +60,6 @@ def run(folder, code, **environment):
     return done.stdout
 
 
-def test_the_cache_notices_an_edit_in_another_file(toy_package):
-    assert run(toy_package, CALL) == "1\n"
-    assert list(toy_package.glob("__pycache__/**/*.nbc"))
-    inner = toy_package / "inner.py"
-    inner.write_text(inner.read_text().replace("return 1", "return 2"))
-    assert run(toy_package, CALL) == "2\n"
-
-
 def test_compiled_code_runs_where_no_cache_can_be_written(toy_package):
     # A file where a folder should be stops the superuser too, unlike permissions.
     blocked = toy_package / "__pycache__"
@@ -75,10 +67,13 @@ def test_compiled_code_runs_where_no_cache_can_be_written(toy_package):
     assert run(toy_package, CALL, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "1\n"
 
 
-def test_a_full_or_damaged_cache_only_costs_time(toy_package):
-    cache = toy_package.parent / "cache"
-    lines = run(toy_package, TRIALS, NUMBA_CACHE_DIR=str(cache), NUMBA_DEBUG_CACHE="1").splitlines()
+def test_a_full_or_damaged_cache_only_costs_time_and_an_edit_in_another_file_is_noticed(toy_package):
+    lines = run(toy_package, TRIALS, NUMBA_DEBUG_CACHE="1").splitlines()
     assert lines == ["1 compiled", "1 compiled", "1 loaded"] * 3
+
+    inner = toy_package / "inner.py"
+    inner.write_text(inner.read_text().replace("return 1", "return 2"))
+    assert run(toy_package, CALL) == "2\n"
 
 
 def test_a_function_that_raises_is_not_run_again_and_numbas_setting_stays(tmp_path, monkeypatch):
@@ -93,6 +88,7 @@ def test_a_function_that_raises_is_not_run_again_and_numbas_setting_stays(tmp_pa
     with pytest.raises(ValueError, match="mine"):
         count_and_fail(calls)
     assert calls[0] == 1
+    assert list(tmp_path.rglob("*.nbc"))
     assert str(tmp_path) == numba.config.CACHE_DIR
 
 

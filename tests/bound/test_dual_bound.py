@@ -1,5 +1,6 @@
 import dataclasses
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -42,27 +43,38 @@ TINY = [
 ]
 
 
-@pytest.mark.parametrize(("instance", "paths", "outcomes"), TINY)
-def test_its_exact_mean_is_at_most_the_best_policys(instance, paths, outcomes):
-    whole_units = optimum_by_dynamic_programming(instance, paths[0], outcomes)
-    any_amounts = optimum_of_tree(instance, paths[0], outcomes)
+@cache
+def optima(case):
+    """The best policy's cost if it collects whole units, and if it collects any amounts."""
+    instance, paths, outcomes = TINY[case]
+    return tuple(
+        solve(instance, paths[0], outcomes) for solve in (optimum_by_dynamic_programming, optimum_of_tree)
+    )
+
+
+@pytest.mark.parametrize("case", range(len(TINY)))
+def test_its_exact_mean_is_at_most_the_best_policys(case):
+    instance, paths, _ = TINY[case]
+    whole_units, any_amounts = optima(case)
     mean = np.mean([dual_bound(instance, path) for path in paths])
 
     assert 0.75 * any_amounts <= mean <= any_amounts <= whole_units + 1e-6
 
 
 @pytest.mark.parametrize(("limit", "value"), [("MOST_WORK", 3000), ("LARGE_WORK", 0), ("MOST_CELLS", 0)])
-@pytest.mark.parametrize(("instance", "paths", "outcomes"), [TINY[1], TINY[4]])
-def test_so_is_its_mean_where_the_solver_stops_early(instance, paths, outcomes, limit, value, monkeypatch):
+@pytest.mark.parametrize("case", [1, 4])
+def test_so_is_its_mean_where_the_solver_stops_early(case, limit, value, monkeypatch):
+    instance, paths, _ = TINY[case]
+    _, any_amounts = optima(case)
     monkeypatch.setattr(hindsight, limit, value)
     mean = np.mean([dual_bound(instance, path) for path in paths])
 
-    assert 0 < mean <= optimum_of_tree(instance, paths[0], outcomes)
+    assert 0 < mean <= any_amounts
 
 
 def test_it_is_exact_where_every_usable_unit_saves_a_purchase():
-    instance, paths, outcomes = TINY[1]
-    best = optimum_by_dynamic_programming(instance, paths[0], outcomes)
+    instance, paths, _ = TINY[1]
+    best, _ = optima(1)
     found = [bounds(instance, path) for path in paths]
 
     assert np.mean([both["dual_bound"] for both in found]) == pytest.approx(best, rel=1e-3)

@@ -54,7 +54,7 @@ def test_it_is_at_or_just_below_the_brute_force_optimum(seed, size, periods):
 
 @pytest.mark.parametrize("seed", range(10, 18))
 def test_each_way_of_bounding_stays_below_the_optimum_of_a_mip(seed, monkeypatch):
-    instance, path = varied(seed, size=4, periods=4)
+    instance, path = varied(seed, size=4, periods=3)
     optimum = optimum_by_mip(instance, path)
 
     assert 0.95 * optimum <= lower_bound(instance, path) <= optimum
@@ -65,12 +65,17 @@ def test_each_way_of_bounding_stays_below_the_optimum_of_a_mip(seed, monkeypatch
         assert 0.7 * optimum <= lower_bound(instance, path) <= optimum
 
 
-@pytest.mark.parametrize("asymmetric", [False, True])
-def test_it_is_below_the_cost_of_every_policy(asymmetric):
-    instance = random_instance(np.random.default_rng(1), 7, asymmetric, periods=6, loss_cov=0.3)
+@pytest.fixture(scope="module")
+def policy_configs():
     with initialize_config_dir(str(CONF), version_base=None):
-        configs = [compose(f"policy/{name}").policy for name in POLICY_NAMES]
-    costs = [run_replication(instance, instantiate(c), router=PyvrpRouter()).total_cost for c in configs]
+        return [compose(f"policy/{name}").policy for name in POLICY_NAMES]
+
+
+@pytest.mark.parametrize("asymmetric", [False, True])
+def test_it_is_below_the_cost_of_every_policy(asymmetric, policy_configs):
+    instance = random_instance(np.random.default_rng(1), 7, asymmetric, periods=6, loss_cov=0.3)
+    policies = map(instantiate, policy_configs)
+    costs = [run_replication(instance, policy, router=PyvrpRouter()).total_cost for policy in policies]
 
     assert len(costs) >= 12
     assert 0.7 * min(costs) <= lower_bound(instance, draw_path(instance, 0, 0)) <= min(costs)

@@ -10,9 +10,10 @@ import pytest
 from recycle.bound import bounds, check_supported, dual_bound, lower_bound, routes
 from recycle.bound.hindsight import Hindsight, cost_floor
 from recycle.errors import InputError
+from recycle.policies import Threshold, run_replication
 from recycle.problem import Decision, Instance, Network, SamplePath, draw_path, simulate
 from tests.bound.tree import optimum_of_tree
-from tests.builders import random_network
+from tests.builders import random_limits, random_network
 
 
 def varied(seed, size=3, periods=3):
@@ -93,6 +94,29 @@ def test_the_closed_form_counts_overflow():
 
     assert cost_floor(instance, path) == pytest.approx(waiting)
     assert cost_floor(*one_site(overflow_cost=100)) == pytest.approx(11 * 20 / 10)
+
+
+def test_the_closed_form_charges_holding_only_for_what_no_visit_can_remove():
+    instance, path = one_site(overflow_cost=0)
+    network = dataclasses.replace(instance.network, holding_cost=np.full(1, 50.0))
+    instance = dataclasses.replace(instance, network=network)
+    emptying = simulate(instance, lambda state: Decision(state.stock, [(0,)]), path).total_cost
+
+    # Each period's 4 units arrive after the visit.
+    assert emptying == pytest.approx(3 * 4 * 50 + 3 * 20)
+    assert cost_floor(instance, path) == pytest.approx(3 * 4 * 50)
+
+
+def test_the_closed_form_is_below_a_policys_cost_whichever_cost_dominates():
+    rng = np.random.default_rng(0)
+    for seed in range(60):
+        dear = 10.0 ** rng.integers(-1, 4, 4)
+        instance = random_limits(rng, holding_cost=dear[0], backorder_cost=dear[1], cost_per_minute=dear[2])
+        network = dataclasses.replace(instance.network, holding_cost=np.full(instance.size, 10 * dear[3]))
+        instance = dataclasses.replace(instance, network=network)
+        cost = run_replication(instance, Threshold(periods_ahead=10), seed).total_cost
+
+        assert cost_floor(instance, draw_path(instance, 0, seed)) <= cost, seed
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 from recycle.problem import Decision, State, check_decision
 from recycle.routing import FleetTooSmall, SplitRouter
 from recycle.routing.exact import exact_routes
+from recycle.routing.fleet import route_what_fits
 from recycle.routing.pyvrp import PyvrpRouter
 from recycle.routing.split import split_for_fleet
 from tests.builders import random_instance
@@ -75,3 +76,30 @@ def test_pyvrp_fits_a_fleet_that_the_split_cannot():
     with pytest.raises(FleetTooSmall):
         SplitRouter().route(tight, amounts)
     check_decision(tight, State(1, 0, amounts), Decision(amounts, router.route(tight, amounts)))
+
+
+class SlowestOrder:
+    def route(self, instance, amounts):
+        return tuple(
+            max(permutations(route), key=instance.route_minutes)
+            for route in SplitRouter().route(instance, amounts)
+        )
+
+
+def test_what_fits_is_driven_on_the_quicker_of_the_routers_routes_and_the_inserted_ones():
+    shortened = 0
+    for seed in range(8):
+        # One vehicle takes five of the seven loads, and has time for any order.
+        keys = {"max_routes": 1, "max_route_minutes": 1e4, "beta": 100}
+        instance = random_instance(np.random.default_rng(seed), 7, True, **keys)
+        tours = sorted(map(instance.route_minutes, permutations(range(5))))
+        helped, unhelped = (
+            route_what_fits(instance, router, np.full(7, 2.0), range(7))
+            for router in (PyvrpRouter(), SlowestOrder())
+        )
+
+        assert helped.amounts.tolist() == unhelped.amounts.tolist() == [2] * 5 + [0] * 2
+        assert instance.route_minutes(*helped.routes) == pytest.approx(tours[0])
+        assert instance.route_minutes(*unhelped.routes) < np.median(tours)
+        shortened += helped.routes != unhelped.routes
+    assert shortened

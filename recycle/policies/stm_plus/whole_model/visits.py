@@ -255,13 +255,14 @@ def charge_labels(plan: Plan, space: Workspace, t: int, m: int, first_new: int) 
     """Let the labels from ``first_new`` on go live, and add period ``t``'s costs and supply to all."""
     totals = plan.totals
     site = plan.sites[m]
+    period = plan.periods[t]
     for index in range(first_new, signed(totals.labels)):
         space.live[totals.live] = index
         totals.live += 1
     for k in range(totals.live):
         label = space.labels[space.live[k]]
         amount = label.amount if space.live[k] >= first_new else 0.0
-        plant_cost, inventory = plant_with_load(totals, plan.periods[t], t, site, label.balance, amount)
+        plant_cost, inventory = plant_with_load(totals, period, t, site, balance=label.balance, amount=amount)
         label.balance = inventory - totals.demand
         waiting, label.stock = wait(site, space.risks[m, t], label.stock)
         label.cost += plant_cost + waiting
