@@ -143,8 +143,7 @@ def build(problem: LookaheadProblem) -> CompactModel:
 
 def _largest_load(problem: LookaheadProblem) -> float:
     """The most that one visit may take in the model, also where a capacity is huge to mean no limit."""
-    periods = problem.loss.shape[1]
-    need = max(problem.demand * (periods - 1) - problem.net_inventory, problem.demand)
+    need = max(float(problem.total_demand.max()) - problem.net_inventory, problem.mean_demand)
     useful = need / (1 - problem.loss[problem.loss < 1].max(initial=0.0))
     return min(problem.vehicle_capacity, problem.largest_capacity, MOST_LOAD * useful)
 

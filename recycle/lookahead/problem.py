@@ -16,7 +16,11 @@ LARGEST = 1e300
 
 @dataclass(frozen=True, eq=False)
 class LookaheadProblem(Parameters):
-    """The two-stage program (19)-(30). Its first period subtracts no demand and receives no supply."""
+    """The two-stage program (19)-(30). Its first period subtracts no demand and receives no supply.
+
+    Raises:
+        InputError: If an array has the wrong shape, or a number is outside its range.
+    """
 
     net_inventory: float
     stock: Floats
@@ -27,7 +31,8 @@ class LookaheadProblem(Parameters):
     """phi, [scenario, period, supplier]."""
     visit_cost: Floats
     """c * gamma * round trip, [supplier]. A cost that changes over time is [period, supplier]."""
-    demand: NonNegative
+    demand: float | Floats
+    """One number, [period] or [scenario, period]. The first period's is already in ``net_inventory``."""
     vehicle_capacity: NonNegative
     processing_capacity: float | Floats
     """One number, [period] or [scenario, period]. The first period's is the same in every scenario."""
@@ -36,13 +41,16 @@ class LookaheadProblem(Parameters):
     """Up to this much of a period's unused capacity is added to the next one's, which may pass it on."""
 
     def __post_init__(self) -> None:
-        for name in ("net_inventory", "demand", "vehicle_capacity", "backorder_cost"):
+        for name in ("net_inventory", "vehicle_capacity", "backorder_cost"):
             object.__setattr__(self, name, float(getattr(self, name)))
         super().__post_init__()
         shape = np.shape(self.loss)
         if len(shape) != 3 or 0 in shape:
             raise InputError(f"loss must have shape [scenario, period, supplier], not {shape}")
-        self._check_capacity(shape)
+        self._check_by_period("demand", shape, highest=1e12)
+        self._check_by_period("processing_capacity", shape, highest=math.inf)
+        if np.ptp(self.capacities[:, 0]) > 0:
+            raise InputError("processing_capacity[:, 0] must be the same in every scenario: it is known")
         for name, wanted, high in (
             ("stock", shape[2:], LARGEST),
             ("visit_cost", shape[1:] if np.ndim(self.visit_cost) == 2 else shape[2:], LARGEST),
@@ -60,24 +68,29 @@ class LookaheadProblem(Parameters):
         if self.arrivals[:, 0].any():
             raise InputError("arrivals[:, 0] must be zero: the first period's supply is part of stock")
 
-    def _check_capacity(self, shape: tuple[int, ...]) -> None:
-        given = np.array(self.processing_capacity, dtype=np.float64)
-        if given.ndim == 0:
-            number = (
-                math.inf if given == math.inf else checked("processing_capacity", float(given), NonNegative)
-            )
-            object.__setattr__(self, "processing_capacity", number)
-            return
-        if given.shape not in (shape[1:2], shape[:2]):
+    def _check_by_period(self, name: str, shape: tuple[int, ...], highest: float) -> None:
+        given = np.array(getattr(self, name), dtype=np.float64)
+        if given.shape not in ((), shape[1:2], shape[:2]):
             raise InputError(
-                f"processing_capacity must be a number or have shape {shape[1:2]} or {shape[:2]}, "
-                f"not {given.shape}"
+                f"{name} must be a number or have shape {shape[1:2]} or {shape[:2]}, not {given.shape}"
             )
-        if not given.min() >= 0:
-            raise InputError("processing_capacity must hold numbers >= 0")
-        if given[..., 0].min() != given[..., 0].max():
-            raise InputError("processing_capacity[:, 0] must be the same in every scenario: it is known")
-        object.__setattr__(self, "processing_capacity", given)
+        if given.ndim == 0 and given != highest:
+            checked(name, float(given), NonNegative)
+        if not (given.min() >= 0 and given.max() <= highest):
+            raise InputError(f"{name} must hold {'' if highest == math.inf else 'finite '}numbers >= 0")
+        object.__setattr__(self, name, given if given.ndim else float(given))
+
+    @property
+    def total_demand(self) -> Floats:
+        """[period] or [scenario, period]: the demand from the second period up to this one."""
+        if isinstance(self.demand, np.ndarray):
+            return self.demand.cumsum(axis=-1) - self.demand[..., :1]
+        return self.demand * np.arange(self.loss.shape[1])
+
+    @property
+    def mean_demand(self) -> float:
+        """Over all scenarios and periods."""
+        return float(self.demand.mean()) if isinstance(self.demand, np.ndarray) else self.demand
 
     @property
     def capacities(self) -> Floats:
@@ -91,6 +104,12 @@ class LookaheadProblem(Parameters):
         if isinstance(given, np.ndarray):
             return np.where(given < LARGEST, given, unlimited)
         return given if given < LARGEST else unlimited
+
+    @property
+    def first_capacity(self) -> float:
+        """That of the first period, as a finite number."""
+        capacity = self.finite_capacity
+        return capacity.item(0) if isinstance(capacity, np.ndarray) else capacity
 
     @property
     def largest_capacity(self) -> float:
@@ -108,7 +127,7 @@ class LookaheadProblem(Parameters):
     def objective(self, amounts: Floats) -> float:
         """Equation (19) for amounts of shape [scenario, period, supplier], buying only what is short."""
         usable = (amounts * (1 - self.loss)).sum(axis=2).cumsum(axis=1)
-        needed = self.demand * np.arange(usable.shape[1]) - self.net_inventory
+        needed = self.total_demand - self.net_inventory
         # What is bought stays in the balance, so the total bought is the deepest cumulative shortfall.
         bought = np.maximum((needed - usable).max(axis=1), 0.0)
         visits = ((amounts > 0) * self.visit_cost).sum()
@@ -117,6 +136,8 @@ class LookaheadProblem(Parameters):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A solver's answer."""
+
     amounts: Floats
     """z', [scenario, period, supplier]. Period 0 is the same in every scenario."""
     objective: float
@@ -124,4 +145,7 @@ class Plan:
 
 
 class Solver(Protocol):
-    def solve(self, problem: LookaheadProblem) -> Plan: ...
+    """Anything that solves a lookahead."""
+
+    def solve(self, problem: LookaheadProblem) -> Plan:
+        """A feasible plan for ``problem``. The same problem must give the same plan."""

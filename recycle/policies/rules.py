@@ -49,19 +49,23 @@ def fill(
     With ``top_up`` the last supplier gives all that fits instead of only what is missing.
     """
     amounts = np.zeros(instance.size)
-    available = instance.available(state.stock)
     # Lists, since NumPy takes longer over so few numbers.
+    available = instance.available(state.stock).tolist()
     missing = [aim] * len(loss)
     room = instance.processing_capacity
     slack = TOLERANCE * instance.demand
     for m in order:
         if room <= slack or max(missing) <= slack:
             break
-        rows = [(need, 1 - lost) for need, lost in zip(missing, loss[:, m].tolist(), strict=True)]
-        amount = min(available.item(m), room)
-        if not top_up:
-            amount = min(amount, max(need / max(quality, TOLERANCE) for need, quality in rows))
+        qualities = [1 - lost for lost in loss[:, m].tolist()]
+        amount = min(available[m], room)
+        after = [need - amount * quality for need, quality in zip(missing, qualities, strict=True)]
+        if not top_up and max(after) <= slack:
+            enough = max(
+                need / max(quality, TOLERANCE) for need, quality in zip(missing, qualities, strict=True)
+            )
+            amount = min(amount, enough)
         amounts[m] = amount
-        missing = [need - amount * quality for need, quality in rows]
+        missing = after
         room -= amount
     return amounts

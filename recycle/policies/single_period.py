@@ -9,8 +9,8 @@ import numpy as np
 from recycle.parameters import Parameters, Share
 from recycle.policies.policy import Context
 from recycle.policies.rules import Load, Surplus, fill, usable_aim
-from recycle.policies.stm import Scenarios, first_amounts, sample_lookahead
-from recycle.problem import Decision, State
+from recycle.policies.stm import Scenarios, first_amounts, lookahead_of
+from recycle.problem import Decision, State, sample_loss
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,14 @@ class Sts(Parameters):
         aim = usable_aim(instance, state, self.surplus)
         if aim == 0:
             return context.route(np.zeros(instance.size))
-        problem = sample_lookahead(
-            instance,
-            State(state.period, -aim, state.stock),
-            context.rng,
-            gamma=self.gamma,
-            horizon=0,
-            scenarios=self.scenarios,
-            expected_loss=self.expected_loss,
-        )
+        aiming = State(state.period, -aim, state.stock)
+        shape = self.scenarios, 1, instance.size
+        if self.expected_loss:
+            loss = np.full(shape, instance.network.loss_mean)
+        else:
+            # STM draws supply from the first half. Skipping it here gives both policies the same losses.
+            loss = sample_loss(instance, context.rng.random((2, *shape))[1])
+        problem = lookahead_of(instance, aiming, self.gamma, np.zeros(shape), loss)
         # Only the visits are taken from the plan: (19) is indifferent to how much a paid visit loads.
         visits = first_amounts(context.solver, problem).nonzero()[0].tolist()
         order = sorted(visits, key=instance.network.loss_mean.item)

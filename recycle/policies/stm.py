@@ -68,18 +68,24 @@ def sample_lookahead(
     periods = min(horizon, instance.periods - state.period) + 1
     # Periods vary slowest, so that a longer horizon extends the scenarios of a shorter one.
     uniforms = rng.random((periods, 2, scenarios, instance.size)).transpose(1, 2, 0, 3)
-    arrivals = np.zeros(uniforms[0].shape)
+    arrivals = np.zeros(uniforms.shape[1:])
     if periods > 1:
         # What the lookahead finds in a period has arrived after the collection of the period before.
-        arrived_after = state.period + np.arange(periods - 1)
-        arrivals[:, 1:] = sample_supply(instance, uniforms[0, :, 1:], arrived_after) * instance.reachable
+        arrived_after = np.arange(state.period, state.period + periods - 1)
+        arrivals[:, 1:] = instance.within_reach(sample_supply(instance, uniforms[0, :, 1:], arrived_after))
     loss = np.empty(arrivals.shape)
     loss[:] = instance.network.loss_mean if expected_loss else sample_loss(instance, uniforms[1])
-    stock = state.stock * instance.reachable
+    return lookahead_of(instance, state, gamma, arrivals, loss)
+
+
+def lookahead_of(
+    instance: Instance, state: State, gamma: float, arrivals: Floats, loss: Floats
+) -> LookaheadProblem:
+    """The lookahead on these scenarios, which are new arrays of shape [scenario, period, supplier]."""
+    stock = instance.within_reach(state.stock.copy())
+    stocks = stock.tolist()
     # The instance has checked itself, but the state may be a caller's own.
-    is_plain = (
-        stock.min() >= 0 and abs(state.net_inventory) + stock.max() + instance.most_per_period < LARGEST
-    )
+    is_plain = min(stocks) >= 0 and abs(state.net_inventory) + sum(stocks) < LARGEST
     make: Callable[..., LookaheadProblem] = LookaheadProblem.unchecked if is_plain else LookaheadProblem
     return make(
         net_inventory=float(state.net_inventory),

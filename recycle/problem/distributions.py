@@ -36,7 +36,11 @@ class Normal:
     """The paper's law: a normal cut off at 0 and at twice its mean."""
 
     def invert(self, uniforms: Floats, network: Network) -> Floats:
-        return TruncatedNormal(network.supply_mean, network.supply_sd, network.supply_mean).invert(uniforms)
+        return self.of(network).invert(uniforms)
+
+    @staticmethod
+    def of(network: Network) -> "TruncatedNormal":
+        return TruncatedNormal(network.supply_mean, network.supply_sd, network.supply_mean)
 
 
 @dataclass(frozen=True)
@@ -161,7 +165,9 @@ class Supply:
         return supply * self.factor(period)[..., None]
 
     def _invert(self, uniforms: Floats) -> Floats:
-        if isinstance(self.law, Normal | Gamma | Recorded):
+        if isinstance(self.law, Normal):
+            return self._normal.invert(uniforms)
+        if isinstance(self.law, Gamma | Recorded):
             return self.law.invert(uniforms, self.network)
         supply = np.asarray(self.law.invert(uniforms, self.network), dtype=np.float64)
         source = f"instance.supply: {type(self.law).__name__}.invert"
@@ -170,6 +176,11 @@ class Supply:
         if not (np.isfinite(supply) & (supply >= 0)).all():
             raise InputError(f"{source} must return finite numbers of at least 0")
         return supply
+
+    @cached_property
+    def _normal(self) -> TruncatedNormal:
+        """Kept, since every decision of a lookahead draws from it."""
+        return Normal.of(self.network)
 
     @cached_property
     def _table(self) -> Floats:

@@ -250,7 +250,15 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
 
     def available(self, stock: Floats) -> Floats:
         """[supplier]: the most that one visit can take."""
-        return np.minimum(stock, self.vehicle_capacity) * self.reachable
+        return self.within_reach(np.minimum(stock, self.vehicle_capacity))
+
+    def within_reach(self, amounts: Floats) -> Floats:
+        """[..., supplier]: these amounts, with 0 for the suppliers that are too far for a direct trip."""
+        return amounts if self._all_reachable else amounts * self.reachable
+
+    @cached_property
+    def _all_reachable(self) -> bool:
+        return bool(self.reachable.all())
 
     def route_minutes(self, route: Sequence[int]) -> float:
         """The working time of a trip from the depot through these suppliers and back."""

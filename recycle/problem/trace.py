@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from recycle._support.arrays import Floats
 from recycle.problem.decision import Decision, State
 from recycle.problem.quantities import COSTS
@@ -51,7 +53,7 @@ class Period:
 
     @property
     def collected(self) -> float:
-        return float(self.decision.amounts.sum())
+        return float(np.add.reduce(self.decision.amounts))
 
     @property
     def vehicles(self) -> int:

@@ -91,12 +91,12 @@ class StmYard(Stm):
 def _mean_cost(amounts: np.ndarray, problem: LookaheadProblem, yard: Yard, instance: Instance) -> float:
     """Of a plan, [scenario, period, supplier], if its loads have to wait for their turn."""
     cost = ((amounts > 0) * problem.visit_cost).sum()
-    needed = problem.demand * np.arange(amounts.shape[1]) - problem.net_inventory
-    for loads, loss in zip(amounts, problem.loss, strict=True):
+    needed = np.full(amounts.shape[:2], problem.total_demand - problem.net_inventory)
+    for loads, loss, need in zip(amounts, problem.loss, needed, strict=True):
         queue = copy.deepcopy(yard)
         supplied = []
         for raw, usable in np.column_stack([loads.sum(axis=1), (loads * (1 - loss)).sum(axis=1)]).tolist():
             supplied.append(queue.process(raw, usable, instance))
             cost += yard.holding_cost * queue.waiting
-        cost += problem.backorder_cost * max((needed - np.cumsum(supplied)).max(), 0.0)
+        cost += problem.backorder_cost * max((need - np.cumsum(supplied)).max(), 0.0)
     return float(cost / len(amounts))

@@ -1,4 +1,4 @@
-"""Capacities and visit costs that change over time, and capacity that is carried over."""
+"""Capacities, demands and visit costs that change over time, and capacity that is carried over."""
 
 import itertools
 from dataclasses import replace
@@ -25,6 +25,7 @@ def changing_problem(seed, shape):
         processing_capacity=capacity,
         visit_cost=rng.uniform(5, 120, shape[1:]),
         carry_over=rng.choice([0, 2, 6]),
+        demand=rng.uniform(0, 10, shape[:2]),
     )
 
 
@@ -43,7 +44,7 @@ def brute_force(problem):
     limits = [
         *(problem.stock + problem.arrivals[0].cumsum(axis=0)).ravel(),
         *problem.processing_capacity[0],
-        *(problem.net_inventory - problem.demand * np.arange(periods)),
+        *(problem.net_inventory - np.cumsum([0, *problem.demand[0, 1:]])),
     ]
     prices = [0] * (periods * size + periods) + [problem.backorder_cost]
     others = [(0, problem.carry_over)] * periods + [(0, None)]
@@ -92,6 +93,8 @@ def test_the_solvers_agree_over_several_scenarios():
         ({"visit_cost": [[50], [10], [50]]}, [0, 8, 0], 10),
         ({"processing_capacity": [8, 0, 0]}, [8, 0, 0], 50),
         ({"processing_capacity": [0, 0, 0]}, [0, 0, 0], 800),
+        ({"demand": [99, 0, 9], "processing_capacity": [0, 0, 8]}, [0, 0, 8], 150),
+        ({"demand": [[0, 9, 0]], "processing_capacity": [0, 0, 8]}, [0, 0, 0], 900),
         ({"processing_capacity": [5, 3, 0], "carry_over": 5}, [0, 8, 0], 50),
         (
             {"processing_capacity": [5, 2, 0], "carry_over": 3, "visit_cost": [[400], [10], [10]]},
@@ -130,6 +133,8 @@ def test_values_that_do_not_change_give_the_same_plan(solver, shape):
         ({"processing_capacity": [1, np.nan, 2]}, "processing_capacity must hold numbers >= 0"),
         ({"processing_capacity": [[1, 2, 3], [2, 2, 3]]}, "the same in every scenario"),
         ({"visit_cost": np.ones((2, 4))}, r"visit_cost must have shape \(3, 4\)"),
+        ({"demand": [1, np.inf, 2]}, "demand must hold finite numbers >= 0"),
+        ({"demand": -1}, "demand must be a number from 0"),
         ({"carry_over": -1}, "carry_over must be a number"),
     ],
 )

@@ -27,6 +27,7 @@ class NativeSolver(Parameters):
     """Multiplies the amount of search."""
 
     def solve(self, problem: LookaheadProblem) -> Plan:
+        """The best plan that the search finds, and its objective."""
         amounts = self.best_amounts(problem)
         return Plan(amounts, problem.objective(amounts))
 
@@ -47,9 +48,9 @@ class NativeSolver(Parameters):
 def _positive_costs(problem: LookaheadProblem) -> Floats:
     """Free visits get a token cost, so that a plan holds none that it does not need."""
     costs = problem.visit_cost
-    if costs.all():
+    if np.count_nonzero(costs) == costs.size:
         return costs
-    stake = problem.backorder_cost * max(problem.demand, abs(problem.net_inventory))
+    stake = problem.backorder_cost * max(problem.mean_demand, abs(problem.net_inventory))
     return np.where(costs > 0, costs, TOKEN_COST * costs.min(where=costs > 0, initial=stake))
 
 

@@ -40,8 +40,8 @@ def branch_and_bound(problem: LookaheadProblem, visit_cost: Floats, max_nodes: i
     """The best amounts found, [scenario, 1, supplier], and whether the search was complete."""
     scenarios, _, size = problem.loss.shape
     quality = 1 - problem.loss[:, 0]
-    mean = quality.sum(axis=0) / scenarios
-    capacity = problem.capacities.item(0)
+    mean = np.add.reduce(quality) / scenarios
+    capacity = problem.first_capacity
     available = np.minimum(problem.stock, min(problem.vehicle_capacity, capacity))
     order = (-mean).argsort(kind="stable")
     order = order[(problem.backorder_cost * available * mean > visit_cost)[order]]
@@ -56,13 +56,11 @@ def branch_and_bound(problem: LookaheadProblem, visit_cost: Floats, max_nodes: i
     offers["by_ratio"] = (cost / (amount * mean)).argsort(kind="stable")
     offers["by_value"] = (cost / amount - problem.backorder_cost * mean).argsort(kind="stable")
     nodes = Node.zeros(len(order) + 1)
-    nodes["room"] = capacity
-    nodes["short"] = max(-problem.net_inventory, 0.0)
-    short = np.full((len(nodes), scenarios), -problem.net_inventory)
+    short = np.empty((len(nodes), scenarios))
     best = np.zeros(len(order))
-    quality = np.ascontiguousarray(quality.T[order])
+    need, price = -problem.net_inventory, problem.backorder_cost
     complete = explore(
-        offers, quality, nodes, short, price=problem.backorder_cost, max_nodes=max_nodes, best=best
+        offers, quality.T.take(order, axis=0), nodes, short, need, capacity, price, max_nodes, best
     )
 
     amounts = np.zeros((scenarios, 1, size))
@@ -106,12 +104,18 @@ def explore(
     quality: Floats,
     nodes: Records,
     short: Floats,
+    need: float,
+    capacity: float,
     price: float,
     max_nodes: int,
     best: Floats,
 ) -> bool:
     """Depth first. A node is a set of visits, and its children add one offer of lower quality."""
     scenarios = short.shape[1]
+    for s in range(scenarios):
+        short[0, s] = need
+    nodes[0].short = max(need, 0.0)
+    nodes[0].room = capacity
     best_cost = price * nodes[0].short
     depth = 0
     noise = ROUNDING * nodes[0].short

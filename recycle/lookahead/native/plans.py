@@ -51,9 +51,21 @@ class Supplier(Record):
     """Its index in the problem."""
 
 
-class Period(Record):
+class PeriodData(Record):
+    """What a scenario says of the plant in one period."""
+
     capacity: float
     """The processing capacity, without what is carried over."""
+    demand: float
+    total_demand: float
+    """From the second period up to this one."""
+
+
+class Period(Record):
+    """A period of the scenario that is being searched."""
+
+    capacity: float
+    demand: float
     need: float
     """The usable amount that is due up to this period."""
     deficit: float
@@ -80,6 +92,7 @@ class Search(Random):
     """The most unused capacity that passes on to the next period."""
     backorder_cost: float
     demand: float
+    """The mean over all scenarios and periods."""
     net_inventory: float
     slack: float
     """Amounts up to this are rounding error."""

@@ -101,9 +101,9 @@ def start_from_prices(
     for rounds_left in range(ROUNDS - 1, -1, -1):
         # Here a deficit is that of the period alone.
         for t in range(length):
-            periods[t].deficit = search.demand
+            periods[t].deficit = periods[t].demand
             periods[t].room = periods[t].capacity
-        periods[first].deficit = periods[0].need if first == 0 else search.demand + min(due, 0.0)
+        periods[first].deficit = periods[0].need if first == 0 else periods[first].demand + min(due, 0.0)
         for m in range(len(suppliers)):
             t = schedule(search, cells, periods, base=m * length)
             while t >= 0:

@@ -12,6 +12,7 @@ from recycle.lookahead.native.plans import (
     ROUNDING,
     Cell,
     Period,
+    PeriodData,
     Search,
     Supplier,
     copy_plan,
@@ -64,10 +65,10 @@ def search_amounts(problem: LookaheadProblem, visit_cost: Floats, effort: float)
         vehicle_capacity=problem.vehicle_capacity,
         carry_over=problem.carry_over,
         backorder_cost=problem.backorder_cost,
-        demand=problem.demand,
+        demand=problem.mean_demand,
         net_inventory=problem.net_inventory,
-        slack=ROUNDING * most.max(),
-        cheapest=visit_cost.min(),
+        slack=ROUNDING * max(most.tolist()),
+        cheapest=min(least_cost.tolist()),
         random=1,
     )
 
@@ -80,7 +81,7 @@ def search_amounts(problem: LookaheadProblem, visit_cost: Floats, effort: float)
         arrivals=problem.arrivals,
         loss=problem.loss,
         costs=costs,
-        capacity=_capacities(problem),
+        plant=_plant_data(problem),
         cells=Cell.zeros(scenarios + 1, size * length),
         suppliers=suppliers,
         periods=Period.zeros(length),
@@ -94,14 +95,21 @@ def search_amounts(problem: LookaheadProblem, visit_cost: Floats, effort: float)
     return amounts
 
 
-def _capacities(problem: LookaheadProblem) -> Floats:
+def _plant_data(problem: LookaheadProblem) -> Records:
     """[scenario, period], with a last row for the scenarios' mean."""
     scenarios, length, _ = problem.loss.shape
-    given = problem.finite_capacity
-    if isinstance(given, np.ndarray) and given.ndim == 2:
-        # Measured from the first scenario, so that the mean of equal numbers is that very number.
-        return np.ascontiguousarray(np.vstack([given, given[0] + (given - given[0]).mean(axis=0)]))
-    return np.full((scenarios + 1, length), given)
+    plant = PeriodData.zeros(scenarios + 1, length)
+    for name, given in (
+        ("capacity", problem.finite_capacity),
+        ("demand", problem.demand),
+        ("total_demand", problem.total_demand),
+    ):
+        if isinstance(given, np.ndarray) and given.ndim == 2:
+            # Measured from the first scenario, so that the mean of equal numbers is that very number.
+            plant[name] = np.vstack([given, given[0] + (given - given[0]).mean(axis=0)])
+        else:
+            plant[name] = given
+    return plant
 
 
 @kernel
@@ -152,7 +160,7 @@ def run(
     arrivals: Floats,
     loss: Floats,
     costs: Floats,
-    capacity: Floats,
+    plant: Records,
     cells: Records,
     suppliers: Records,
     periods: Records,
@@ -170,16 +178,14 @@ def run(
     """
     fill_cells(search, cells, suppliers, stock=stock, arrivals=arrivals, loss=loss, costs=costs)
     count, effort = propose(
-        search, cells, suppliers, periods, loss, capacity, candidates, plans, surplus, spare, effort
+        search, cells, suppliers, periods, loss, plant, candidates, plans, surplus, spare, effort
     )
     search.first = 1
     search.closed = 0
-    winner = race(
-        search, cells, suppliers, periods, capacity, candidates[:count], plans, surplus, spare, effort
-    )
+    winner = race(search, cells, suppliers, periods, plant, candidates[:count], plans, surplus, spare, effort)
     for s in range(len(loss)):
         plan = plans[winner, s]
-        set_periods(search, periods, capacity, scenario=s, surplus=surplus[winner, s])
+        set_periods(search, periods, plant, scenario=s, surplus=surplus[winner, s])
         load(search, cells[s], suppliers, periods, plan)
         for k in range(1, plan[0] + 1):
             cell = cells[s, plan[k]]
@@ -192,7 +198,7 @@ def race(
     cells: Records,
     suppliers: Records,
     periods: Records,
-    capacity: Floats,
+    plant: Records,
     candidates: Records,
     plans: Indices,
     surplus: Floats,
@@ -212,7 +218,7 @@ def race(
             candidates[c].cost = 0.0
             for s in range(plans.shape[1]):
                 plan = plans[c, s]
-                set_periods(search, periods, capacity, scenario=s, surplus=surplus[c, s])
+                set_periods(search, periods, plant, scenario=s, surplus=surplus[c, s])
                 if alive == len(candidates):
                     # In the first round each scenario starts from the plan of the one before, which is alike.
                     copy_plan(plans[c, max(s - 1, 0)], plan)
@@ -263,11 +269,13 @@ LEAST_EFFORT = 0.2
 
 
 @kernel
-def set_periods(search: Search, periods: Records, capacity: Floats, scenario: int, surplus: float) -> None:
+def set_periods(search: Search, periods: Records, plant: Records, scenario: int, surplus: float) -> None:
     """Give the periods a scenario's capacities and needs."""
     for t in range(len(periods)):
-        periods[t].capacity = capacity[scenario, t]
-        periods[t].need = t * search.demand - search.net_inventory - surplus
+        data = plant[scenario, t]
+        periods[t].capacity = data.capacity
+        periods[t].demand = data.demand
+        periods[t].need = data.total_demand - search.net_inventory - surplus
 
 
 @kernel
@@ -302,7 +310,7 @@ def propose(
     suppliers: Records,
     periods: Records,
     loss: Floats,
-    capacity: Floats,
+    plant: Records,
     candidates: Records,
     plans: Indices,
     surplus: Floats,
@@ -322,7 +330,7 @@ def propose(
         crowded = is_crowded(search, periods, plan)
         s = scenarios if crowded else attempt % scenarios
         scenario = cells[s]
-        set_periods(search, periods, capacity, scenario=s, surplus=0.0)
+        set_periods(search, periods, plant, scenario=s, surplus=0.0)
         periods[0].need -= worst_surplus * (LEAST_MARGIN + MARGIN_RANGE * uniform(search))
         # After a repeat, force something new: close one of its visits, or ask for more.
         search.closed = 0
