@@ -92,7 +92,12 @@ def _checked(name: str, value: Any, hint: Any, allowed: Range, is_optional: bool
     if hint in (int, float):
         is_number = type(value) is hint or (isinstance(value, numbers.Real) and not isinstance(value, bool))
         # The comparison fails for NaN and infinity too.
-        if is_number and abs(value) < 1e300 and value in allowed and (hint is float or value == int(value)):
+        if (
+            is_number
+            and abs(value if isinstance(value, int) else float(value)) < 1e300
+            and value in allowed
+            and (hint is float or value == int(value))
+        ):
             return hint(value)
         wanted = f"a {'whole ' if hint is int else ''}number{allowed}"
     elif get_origin(hint) is Literal and value not in get_args(hint):

@@ -19,7 +19,7 @@ from omegaconf import OmegaConf
 from recycle._support.paths import CONF, PACKAGE
 from recycle.sweep.config import hydra_internals
 from recycle.sweep.config.hydra_setup import Places, own_hydra
-from recycle.sweep.config.yaml_files import own_option
+from recycle.sweep.config.yaml_files import ConfigFiles
 from recycle.sweep.study.sweep_config import GROUPS
 
 ROOT = Path(__file__).parents[1]
@@ -147,4 +147,6 @@ def test_the_packages_options_are_read_as_hydra_composes_them():
         for group in GROUPS:
             for name in (path.stem for path in (CONF / group).glob("*.yaml")):
                 composed = loader.load_configuration(f"{group}/{name}", [], RunMode.RUN)[group]
-                assert OmegaConf.to_container(own_option(group, name)) == OmegaConf.to_container(composed)
+                assert OmegaConf.to_container(
+                    ConfigFiles(loader).own_option(group, name)
+                ) == OmegaConf.to_container(composed)

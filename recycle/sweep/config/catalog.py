@@ -14,19 +14,18 @@ from recycle._support import own_code
 from recycle._support.paths import CONF
 from recycle.errors import InputError
 from recycle.sweep.config.hydra_setup import Places
-from recycle.sweep.config.objects import Objects
-from recycle.sweep.config.yaml_files import ConfigFiles, own_option
+from recycle.sweep.config.yaml_files import ConfigFiles
 from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.study.component import imported
 from recycle.sweep.study.request import Option
 from recycle.sweep.study.sweep_config import NO_VARIANT
+from recycle.sweep.study.values import Objects
 
 
 class HydraCatalog:
     def __init__(self, loader: ConfigLoader, files: ConfigFiles, places: Places, objects: Objects) -> None:
         self.config_dir = places.config_dir
-        self.objects = objects.by_name
-        self._registry = objects
+        self.objects = objects
         self._loader = loader
         self._files = files
         self._has_own_options = places.config_path == str(CONF)
@@ -56,9 +55,13 @@ class HydraCatalog:
                 self._options[group, name] = Option(name, self._from_file(group, name))
         return self._options[group, name]
 
+    def files(self) -> tuple[Path, ...]:
+        primary = {CONF / "config.yaml"} if self._has_own_options else set()
+        return tuple(sorted(self._files.paths() | primary))
+
     def _from_file(self, group: str, name: str) -> dict[str, Any]:
         if self._has_own_options and (CONF / group / f"{name}.yaml").is_file():
-            own: Any = OmegaConf.to_container(own_option(group, name))
+            own: Any = OmegaConf.to_container(self._files.own_option(group, name))
             return own
         composed = self._loader.load_configuration(f"{group}/{name}", [], RunMode.RUN)
         for file in self._files.of(f"{group}/{name}", [], composed):
@@ -73,14 +76,13 @@ class HydraCatalog:
         if group == "instance":
             raise InputError("instance must be a name; give a network's folder as instance.path")
         if isinstance(given, dict):
-            config = {key: self._registry.plain(value) for key, value in given.items()}
-            return Option(str(given["_target_"]).rpartition(".")[2], config)
+            return Option(str(given["_target_"]).rpartition(".")[2], given)
         if inspect.isfunction(given):
             raise InputError(
                 f"{group} must be a name, a class or an object, not the function {given.__name__}"
             )
         cls = given if inspect.isclass(given) else type(given)
-        parameters = {key: self._registry.parameter(value) for key, value in _parameters(given, cls).items()}
+        parameters = self._parameters(given, cls)
         is_as_built = given is cls or dataclasses.is_dataclass(given)
         if (
             own_code.is_own(cls.__module__)
@@ -89,6 +91,10 @@ class HydraCatalog:
         ):
             return own
         return Option(self._free_name(given, cls, parameters), parameters, given)
+
+    def _parameters(self, given: Any, cls: type) -> dict[str, Any]:
+        found = _parameters(given, cls)
+        return {key: self.objects.for_config(value, verbatim=True) for key, value in found.items()}
 
     def _free_name(self, given: Any, cls: type, parameters: dict[str, Any]) -> str:
         """The class's name. It is numbered where a column of parameters could not tell two options apart."""
@@ -104,7 +110,7 @@ class HydraCatalog:
 
     def _own_option(self, group: str, cls: type, parameters: dict[str, Any]) -> Option | None:
         """One of the package's objects is its nearest option with some changes, and shares its results."""
-        defaults = _parameters(cls, cls)
+        defaults = self._parameters(cls, cls)
         found = []
         for name in self.names(group):
             config = self.option(group, name).config
@@ -137,7 +143,12 @@ def _parameters(given: Any, cls: type) -> dict[str, Any]:
     if given is not cls:
         return {name: getattr(given, name) for name in named if hasattr(given, name)}
     fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
-    made = {each.name: each.default_factory() for each in fields if callable(each.default_factory)}
+    from_factory = {name for name, each in named.items() if repr(each.default) == "<factory>"}
+    made = {
+        each.name: each.default_factory()
+        for each in fields
+        if each.name in from_factory and callable(each.default_factory)
+    }
     # "???" is OmegaConf's mark for a value that must be set.
     return {
         name: made.get(name, "???" if each.default is each.empty else each.default)

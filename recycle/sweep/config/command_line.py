@@ -39,7 +39,8 @@ def _rerun(folder: Path, more: list[str], run: Callable[[Study], None]) -> None:
         place = saved.place_among(folder, studies)
         if more:
             studies = _studies([*words, *more], run)
-        run(studies[place] if "name" in saved.keys(more) else replace(studies[place], name=folder.name))
+        study = replace(studies[place], saved_in=folder)
+        run(study if "name" in saved.keys(more) else replace(study, name=folder.name))
 
 
 def _studies(words: list[str], run: Callable[[Study], None]) -> list[Study]:

@@ -15,11 +15,11 @@ from recycle._support.yaml_scalars import TRUTH_WORDS
 from recycle.errors import InputError
 from recycle.sweep.config.catalog import HydraCatalog
 from recycle.sweep.config.hydra_setup import Places, build, how_to_choose, instance_schema
-from recycle.sweep.config.objects import Objects
 from recycle.sweep.config.overrides import Overrides, normalise, typed_keys, written
 from recycle.sweep.config.yaml_files import ConfigFiles
 from recycle.sweep.study.request import ABSENT, Request, flatten, group_of, lookup, with_value
 from recycle.sweep.study.sweep_config import DESIGN_KEYS, GROUPS, NO_VARIANT, SweepConfig, check_name
+from recycle.sweep.study.values import Objects
 
 _NOT_FOR_PARTS = ("name", "description", "include")
 """The keys of an including experiment that its parts do not inherit."""
@@ -34,7 +34,9 @@ class Composer:
         self._has_own_files_only = places == Places()
         self._config_name = places.config_name
         self._overrides = overrides
-        self.catalog = HydraCatalog(self._loader, self._files, places, objects or Objects())
+        self.catalog = HydraCatalog(
+            self._loader, self._files, places, Objects() if objects is None else objects
+        )
 
     def compose(self, lines: list[str], chain: tuple[str, ...] = ()) -> Request:
         """``chain`` names the experiments that led here by ``include``."""
@@ -46,7 +48,9 @@ class Composer:
         HydraConfig.instance().set_config(runtime)
         lines = list(runtime.hydra.overrides.task)
         choices = {"variant": NO_VARIANT} | dict(runtime.hydra.runtime.choices)
-        typed = typed_keys(lines)
+        # A key within a whole value may still be swept.
+        within = tuple(f"{key}." for key in self._overrides.replaced)
+        typed = frozenset(key for key in typed_keys(lines) if not key.startswith(within))
         in_files = self._keys_in_files(config, runtime, lines, typed)
         raw: Any = OmegaConf.to_container(config)
         raw.pop("hydra", None)
@@ -108,13 +112,27 @@ class Composer:
         """A value counts even if it is the chosen option's own: it may be meant for others in the grid."""
         changes = {"seed": raw["seed"]}
         for group, name in chosen.items():
-            own = flatten(self.catalog.option(group, name).config, f"{group}.")
-            composed = flatten(raw[group], f"{group}.")
+            own = self._by_key(self.catalog.option(group, name).config, f"{group}.")
+            composed = self._by_key(raw[group], f"{group}.")
             for key, value in composed.items():
                 if key in explicit or own.get(key, ABSENT) != value:
                     changes[key] = value
             changes |= {key: ABSENT for key in own if lookup(raw, key) is ABSENT}
         return changes
+
+    def _by_key(self, nested: dict[str, Any], prefix: str) -> dict[str, Any]:
+        """Like ``flatten``, but a mapping stays whole if it replaces another, or if its keys hold dots."""
+        found: dict[str, Any] = {}
+        for name, value in nested.items():
+            key = f"{prefix}{name}"
+            has_names = isinstance(value, dict) and all(
+                type(each) is str and "." not in each for each in value
+            )
+            if has_names and value and key not in self._overrides.replaced:
+                found |= self._by_key(value, f"{key}.")
+            else:
+                found[key] = value
+        return found
 
     def _keys_in_files(
         self, config: DictConfig, runtime: DictConfig, lines: list[str], typed: frozenset[str]

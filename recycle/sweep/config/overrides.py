@@ -30,6 +30,8 @@ class Overrides:
     """The groups' parameters that were typed without a plus."""
     varied: tuple[str, ...]
     """The keys that a multirun varies and a grid could vary too."""
+    replaced: frozenset[str]
+    """The keys that are set to null and then to a mapping, which is thus not merged into the option's."""
 
 
 def normalise(typed: list[str]) -> Overrides:
@@ -37,6 +39,7 @@ def normalise(typed: list[str]) -> Overrides:
     mappings: dict[str, dict[str, Any]] = {}
     listed_only: set[str] = set()
     swept: list[str] = []
+    emptied: set[str] = set()
     for position, override in enumerate(parse(typed)):
         key = override.key_or_group
         if key in swept:
@@ -55,13 +58,17 @@ def normalise(typed: list[str]) -> Overrides:
             lines[key] = f"++{key}={written(mappings[key])}"
         else:
             prefix = override.get_key_element().removesuffix(key)
+            if override.value() is None:
+                emptied.add(key)
             if "." in key and group_of(key) in GROUPS and prefix != "+":
                 # Hydra would look for it in the default option only. The grid checks it against all in use.
                 listed_only |= set() if prefix else {key}
                 prefix = "++"
             lines[position] = f"{prefix}{key}={_value_text(override)}"
     varied = tuple(key for key in swept if group_of(key) in (*GROUPS, "seed"))
-    return Overrides(list(lines.values()), frozenset(listed_only), varied)
+    return Overrides(
+        list(lines.values()), frozenset(listed_only), varied, frozenset(emptied & mappings.keys())
+    )
 
 
 def parse(lines: list[str]) -> list[Override]:

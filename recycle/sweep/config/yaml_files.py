@@ -32,6 +32,24 @@ class ConfigFiles:
     def __init__(self, loader: ConfigLoader) -> None:
         self._loader = loader
         self._read: dict[tuple[Path, str], ConfigFile] = {}
+        self._own: set[Path] = set()
+
+    def paths(self) -> set[Path]:
+        """Those that have been read so far."""
+        return self._own | {path for path, _ in self._read}
+
+    def own_option(self, group: str, name: str) -> DictConfig:
+        """One of the package's options. Hydra gives the same, but adds its own settings, which is slow."""
+        if name == "schema":
+            return instance_schema()
+        path = CONF / group / f"{name}.yaml"
+        self._own.add(path)
+        values: Any = OmegaConf.load(path)
+        defaults = values.pop("defaults", ["_self_"])
+        merged: Any = OmegaConf.merge(
+            *(values if each == "_self_" else self.own_option(group, each) for each in defaults)
+        )
+        return merged
 
     def of(self, config_name: str, overrides: list[str], composed: DictConfig) -> list[ConfigFile]:
         """The files from which Hydra has composed this config, in their order, without Hydra's own."""
@@ -72,15 +90,3 @@ def _check(scalar: Scalar, key: str, path: Path) -> None:
     # The type of a user's own parameter is not known, so the reading may be right.
     if scalar.may_be_text and not is_switch:
         warn(scalar.explanation(path))
-
-
-def own_option(group: str, name: str) -> DictConfig:
-    """One of the package's options. Hydra gives the same, but adds its own settings, which is slow."""
-    if name == "schema":
-        return instance_schema()
-    values: Any = OmegaConf.load(CONF / group / f"{name}.yaml")
-    defaults = values.pop("defaults", ["_self_"])
-    merged: Any = OmegaConf.merge(
-        *(values if each == "_self_" else own_option(group, each) for each in defaults)
-    )
-    return merged

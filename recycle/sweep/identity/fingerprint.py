@@ -118,7 +118,7 @@ class Fingerprint:
             self._add_class(value)
         elif isinstance(value, types.FunctionType):
             self._add_function(value)
-        elif isinstance(value, (*_INERT, *_SLOTS)):
+        elif isinstance(value, (*_INERT, *_SLOTS)) and not isinstance(value, io.StringIO):
             self._write(kind.__name__)
         elif (parts := _wrapped(value)) is not None:
             self._add_all(kind.__name__, parts)
@@ -154,6 +154,9 @@ class Fingerprint:
             self.libraries.add(package)
         else:
             self.user_modules.add(module)
+        if module not in self.user_modules:
+            # Its name stands for its code: math.sqrt is not cmath.sqrt.
+            self._write(module)
         return module in self.user_modules
 
     def _add_module(self, module: types.ModuleType) -> None:

@@ -6,6 +6,7 @@ import io
 import sys
 import types
 import uuid
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,19 +33,23 @@ class CodeMismatch(Exception):
 
 
 class UserCode:
-    def __init__(self, value: Any, study: str, home: str | None = None) -> None:
+    def __init__(self, value: Any, study: str, home: str | None = None, key: str = "") -> None:
         """``study`` is the same for all the code that was read at one time.
 
         ``home`` is the user's module, if the value is only an argument and may well be a library's object.
+        ``key`` is the config key under which it was given.
         """
         is_named = isinstance(value, type | types.FunctionType)
         named = value if is_named else type(value)
         self.module: str = named.__module__
         self.name: str = named.__qualname__
         self._home = home or self.module
+        self._key = key
         self._value = value
         self._study = study
         self._is_importable = is_named and self.module != "__main__" and "<" not in self.name
+        self.prefers_copy = False
+        """Whether a worker takes the copy even if it could import the same code."""
         self._pickled: bytes | None = None
         self._paths: list[str] = []
 
@@ -81,7 +86,8 @@ class UserCode:
             self._pickled = _by_value(self._value, self.fingerprint)
         except Exception as error:
             if not self._is_importable:
-                raise CodeMismatch(f"{self.name} cannot be sent to workers ({error})") from None
+                where = f"{self._key}: " if self._key else ""
+                raise CodeMismatch(f"{where}{self.name} cannot be sent to workers ({error})") from None
             self._pickled = b""
 
     def __getstate__(self) -> dict[str, Any]:
@@ -101,7 +107,7 @@ class UserCode:
     def _load(self) -> _Loaded:
         """The worker's own import if that is the same code, and else the driver's copy."""
         sys.path.extend(path for path in self._paths if path not in sys.path)
-        if self._is_importable:
+        if self._is_importable and not (self.prefers_copy and self._pickled):
             with suppress(Exception):
                 imported = functools.reduce(
                     getattr, self.name.split("."), importlib.import_module(self.module)
@@ -115,6 +121,17 @@ class UserCode:
             raise CodeMismatch(f"it lacks the {self.module}.{self.name} of this sweep ({error!r})") from None
         sys.modules.update(late_modules)
         return _Loaded(value, Fingerprint(self._home).add(value).functions, copies)
+
+
+def keep_together(pieces: list[UserCode]) -> None:
+    """Have a worker take copies of all the pieces of one policy that share a module.
+
+    Objects always travel as copies, with their classes. Beside an imported policy, such an enum would be
+    another class than the policy's own, and ``mode is Mode.FAST`` would be false on workers alone.
+    """
+    uses = Counter(module for piece in set(pieces) for module in piece.fingerprint.user_modules)
+    for piece in pieces:
+        piece.prefers_copy |= any(uses[module] > 1 for module in piece.fingerprint.user_modules)
 
 
 def _by_value(value: Any, fingerprint: Fingerprint) -> bytes:

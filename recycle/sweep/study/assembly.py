@@ -84,6 +84,10 @@ def _study(jobs: list[Member], configurator: Configurator, arguments: list[str])
         written=written,
         arguments=tuple(arguments),
         notes=notes,
+        config_files=configurator.catalog.files(),
+        has_objects=any(
+            label in argument for label in configurator.catalog.objects for argument in arguments
+        ),
     )
 
 
@@ -214,7 +218,7 @@ def selection(written: Any, cells: list[Cell], catalog: Catalog) -> dict[str, An
         if isinstance(wanted.get(group), str) and wanted[group] in catalog.objects:
             option = catalog.option(group, wanted[group])
             wanted = _values_of(group, option.name, option.config, cells) | wanted | {group: option.name}
-    return {key: _as_held(key, value, cells) for key, value in wanted.items()}
+    return {key: _as_held(key, catalog.objects.for_tables(value), cells) for key, value in wanted.items()}
 
 
 def check_baselines(studies: list[Study]) -> None:

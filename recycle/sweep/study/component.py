@@ -2,17 +2,20 @@
 
 import copy
 import dataclasses
+import functools
 import importlib
 import inspect
 import json
 import sys
 import uuid
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from recycle._support import own_code
 from recycle.errors import InputError
@@ -22,11 +25,24 @@ from recycle.problem import Instance, Quantity, Variant
 from recycle.problem.variant_run import recorded_under
 from recycle.sweep.identity import first_release, libraries
 from recycle.sweep.identity.fingerprint import Fingerprint
-from recycle.sweep.identity.user_code import UserCode
+from recycle.sweep.identity.user_code import UserCode, keep_together
 from recycle.sweep.identity.user_files import named_paths
-from recycle.sweep.study.request import Option
+from recycle.sweep.study.request import Option, lookup
+from recycle.sweep.study.values import Objects, leaves, with_leaves
 
 _METHODS = {"policy": "decide", "solver": "solve", "router": "route", "instance.supply": "invert"}
+_HYDRAS_KEYS = ("_target_", "_recursive_", "_convert_")
+"""They say how to build, and are no arguments. Lists and mappings arrive plain, whatever ``_convert_``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Nested:
+    """An argument with a ``_target_`` of its own. It is built whenever its owner is."""
+
+    maker: Any
+    positional: list[Any]
+    arguments: dict[str, Any]
+    is_partial: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +54,11 @@ class Component:
     maker: Any
     """One of the package's classes, or a ``UserCode`` of a user's class or object."""
     arguments: dict[str, Any]
-    """For the class, as written. An object among them is a ``UserCode``."""
+    """For the class. At any depth, an object is a ``UserCode`` and a ``_target_`` is a ``Nested``."""
     shown: dict[str, Any]
     """Its parameters as the tables show them."""
+    exact: dict[str, Any]
+    """The same as JSON that tells any two values apart."""
     description: dict[str, Any]
     """What was asked for, whatever the code. It is part of the ``config_id``."""
     user_identity: str | None
@@ -60,7 +78,7 @@ class Component:
 
     @property
     def user_code(self) -> list[UserCode]:
-        return [each for each in (self.maker, *self.arguments.values()) if isinstance(each, UserCode)]
+        return [each for each in _ingredients([self.maker, self.arguments]) if isinstance(each, UserCode)]
 
     def build(self) -> Any:
         """A new object that shares nothing with any other, so that it may change whatever it holds."""
@@ -70,7 +88,7 @@ class Component:
 class Describer:
     """Checks components, and reads each user's class and object once."""
 
-    def __init__(self, objects: dict[str, Any]) -> None:
+    def __init__(self, objects: Objects) -> None:
         self._objects = objects
         self._study = uuid.uuid4().hex
         self._code: dict[int, UserCode] = {}
@@ -85,56 +103,81 @@ class Describer:
         return self._components[key]
 
     def _describe(self, group: str, option: Option, config: dict[str, Any]) -> Component:
-        written = {key: value for key, value in config.items() if key != "_target_"}
+        written = {key: value for key, value in config.items() if key not in _HYDRAS_KEYS}
         made_from, target = self._source(group, option, config)
         cls = made_from if _is_factory(made_from) else type(made_from)
         # An object is copied as it is, unless a parameter is changed. Then its class builds another.
-        is_copied = made_from is not cls and written == option.config
+        is_copied = made_from is not cls and repr(written) == repr(option.config)
         if made_from is not cls and not is_copied:
             self._check_rebuilds(group, option)
-        arguments = {} if is_copied else self._arguments(group, option.name, cls, written)
-        is_own = not is_copied and own_code.is_own(cls.__module__) and "<" not in cls.__qualname__
-        maker = cls if is_own else self._user_code(made_from if is_copied else cls)
+        arguments = {} if is_copied else self._arguments(group, option.name, cls, config, cls.__module__)
+        maker = self._user_code(group, made_from) if is_copied else self._maker(group, cls, cls.__module__)
         built = _checked_build(group, option.name, maker, arguments)
 
-        shown = {key: _as_shown(value, getattr(built, key, value)) for key, value in written.items()}
-        parameters = _beyond_defaults(cls, shown)
-        parameters |= {key: getattr(built, key) for key in first_release.PARAMETERS.get(target, ())}
-        description = _description(target, parameters)
-        if target in first_release.LIBRARIES:
-            description["library"] = libraries.version(first_release.LIBRARIES[target])
+        held = {key: self._as_held(value, getattr(built, key, value)) for key, value in written.items()}
+        description = self._description(target, cls, held, built)
+        if is_copied and (state := _state_beyond(made_from, written)):
+            description["state"] = state
 
-        code = [each for each in (maker, *arguments.values()) if isinstance(each, UserCode)]
-        # The built object counts too, unless it differs each time, as with a time stamp or a temporary name.
-        identities = [each.identity(written, built) for each in code]
-        if code and code[0].identity(written, _build(maker, arguments)) != identities[0]:
-            identities = [each.identity(written) for each in code]
-        identities = [self._told_apart(*pair) for pair in zip(identities, code, strict=True)]
-        given = [
-            self._objects.get(each, each) if isinstance(each, str) else each for each in written.values()
-        ]
+        ingredients = list(_ingredients([maker, arguments]))
+        code = [each for each in ingredients if isinstance(each, UserCode)]
+        keep_together(code)
         readings = [each.fingerprint.fork().add(built) for each in code]
         own_modules = {module for reading in readings for module in reading.own_modules}
-        if is_own:
-            own_modules.add(cls.__module__)
+        own_modules |= {each.__module__ for each in ingredients if _is_factory(each)}
+        given = [self._objects.value_of(each) for each in leaves(written)]
+        in_first_release = _as_in_first_release(target, self._objects.for_id(written), built) if code else {}
         return Component(
             name=option.name,
             target=target,
             maker=maker,
             arguments=arguments,
-            shown=shown,
+            shown={key: self._objects.for_tables(value) for key, value in held.items()},
+            exact={key: self._objects.for_id(value) for key, value in held.items()},
             description=description,
-            user_identity="-".join(identities) or None,
+            user_identity=self._identity(code, written, built, maker, arguments) if code else None,
             own_modules=frozenset(own_modules),
             library_names=frozenset(name for reading in readings for name in reading.libraries),
             named_paths=tuple(named_paths(given)) if code else (),
-            description_in_first_release=(
-                _as_in_first_release(target, written, built) if code else description
-            ),
+            description_in_first_release=description | in_first_release,
             uses_solver=getattr(built, "uses_solver", True),
             makes_choices=hasattr(built, "choices_for"),
             quantities=recorded_under(built) if group == "variant" else (),
         )
+
+    def _as_held(self, written: Any, held: Any) -> Any:
+        """The value as written, but in the class's own type, so that 1 and 1.0 are one configuration."""
+        value = self._objects.value_of(written)
+        is_number = type(value) in (int, float) or isinstance(value, np.number)
+        return held if is_number and type(held) in (int, float) and held == value else written
+
+    def _description(self, target: str, cls: Any, values: dict[str, Any], built: Any) -> dict[str, Any]:
+        """It leaves out the parameters at their default, so that adding one to a class changes no id."""
+        accepted = _signature(cls).parameters
+        parameters = {}
+        for key, written in values.items():
+            value = self._objects.for_id(written)
+            if key not in accepted or repr(value) != repr(self._default(accepted[key])):
+                parameters[key] = value
+        parameters |= {key: getattr(built, key) for key in first_release.PARAMETERS.get(target, ())}
+        description = _as_json(target, parameters)
+        if target in first_release.LIBRARIES:
+            description["library"] = libraries.version(first_release.LIBRARIES[target])
+        return description
+
+    def _default(self, parameter: inspect.Parameter) -> Any:
+        if parameter.default is parameter.empty:
+            return parameter.empty
+        return self._objects.for_id(self._objects.for_config(parameter.default, verbatim=True))
+
+    def _identity(
+        self, code: list[UserCode], written: dict[str, Any], built: Any, maker: Any, arguments: dict[str, Any]
+    ) -> str:
+        # The built object counts too, unless it differs each time, as with a time stamp or a temporary name.
+        identities = [each.identity(written, built) for each in code]
+        if code[0].identity(written, _build(maker, arguments)) != identities[0]:
+            identities = [each.identity(written) for each in code]
+        return "-".join(self._told_apart(*pair) for pair in zip(identities, code, strict=True))
 
     def _told_apart(self, identity: str, code: UserCode) -> str:
         """Objects that may differ only in what cannot be read are numbered, so that they share no results."""
@@ -149,33 +192,90 @@ class Describer:
         if option.given is not None:
             cls = option.given if _is_factory(option.given) else type(option.given)
             return option.given, f"{cls.__module__}.{cls.__qualname__}"
-        target = config.get("_target_")
-        if not isinstance(target, str):
+        if not isinstance(config.get("_target_"), str):
             raise InputError(f"{group}={option.name} needs a _target_ of the form module.Class")
-        made_from = imported(f"{group}._target_", target)
+        made_from = imported(f"{group}._target_", config["_target_"])
         if not _is_factory(made_from):
-            raise InputError(f"{group}._target_ {target} must be a class")
-        return made_from, target
+            raise InputError(f"{group}._target_ {config['_target_']} must be a class")
+        return made_from, config["_target_"]
 
-    def _arguments(self, group: str, name: str, cls: Any, written: dict[str, Any]) -> dict[str, Any]:
+    def _arguments(
+        self, where: str, name: str, cls: Any, config: dict[str, Any], home: str
+    ) -> dict[str, Any]:
+        """``where`` is the owner's dotted key, and ``home`` the module of the outermost class."""
         accepted = _signature(cls).parameters
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+        builds_nested = config.get("_recursive_", True)
         arguments = {}
-        for key, value in written.items():
+        for key, value in config.items():
+            if key in _HYDRAS_KEYS:
+                continue
             if key not in accepted and not takes_any:
                 listing = ", ".join(accepted) or "no parameters"
-                raise InputError(f"{group}.{key} is unknown; {name} has {listing}")
+                raise InputError(f"{where}.{key} is unknown; {name} has {listing}")
             if value != value:
-                raise InputError(f"{group}.{key} must not be NaN")
-            is_object = isinstance(value, str) and value in self._objects
-            arguments[key] = self._user_code(self._objects[value], cls.__module__) if is_object else value
+                raise InputError(f"{where}.{key} must not be NaN")
+            # The class may know a default such as object() by its identity, which a copy would lose.
+            is_default = (
+                key in accepted and self._objects.holds_any(value) and value == self._default(accepted[key])
+            )
+            if not (is_default and isinstance(accepted[key].default, Hashable)):
+                arguments[key] = self._argument(f"{where}.{key}", value, home, builds_nested)
         return arguments
+
+    def _argument(self, where: str, written: Any, home: str, builds_nested: bool) -> Any:
+        if type(written) is list:
+            places = enumerate(written)
+            return [self._argument(f"{where}.{place}", each, home, builds_nested) for place, each in places]
+        if type(written) is dict and "_target_" in written and builds_nested:
+            return self._nested(where, written, home)
+        if type(written) is dict:
+            items = written.items()
+            return {key: self._argument(f"{where}.{key}", each, home, builds_nested) for key, each in items}
+        if not self._objects.holds_any(written):
+            return self._objects.value_of(written)
+        value = self._objects[written]
+        if id(value) not in self._code:
+            _check_copies(where, value)
+        return self._user_code(where, value, home)
+
+    def _nested(self, where: str, config: dict[str, Any], home: str) -> Nested:
+        target = config["_target_"]
+        if not isinstance(target, str):
+            raise InputError(f"{where}._target_ must be of the form module.Class, not {target!r}")
+        is_object = target in self._objects
+        made_from = self._objects[target] if is_object else imported(f"{where}._target_", target)
+        if not callable(made_from):
+            raise InputError(f"{where}._target_ {target} must be a class or a function")
+        if not isinstance(config.get("_args_", []), list):
+            raise InputError(f"{where}._args_ must be a list, not {config['_args_']!r}")
+        named = {key: value for key, value in config.items() if key not in ("_args_", "_partial_")}
+        nested = Nested(
+            self._maker(where, made_from, home),
+            self._argument(f"{where}._args_", config.get("_args_", []), home, builds_nested=True),
+            self._arguments(where, target, made_from, named, home),
+            is_partial=bool(config.get("_partial_")),
+        )
+        # Built by itself once, so that its error names its own key.
+        try:
+            _made(nested, {})
+        except ParameterError as error:
+            raise InputError(f"{where}.{error}") from None
+        except Exception as error:
+            raise InputError(f"{where}: {target} cannot be built: {type(error).__name__}: {error}") from None
+        return nested
+
+    def _maker(self, where: str, made_from: Any, home: str) -> Any:
+        """Every process can import the package's own classes. All others have to be carried there."""
+        is_named = inspect.isclass(made_from) or inspect.isfunction(made_from)
+        is_own = is_named and own_code.is_own(made_from.__module__) and "<" not in made_from.__qualname__
+        return made_from if is_own else self._user_code(where, made_from, home)
 
     def _check_rebuilds(self, group: str, option: Option) -> None:
         """An object can take other parameters only if its own parameters give the same object again."""
         cls = type(option.given)
         with suppress(Exception):
-            again = _build(cls, self._arguments(group, option.name, cls, option.config))
+            again = _build(cls, self._arguments(group, option.name, cls, option.config, cls.__module__))
             if _state(again) == _state(option.given):
                 return
         raise InputError(
@@ -183,19 +283,30 @@ class Describer:
             f"cannot be varied; give the class {cls.__name__} in place of an object"
         )
 
-    def _user_code(self, value: Any, home: str | None = None) -> UserCode:
+    def _user_code(self, where: str, value: Any, home: str | None = None) -> UserCode:
         if id(value) not in self._code:
-            self._code[id(value)] = UserCode(value, self._study, home)
+            self._code[id(value)] = UserCode(value, self._study, home, where)
         return self._code[id(value)]
 
 
 def imported(where: str, path: str) -> Any:
+    """What ``module.name`` or ``module.Class.method`` names."""
     module, _, name = path.rpartition(".")
     _check_namesakes(where, module)
     try:
-        return getattr(importlib.import_module(module), name)
+        return getattr(_module_or_class(module), name)
     except Exception as error:
         raise InputError(f"{where} {path} cannot be loaded: {type(error).__name__}: {error}") from None
+
+
+def _module_or_class(path: str) -> Any:
+    try:
+        return importlib.import_module(path)
+    except ModuleNotFoundError as error:
+        module, _, name = path.rpartition(".")
+        if error.name != path or not hasattr(sys.modules.get(module), name):
+            raise
+        return getattr(sys.modules[module], name)
 
 
 def _check_namesakes(where: str, module: str) -> None:
@@ -222,25 +333,60 @@ def _check_namesakes(where: str, module: str) -> None:
 def takes_whole_numbers(key: str, options: list[Option]) -> bool:
     """Whether a config key is declared as ``int``, by the instance or by the class of one of the options."""
     group, _, parameter = key.partition(".")
-    classes: list[Any] = [Source, Instance] if group == "instance" else []
+    owner, _, name = parameter.rpartition(".")
+    classes: list[Any] = [Source, Instance] if group == "instance" and not owner else []
     for option in options:
-        if option.given is not None:
+        config = lookup(option.config, owner) if owner else option.config
+        if option.given is not None and not owner:
             classes.append(option.given if _is_factory(option.given) else type(option.given))
-        elif isinstance(option.config.get("_target_"), str):
-            classes.append(imported(f"{group}._target_", option.config["_target_"]))
-    return key == "seed" or any(is_whole_number(cls, parameter) for cls in classes)
+        elif isinstance(config, dict) and isinstance(config.get("_target_"), str):
+            classes.append(imported(f"{key.rpartition('.')[0]}._target_", config["_target_"]))
+    return key == "seed" or any(is_whole_number(cls, name) for cls in classes)
 
 
 def _is_factory(value: Any) -> bool:
-    return inspect.isclass(value) or inspect.isfunction(value)
+    return inspect.isclass(value) or inspect.isfunction(value) or inspect.ismethod(value)
+
+
+def _ingredients(arguments: Any) -> Iterator[Any]:
+    """Every maker and value, also those of nested arguments."""
+    for each in leaves(arguments):
+        if isinstance(each, Nested):
+            yield from _ingredients([each.maker, each.positional, each.arguments])
+        else:
+            yield each
 
 
 def _build(maker: Any, arguments: dict[str, Any]) -> Any:
-    made_from = maker.get() if isinstance(maker, UserCode) else maker
-    if not _is_factory(made_from):
-        return copy.deepcopy(made_from)
-    values = {key: value.get() if isinstance(value, UserCode) else value for key, value in arguments.items()}
-    return made_from(**copy.deepcopy(values))
+    made_from = _loaded(maker)
+    return made_from(**_made(arguments, {})) if _is_factory(made_from) else copy.deepcopy(made_from)
+
+
+def _made(arguments: Any, copies: dict[int, Any]) -> Any:
+    """Fresh values for arguments. With ``copies``, an object that is given twice stays one object."""
+
+    def make(each: Any) -> Any:
+        if not isinstance(each, Nested):
+            return copy.deepcopy(_loaded(each), copies)
+        positional, named = _made(each.positional, copies), _made(each.arguments, copies)
+        call = functools.partial(_loaded(each.maker), *positional, **named)
+        return call if each.is_partial else call()
+
+    return with_leaves(arguments, make)
+
+
+def _loaded(value: Any) -> Any:
+    return value.get() if isinstance(value, UserCode) else value
+
+
+def _check_copies(where: str, value: Any) -> None:
+    try:
+        copy.deepcopy(value)
+    except Exception as error:
+        raise InputError(
+            f"{where}: each replication needs its own copy of this {type(value).__name__}, which cannot be "
+            f"made ({error}). Give plain data, or a file's name, and let the class make the object"
+        ) from None
 
 
 def _checked_build(group: str, name: str, maker: Any, arguments: dict[str, Any]) -> Any:
@@ -249,7 +395,7 @@ def _checked_build(group: str, name: str, maker: Any, arguments: dict[str, Any])
     except ParameterError as error:
         raise InputError(f"{group}.{error}") from None
     except Exception as error:
-        given = {key: value for key, value in arguments.items() if not isinstance(value, UserCode)}
+        given = {key: value for key, value in arguments.items() if not _holds_code(value)}
         attempt = f"refuses {given}" if given else "cannot be built anew for each replication"
         raise InputError(f"{group}={name} {attempt}: {type(error).__name__}: {error}") from None
     if group == "variant":
@@ -260,23 +406,11 @@ def _checked_build(group: str, name: str, maker: Any, arguments: dict[str, Any])
     return built
 
 
-def _as_shown(written: Any, held: Any) -> Any:
-    """The value as written, but in the class's own type, so that 1 and 1.0 are one configuration."""
-    are_numbers = type(written) in (int, float) and type(held) in (int, float)
-    return held if are_numbers and held == written else written
+def _holds_code(argument: Any) -> bool:
+    return any(isinstance(each, UserCode | Nested) for each in leaves(argument))
 
 
-def _beyond_defaults(cls: Any, values: dict[str, Any]) -> dict[str, Any]:
-    """Leaves out the parameters at their default, so that adding one to a class changes no id."""
-    accepted = _signature(cls).parameters
-    return {
-        key: value
-        for key, value in values.items()
-        if key not in accepted or repr(accepted[key].default) != repr(value)
-    }
-
-
-def _description(target: str, parameters: dict[str, Any]) -> dict[str, Any]:
+def _as_json(target: str, parameters: dict[str, Any]) -> dict[str, Any]:
     return {"target": target, "parameters": json.loads(json.dumps(parameters, default=repr))}
 
 
@@ -285,7 +419,15 @@ def _as_in_first_release(target: str, written: dict[str, Any], built: Any) -> di
     fields = dataclasses.fields(built) if dataclasses.is_dataclass(built) else ()
     held = {each.name: getattr(built, each.name, None) for each in fields if each.init}
     plain = {key: value for key, value in held.items() if isinstance(value, int | float | str)}
-    return _description(target, written | plain)
+    return _as_json(target, written | plain)
+
+
+def _state_beyond(value: Any, parameters: dict[str, Any]) -> str | None:
+    """A hash of what an object holds beside its parameters, such as learned weights or a renamed argument."""
+    slots = [name for name, each in inspect.getmembers_static(type(value), inspect.ismemberdescriptor)]
+    names = {*getattr(value, "__dict__", ()), *(name for name in slots if not name.startswith("__"))}
+    state = [(name, getattr(value, name, None)) for name in sorted(names - parameters.keys())]
+    return Fingerprint("__main__").add(state).digest if state else None
 
 
 def _state(value: Any) -> str:
@@ -294,6 +436,10 @@ def _state(value: Any) -> str:
     return Fingerprint(type(value).__module__).add(sorted(attributes.items())).digest
 
 
-@cache
+@functools.cache
 def _signature(cls: Any) -> inspect.Signature:
-    return inspect.signature(cls)
+    try:
+        return inspect.signature(cls)
+    except (TypeError, ValueError):
+        # A compiled class or function may not say what it takes.
+        return inspect.signature(lambda **anything: None)

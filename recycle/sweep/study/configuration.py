@@ -122,6 +122,8 @@ class Configuration:
     """Whose random numbers its replications meet."""
     values: dict[str, Any]
     """Every config key that applies, by its dotted name, with the value that tables show."""
+    exact: dict[str, Any]
+    """The parameters' values for the id. The tables show a path as text, which would not tell them apart."""
     unused: frozenset[str]
     """The keys that are newer than the first release and at their default. They are in no id."""
     interpolated: tuple[str, ...]
@@ -138,7 +140,7 @@ class Configuration:
         """Names what was asked for. Two names for the same numbers share the store, but not an id."""
         given = {
             key: value
-            for key, value in self.values.items()
+            for key, value in (self.values | self.exact).items()
             if value is not None and key != "instance.path" and key not in self.unused
         }
         return digest([digest(self.job.description, 24), given], 12)
@@ -212,7 +214,9 @@ class Configurator:
         if not has_variant:
             values["variant"] = NO_VARIANT
             unused.add("variant")
+        exact = {}
         for group, component in components.items():
+            exact |= {f"{group}.{key}": value for key, value in component.exact.items()}
             values[group] = component.name
             values |= {f"{group}.{key}": value for key, value in component.shown.items()}
             unused |= {
@@ -225,7 +229,11 @@ class Configurator:
         # A key within a parameter gets a column too. The id has it already, as part of that parameter.
         used = {"instance", "seed", *components}
         inner = [key for key in changes if key not in values and key.partition(".")[0] in used]
-        values |= {key: lookup(point, key) for key in inner if lookup(point, key) is not ABSENT}
+        values |= {
+            key: self.catalog.objects.for_tables(lookup(point, key))
+            for key in inner
+            if lookup(point, key) is not ABSENT
+        }
 
         warnings = [f"{values['instance']}: {warning}" for warning in (*instance.warnings, *about_visits)]
         set_keys = [key for key in dict.fromkeys([*changes, *interpolated]) if key.partition(".")[0] in used]
@@ -238,6 +246,7 @@ class Configurator:
             job,
             stage,
             values,
+            exact,
             frozenset(unused.union(inner)),
             interpolated,
             arguments,
@@ -264,8 +273,7 @@ class Configurator:
         self, names: dict[str, str], keys: list[str], point: dict[str, Any]
     ) -> tuple[str, ...] | None:
         values = {key: lookup(point, key) for key in keys}
-        texts = [each for each in (*names.values(), *values.values()) if isinstance(each, str)]
-        if not self.catalog.objects.keys().isdisjoint(texts):
+        if self.catalog.objects.holds_any([names, values]):
             return None
         arguments = ["--config-dir", self.catalog.config_dir] if self.catalog.config_dir else []
         arguments += [f"{group}={name}" for group, name in names.items()]
@@ -277,8 +285,12 @@ class Configurator:
             )
             if value is ABSENT:
                 arguments.append(f"~{key}")
-            else:
-                arguments.append(f"{'' if is_listed else '+'}{key}={literal(value)}")
+                continue
+            plus = "" if is_listed else "+"
+            if isinstance(value, dict | list) and is_listed and group != "instance":
+                # Or Hydra would merge it into the option's mapping.
+                arguments.append(f"{key}=null")
+            arguments.append(f"{plus}{key}={literal(value)}")
         return tuple(arguments)
 
 

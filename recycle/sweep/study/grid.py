@@ -192,12 +192,19 @@ class Grid:
         configs = (self._catalog.option(group, name).config for name in names[group])
         return any(self._lists(config, key) for config in configs)
 
-    @staticmethod
-    def _lists(config: dict[str, Any], key: str) -> bool:
+    def _lists(self, config: dict[str, Any], key: str) -> bool:
+        """Whether an option has the key, by itself or within a value that the request gives it."""
         group, _, parameter = key.partition(".")
         if group == "instance":
             return config.get("family") == "random"
-        return lookup(config, parameter) is not ABSENT
+        if lookup(config, parameter) is not ABSENT:
+            return True
+        return any(
+            key.startswith(f"{outer}.")
+            and lookup(value, key.removeprefix(f"{outer}.")) is not ABSENT
+            and self._lists(config, outer)
+            for outer, value in self.request.changes.items()
+        )
 
     def _is_whole(self, key: str) -> bool:
         group = group_of(key)

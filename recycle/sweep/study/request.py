@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Protocol
 
 from recycle.sweep.study.sweep_config import SweepConfig
+from recycle.sweep.study.values import Objects
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,16 @@ class Catalog(Protocol):
     """The options of the config groups."""
 
     config_dir: str | None
-    objects: dict[str, Any]
-    """The values from Python that a config cannot hold, by the text that stands for each."""
+    objects: Objects
 
     def names(self, group: str) -> list[str]: ...
 
     def has(self, group: str, name: Any) -> bool: ...
 
     def option(self, group: str, name: str) -> Option: ...
+
+    def files(self) -> tuple[Path, ...]:
+        """The YAML files that have been read so far."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,21 +82,38 @@ def flatten(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def lookup(nested: Any, key: str) -> Any:
+    """A number in the key is a place in a list, as in ``variant.variants.0.capacity``."""
     for step in key.split("."):
-        if not isinstance(nested, dict) or step not in nested:
+        if _is_place(step, nested):
+            nested = nested[int(step)]
+        elif isinstance(nested, dict) and step in nested:
+            nested = nested[step]
+        else:
             return ABSENT
-        nested = nested[step]
     return nested
 
 
-def with_value(nested: Any, key: str, value: Any) -> dict[str, Any]:
+def with_value(nested: Any, key: str, value: Any) -> Any:
     """A copy in which the key has this value. The original stays as it is."""
     first, _, rest = key.partition(".")
+    if _is_place(first, nested):
+        place = int(first)
+        return [
+            *nested[:place],
+            with_value(nested[place], rest, value) if rest else value,
+            *nested[place + 1 :],
+        ]
+    if value is ABSENT and not isinstance(nested, dict):
+        return nested
     changed = dict(nested) if isinstance(nested, dict) else {}
-    if rest:
+    if rest and (first in changed or value is not ABSENT):
         changed[first] = with_value(changed.get(first), rest, value)
     elif value is ABSENT:
         changed.pop(first, None)
     else:
         changed[first] = value
     return changed
+
+
+def _is_place(step: str, items: Any) -> bool:
+    return isinstance(items, list) and step.isdecimal() and int(step) < len(items)

@@ -159,6 +159,12 @@ class Study:
     arguments: tuple[str, ...]
     """The command line that asks for it."""
     notes: tuple[str, ...] = ()
+    config_files: tuple[Path, ...] = ()
+    """The YAML files that were read for it, the package's too."""
+    has_objects: bool = False
+    """Whether it was given objects from Python, so that its arguments cannot repeat it."""
+    saved_in: Path | None = None
+    """The folder from which it is run again, with ``--config-path``."""
 
     @property
     def folder(self) -> Path:

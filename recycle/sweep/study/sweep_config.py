@@ -167,7 +167,9 @@ class SweepConfig(Parameters):
 
     @property
     def root(self) -> Path:
-        return Path(self.output_dir).expanduser()
+        folder = Path(self.output_dir).expanduser()
+        # PyArrow would take the relative path run-21:30 for a URL.
+        return folder.absolute() if ":" in self.output_dir else folder
 
 
 def check_name(key: str, name: str) -> None:
