@@ -28,7 +28,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only compiled code calls.
 
     Inlining lets Numba drop the reference counts of its arrays, which cost up to half of a search's time.
-    Unlike ``njit``, this builds no wrapper for calls from Python, which would add a fifth to the compiling.
+    It may keep them if the last use of a tuple of arrays lies in a branch, so take what you need at the top.
+
+    Unlike ``njit``, this builds no wrapper for calls from Python, which shortens the compiling.
     """
     return register_jitable(error_model="numpy", forceinline=True)(function)
 

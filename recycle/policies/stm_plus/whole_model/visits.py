@@ -109,11 +109,13 @@ def largest_stock(totals: PricedTotals, space: Workspace) -> float:
 @kernel
 def cheapest_label(plan: Plan, space: Workspace, m: int) -> int:
     """The live label that costs least, with what its stock costs after the plan's last period."""
+    site = plan.sites[m]
+    last_period = space.risks[m, len(plan.periods) - 1]
     best = 0
     least = np.inf
     for k in range(plan.totals.live):
         label = space.labels[space.live[k]]
-        cost = label.cost + later_cost(plan.sites[m], space.risks[m, len(plan.periods) - 1], label.stock)
+        cost = label.cost + later_cost(site, last_period, label.stock)
         if cost < least:
             least = cost
             best = signed(space.live[k])
@@ -277,9 +279,10 @@ def drop_labels(plan: Plan, space: Workspace, t: int, m: int, emptied: int) -> N
     """
     totals = plan.totals
     site = plan.sites[m]
+    period = plan.periods[t]
     ahead = len(plan.periods) - 1 - t
     best = space.labels[max(emptied, 0)]
-    dominates = emptied >= 0 and best.balance + totals.demand >= plan.periods[t].need
+    dominates = emptied >= 0 and best.balance + totals.demand >= period.need
     # The most that a unit of stock can still earn through negative holding costs.
     earnings = ahead * max(0.0, -site.holding_cost, -totals.holding_cost * site.quality)
     kept = 0
