@@ -3,15 +3,18 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from recycle._support.arrays import Floats
 from recycle._support.words import counted
-from recycle.analysis.column_names import VARIANCE_RATIO
+from recycle.analysis.column_names import VARIANCE_RATIO, with_limits
 from recycle.analysis.manifest import PartEntry, is_variant_key
-from recycle.analysis.notes import times
 from recycle.analysis.samples import is_backtest, lacks_intervals
+from recycle.analysis.statistics import ROUNDING, Interval, are_equal
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.problem import Instance
 
@@ -19,11 +22,13 @@ RECONSTRUCTIONS = (
     "The instances sachsen_anhalt and uk are reconstructions, since the authors' data could not be had. "
     "Their costs cannot be compared with the paper's."
 )
+PLUS_MINUS = "± is half of a 95% interval."
 LEGEND = (
-    "± is half of a 95% interval. Differences are paired by replication. "
-    "“tied” cannot be told from the best at the 95% level, corrected for the number of rivals."
+    f"{PLUS_MINUS} Differences are paired by replication. "
+    "“tied” cannot be told from the best at the 95% level, corrected for the number of policies compared."
 )
 EFFECTS = "each configuration against the same policy under the reference variant"
+_MOST_FURTHER_DECIMALS = 5
 
 
 def short(key: str) -> str:
@@ -82,6 +87,59 @@ def percent(mean: float, high: float = math.nan, sign: str = "+") -> str:
     return f"{100 * mean:{sign}.1f}" + ("" if math.isnan(high) else f" ± {100 * (high - mean):.1f}") + "%"
 
 
+def times(ratio: float) -> str:
+    """A variance ratio in a few characters."""
+    if math.isnan(ratio):
+        return "–"
+    return "∞" if math.isinf(ratio) else f"{ratio:,.{1 if ratio < 10 else 0}f}"
+
+
+def estimates(rows: pd.DataFrame, columns: tuple[str, str, str], sign: str = "") -> pd.Series:
+    """Such as ``0.982 ± 0.004``, with the decimals that tell the rows apart."""
+    means, lows, highs = (rows[column].to_numpy(dtype=float) for column in columns)
+    decimals = decimals_for(means, (highs - lows) / 2)
+
+    def spelled(mean: float, low: float, high: float) -> str:
+        if math.isnan(mean):
+            return "–"
+        words = f"{mean:{sign},.{decimals}f}"
+        if math.isnan(high):
+            return words
+        if round((high - mean) - (mean - low), decimals):
+            return f"{words} ({low:{sign},.{decimals}f} to {high:{sign},.{decimals}f})"
+        return f"{words} ± {high - mean:,.{decimals}f}"
+
+    return pd.Series(map(spelled, means, lows, highs), index=rows.index, dtype=object)
+
+
+def decimals_for(means: Floats, half_widths: Floats) -> int:
+    """Enough for four digits of the largest mean, and for the first digit of the narrowest interval.
+
+    Where a mean has no interval, its distance to the next mean counts instead.
+    """
+    is_known = np.isfinite(means)
+    order = np.argsort(means[is_known])
+    means, half_widths = means[is_known][order], np.nan_to_num(half_widths[is_known][order])
+    largest = np.abs(means).max(initial=0)
+    if not largest:
+        return 0
+    is_exact = half_widths <= ROUNDING * largest
+    steps = np.append(half_widths, np.diff(means)[is_exact[1:] | is_exact[:-1]])
+    if largest < 1:
+        steps = np.append(steps, 1 - largest)  # Nearly all is not all.
+    finest = steps[steps > ROUNDING * largest].min(initial=largest)
+    usual = max(0, 3 - math.floor(math.log10(largest)))
+    return min(max(usual, -math.floor(math.log10(finest))), usual + _MOST_FURTHER_DECIMALS)
+
+
+def with_limits_of(interval: Interval, sign: str = "") -> str:
+    """Such as ``16,907 (15,200 to 21,050)``, for an interval of money that is not symmetric."""
+    limits = (
+        "" if math.isnan(interval.high) else f" ({money(interval.low, sign)} to {money(interval.high, sign)})"
+    )
+    return money(interval.mean, sign) + limits
+
+
 def part_rows(results: SweepFolder, part: PartEntry) -> pd.DataFrame:
     """A part's comparisons, with the decision times. ``tuned`` says which values tuning chose."""
     rows = results.comparisons[results.comparisons["part"] == part.name]
@@ -109,11 +167,17 @@ def supplier_features(results: SweepFolder, config_id: str) -> pd.DataFrame:
 
 def key_columns(rows: pd.DataFrame, part: PartEntry) -> pd.DataFrame:
     """The columns that say which configuration a row is."""
-    keys = list(dict.fromkeys(["instance", *part.setting_keys, "policy", *part.contender_keys]))
+    cells = shown_keys(
+        rows, list(dict.fromkeys(["instance", *part.setting_keys, "policy", *part.contender_keys]))
+    )
+    return cells.assign(tuned=rows["tuned"]) if part.tuned else cells
+
+
+def shown_keys(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """These columns as text, under short names unless two would have the same."""
     names = [short(key) for key in keys]
     headers = [name if names.count(name) == 1 else key for key, name in zip(keys, names, strict=True)]
-    cells = pd.DataFrame({header: rows[key].map(text) for key, header in zip(keys, headers, strict=True)})
-    return cells.assign(tuned=rows["tuned"]) if part.tuned else cells
+    return pd.DataFrame({header: rows[key].map(text) for key, header in zip(keys, headers, strict=True)})
 
 
 def cost_table(rows: pd.DataFrame, part: PartEntry) -> pd.DataFrame:
@@ -133,6 +197,38 @@ def cost_table(rows: pd.DataFrame, part: PartEntry) -> pd.DataFrame:
     if VARIANCE_RATIO in rows:
         cells["variance ratio"] = rows[VARIANCE_RATIO].map(times)
     return cells
+
+
+def risk_table(rows: pd.DataFrame, part: PartEntry) -> pd.DataFrame:
+    """The cells of a part's quantiles and CVaRs. ``risk_legend`` says what they mean."""
+
+    def column(name: str, sign: str = "") -> pd.Series:
+        limits = rows[list(with_limits(name))].to_numpy(dtype=float)
+        return pd.Series([with_limits_of(Interval(*each), sign) for each in limits], index=rows.index)
+
+    cells = key_columns(rows, part).assign(quantile=column("quantile"), CVaR=column("cvar"))
+    is_base = rows["config_id"] == rows["baseline_id"]
+    if not is_base.all():
+        cells["CVaR vs baseline"] = column("cvar_difference", "+").mask(is_base, "–")
+        settings = rows.groupby("baseline_id", sort=False)
+        marks = {
+            word: map(are_equal, rows[name], settings[name].transform("min"))
+            for word, name in (("cheapest", "mean_cost"), ("safest", "cvar"))
+        }
+        cells["verdict"] = [", ".join(compress(marks, each)) for each in zip(*marks.values(), strict=True)]
+    return cells
+
+
+def risk_legend(level: float) -> str:
+    return (
+        f"{share(level)} of the replications cost no more than the quantile, and the CVaR is the mean cost "
+        f"of the dearest {share(1 - level)}. Brackets hold 95% intervals. “safest” has the lowest CVaR."
+    )
+
+
+def share(part: float) -> str:
+    """Such as ``2.5%``."""
+    return f"{100 * part:.6g}%"
 
 
 def effect_rows(results: SweepFolder, part: PartEntry) -> pd.DataFrame:

@@ -1,17 +1,20 @@
 """The notes and warnings that go with a sweep's tables, the same in the terminal, the report and MLflow."""
 
-import math
-
 import pandas as pd
 
 from recycle._support.words import counted
 from recycle.analysis.column_names import TIME_BLOCKS, VARIANCE_RATIO
-from recycle.analysis.manifest import Manifest
+from recycle.analysis.comparisons import Row, rankings
+from recycle.analysis.display import label, times, with_interval, with_limits_of
+from recycle.analysis.manifest import Manifest, PartEntry
 from recycle.analysis.risk import replications_for_interval
 from recycle.analysis.samples import BLOCKS, SHORTEST_BLOCK
+from recycle.analysis.statistics import are_equal
+from recycle.analysis.sweep_folder import SweepFolder
 
 ADJUSTED = "Total costs are adjusted by control variates."
 POOR_FIT = 0.8
+MOST_SETTINGS_NAMED = 4
 OPERATOR = "operator"
 _TOO_SHORT = (
     "All replications replay one recorded history, which is one observation. Under "
@@ -34,13 +37,6 @@ _EARLIER_RELEASE = (
 )
 
 
-def times(ratio: float) -> str:
-    """A variance ratio in a few signs."""
-    if math.isnan(ratio):
-        return "–"
-    return "∞" if math.isinf(ratio) else f"{ratio:,.{1 if ratio < 10 else 0}f}"
-
-
 def control_notes(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
     """Nothing unless the sweep used them."""
     if not manifest.control_variates or comparisons.empty:
@@ -57,6 +53,38 @@ def control_notes(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
         note += " They do not narrow the intervals of a recorded history."
     risks = "the quantile, the CVaR, " if manifest.risk else ""
     return [f"{note} The terms of the cost, {risks}single periods, metrics and bounds are not adjusted."]
+
+
+def risk_notes(results: SweepFolder, part: PartEntry) -> list[str]:
+    """Whether the cheapest policy of each setting also has the lowest CVaR. Nothing without ``risk``."""
+    if results.manifest.risk is None:
+        return []
+    rows = results.comparisons[results.comparisons["part"] == part.name].dropna(subset="cvar")
+    compared = [ranking for ranking in rankings(rows.to_dict("records")) if ranking.others]
+    split = []
+    for ranking in compared:
+        safest = min([ranking.best, *ranking.others], key=lambda row: row["cvar"])
+        if not any(are_equal(row["cvar"], safest["cvar"]) for row in ranking.cheapest):
+            split.append((safest, ranking.best))
+    if not split:
+        return ["The cheapest policy also has the lowest CVaR, in every setting."] if compared else []
+    notes = [_safest_and_cheapest(results, part, *pair) for pair in split[:MOST_SETTINGS_NAMED]]
+    if more := split[MOST_SETTINGS_NAMED:]:
+        notes.append(f"The two also differ in {counted(len(more), 'more setting')}.")
+    return notes
+
+
+def _safest_and_cheapest(results: SweepFolder, part: PartEntry, safest: Row, cheapest: Row) -> str:
+    safe, cheap = (results.sample(part, row["config_id"]) for row in (safest, cheapest))
+    price, gain = safe.difference("mean_cost", cheap), cheap.difference("cvar", safe)
+    setting = label(safest, list(dict.fromkeys(["instance", *part.setting_keys])))
+    keys = list(dict.fromkeys(["policy", *part.contender_keys]))
+    doubt = "" if gain.low > 0 else " That difference in CVaR may be chance."
+    return (
+        f"The safest policy is not the cheapest in {setting}: {label(safest, keys)} costs "
+        f"{with_interval(price.mean, price.high)} more than {label(cheapest, keys)} on average, "
+        f"but its CVaR is lower by {with_limits_of(gain)}.{doubt}"
+    )
 
 
 def precision_hint(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from recycle._support.words import counted
+from recycle.analysis.column_names import with_limits
 from recycle.analysis.combined import NETWORK
 from recycle.analysis.comparisons import cheapest_ids
 from recycle.analysis.display import (
@@ -11,17 +12,20 @@ from recycle.analysis.display import (
     cost_table,
     effect_rows,
     effect_table,
+    estimates,
     label,
     legend,
     money,
     part_rows,
     percent,
+    risk_legend,
+    risk_table,
     short,
     text,
     with_interval,
 )
 from recycle.analysis.manifest import PartEntry
-from recycle.analysis.notes import backtest_notes, control_notes, precision_hint
+from recycle.analysis.notes import backtest_notes, control_notes, precision_hint, risk_notes
 from recycle.analysis.sweep_folder import SweepFolder
 
 MOST_ROWS = 60
@@ -30,6 +34,7 @@ FEW_ROWS = 10
 
 def overview(results: SweepFolder) -> str:
     blocks = []
+    level = results.manifest.risk
     for part in results.manifest.parts:
         rows = part_rows(results, part)
         if rows.empty:
@@ -41,6 +46,10 @@ def overview(results: SweepFolder) -> str:
             )
         else:
             blocks.append(_digest(title, rows, part))
+        most = MOST_ROWS if len(rows) <= MOST_ROWS else FEW_ROWS
+        if level and rows["cvar"].notna().any():
+            table = _block(f"{part.name}: risk at the level {level:g}", risk_table(rows, part), most)
+            blocks.append("\n".join([table, *risk_notes(results, part)]))
         if len(paired := effect_rows(results, part)):
             blocks.append(_block(f"{part.name}: {EFFECTS}", effect_table(results, part, paired)))
         if NETWORK in part.swept and results.has("across_networks"):
@@ -54,6 +63,8 @@ def overview(results: SweepFolder) -> str:
         for notes_of in (backtest_notes, control_notes, precision_hint)
         for note in notes_of(results.manifest, results.comparisons)
     ]
+    if level and results.comparisons["cvar"].notna().any():
+        notes.insert(0, risk_legend(level))
     return "\n\n".join([*blocks, legend(results.comparisons), *notes])
 
 
@@ -64,11 +75,7 @@ def _block(title: str, cells: pd.DataFrame, most: int = MOST_ROWS) -> str:
 
 def _with_metrics(cells: pd.DataFrame, rows: pd.DataFrame, metrics: list[str]) -> pd.DataFrame:
     for name in metrics:
-        halves = rows[f"{name}_high"] - rows[name]
-        cells[name] = [
-            text(float(f"{mean:.4g}")) + ("" if pd.isna(half) else f" ± {float(f'{half:.2g}'):g}")
-            for mean, half in zip(rows[name], halves, strict=True)
-        ]
+        cells[name] = estimates(rows, with_limits(name))
     return cells
 
 

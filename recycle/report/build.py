@@ -60,7 +60,12 @@ def _draw(results: SweepFolder) -> list[str]:
     write_atomically(results.folder / _LIST, "\n".join(exports.names))
     exports.write(results.folder)
     write_page(
-        results.folder / PAGE, manifest.name, sections, notes=notes_of(results), exported=exports.images
+        results.folder / PAGE,
+        manifest.name,
+        sections,
+        notes=notes_of(results),
+        images=exports.images,
+        files=exports.paths,
     )
     return exports.names
 

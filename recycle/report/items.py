@@ -24,11 +24,13 @@ class Table:
     """Shown as they are, so format numbers first."""
     caption: str
     data: pd.DataFrame | None = None
-    """The unrounded numbers, for the CSV file."""
+    """The unrounded numbers, for the CSV file. Without them, it gets the cells."""
     bold: Sequence[bool] = ()
     """Per row."""
     folded: bool = False
     """Whether the page hides it behind its caption."""
+    kept: Sequence[str] = ()
+    """The columns that stay in the table even if they have one value. Others then go into the caption."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 
 from recycle._support.words import counted
+from recycle.analysis.notes import risk_notes
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.report.drawing.rendering import lay_out, render
 from recycle.report.drawing.style import add_fallbacks, styled
@@ -10,7 +11,7 @@ from recycle.report.items import Chart, Item
 from recycle.report.output.exports import by_stem
 from recycle.report.output.html_page import template
 from recycle.report.sections import notes_of, overview_items, sections_of
-from recycle.report.tables import costs_table, metrics_table
+from recycle.report.tables import costs_table, metrics_table, risks_table
 from recycle.report.view import View
 
 _MOST_PARTS = 3
@@ -42,6 +43,8 @@ def notebook_html(results: SweepFolder) -> str:
         items += [f"{part.name}: {counted(len(view.rows), 'configuration')}", costs_table(view)]
         if view.metrics:
             items.append(metrics_table(view))
+        if (level := results.manifest.risk) and view.risks:
+            items += [*risk_notes(results, part), risks_table(view, level)]
         items += [item for item in overview_items(view) if isinstance(item, Chart)][:_MOST_FIGURES]
     if len(parts) > _MOST_PARTS:
         items.append(f"The first {_MOST_PARTS} of {len(parts)} parts are shown.")

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from recycle._support.words import counted
-from recycle.analysis.display import RECONSTRUCTIONS
-from recycle.analysis.notes import backtest_notes, control_notes
+from recycle.analysis.display import PLUS_MINUS, RECONSTRUCTIONS, estimates
+from recycle.analysis.notes import backtest_notes, control_notes, risk_notes
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.report.charts.costs import cost_charts, curve_keys, metric_charts
 from recycle.report.charts.effects import effect_items, is_crossed, ranked_keys, sensitivity_items
@@ -18,11 +18,18 @@ from recycle.report.charts.periods import (
     trace_charts,
     visit_charts,
 )
+from recycle.report.charts.risk import risk_charts
 from recycle.report.charts.tuning import tuning_items
-from recycle.report.claims import check_claims
+from recycle.report.claims import claims_and_numbers
 from recycle.report.drawing.style import styled
 from recycle.report.items import Heading, Item, Section, Table
-from recycle.report.tables import across_table, configuration_tables, effects_table, winners_table
+from recycle.report.tables import (
+    across_table,
+    configuration_tables,
+    effects_table,
+    risks_table,
+    winners_table,
+)
 from recycle.report.view import MOST_INSTANCES, AcrossNetworks, View, compared_views
 
 _MOST_NOTES = 9
@@ -72,6 +79,9 @@ def overview_items(view: View) -> Iterator[Item]:
     """The comparison of all of a part's configurations."""
     for compared in compared_views(view):
         yield from _comparison_items(compared)
+    if (level := view.results.manifest.risk) and view.risks:
+        notes = risk_notes(view.results, view.part)
+        yield from _under("Risk", [*notes, risks_table(view, level), *risk_charts(view, level)])
     yield from _under("What the variant changes", effects_table(view))
 
 
@@ -136,7 +146,7 @@ def _under(title: str, items: Iterable[Item]) -> list[Item]:
 
 
 def _claims(results: SweepFolder) -> Section:
-    claims = check_claims(results)
+    claims, numbers = claims_and_numbers(results)
     counts = ", ".join(f"{verdict}: {count}" for verdict, count in claims["verdict"].value_counts().items())
     method = (
         "Each rule sets limits for one or more quantities. A claim holds if all their 95% intervals "
@@ -148,5 +158,10 @@ def _claims(results: SweepFolder) -> Section:
         caption += (
             ". Total costs are adjusted by control variates, and all other quantities are as they happened"
         )
-    table = Table("claims", claims, caption)
-    return Section("Claims", [method, table])
+    items: list[Item] = [method, Table("claims", claims, f"{caption}. {PLUS_MINUS}")]
+    if len(numbers):
+        cells = numbers[["where", "quantity", "unit"]].assign(
+            value=estimates(numbers, ("value", "low", "high"))
+        )
+        items.append(Table("claims-numbers", cells, "The numbers behind the claims", numbers, folded=True))
+    return Section("Claims", items)

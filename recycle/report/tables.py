@@ -5,28 +5,33 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from recycle.analysis.column_names import with_limits
-from recycle.analysis.comparisons import cheapest_ids, rankings, storable
+from recycle.analysis.column_names import BOUNDS, MEAN_COST, RISKS, metric_columns, with_limits
+from recycle.analysis.comparisons import cheapest_ids, columns_of, rankings, storable
 from recycle.analysis.display import (
     EFFECTS,
+    PLUS_MINUS,
     cost_table,
     effect_rows,
     effect_table,
+    estimates,
     key_columns,
     label,
     legend,
     money,
     percent,
+    risk_legend,
+    risk_table,
+    shown_keys,
     with_interval,
 )
 from recycle.analysis.notes import ADJUSTED
+from recycle.analysis.samples import lacks_intervals, paired
+from recycle.analysis.statistics import relative_difference
 from recycle.report.items import Table
 from recycle.report.view import (
     MOST_LISTED,
     AcrossNetworks,
-    Columns,
     View,
-    decimals_for,
     distinct,
     has,
     records,
@@ -63,7 +68,7 @@ def costs_table(view: View) -> Table:
 def metrics_table(view: View) -> Table:
     rows = view.rows
     cells = key_columns(rows, view.part)
-    data = rows[["config_id", *distinct("instance", "policy", *view.part.swept)]].copy()
+    data = _numbers(view, [])
     for measure in view.metrics:
         cells[f"mean {measure.title}"] = estimates(rows, measure.columns)
         difference = with_limits(f"{measure.mean}_difference")
@@ -72,22 +77,17 @@ def metrics_table(view: View) -> Table:
             cells[f"{measure.title} vs baseline"] = versus.mask(rows["config_id"] == rows["baseline_id"], "–")
         for column in (*measure.columns, *difference):
             data[column] = rows[column]
-    caption = f"Metrics, and their paired differences to the baseline. {view.intervals}"
+    caption = f"Metrics, and their paired differences to the baseline. {PLUS_MINUS} {view.intervals}"
     return Table(view.stem("metrics"), cells, caption, data, folded=len(rows) > MOST_LISTED)
 
 
-def estimates(rows: pd.DataFrame, columns: Columns, sign: str = "") -> pd.Series:
-    """Such as ``0.982 ± 0.004``, with as many decimals as the column's size calls for."""
-    means = rows[columns[0]].to_numpy(dtype=float)
-    decimals = decimals_for(means)
-
-    def spelled(mean: float, high: float) -> str:
-        if math.isnan(mean):
-            return "–"
-        words = f"{mean:{sign},.{decimals}f}"
-        return words if math.isnan(high) else f"{words} ± {high - mean:,.{decimals}f}"
-
-    return pd.Series(map(spelled, means, rows[columns[2]].to_numpy(dtype=float)), index=rows.index)
+def risks_table(view: View, level: float) -> Table:
+    rows = view.rows
+    caption = f"The risk of a high total cost, in EUR, over {view.replications}. {risk_legend(level)}"
+    data = _numbers(view, [*MEAN_COST, *(column for name in RISKS for column in metric_columns(name))])
+    return Table(
+        view.stem("risk"), risk_table(rows, view.part), caption, data, folded=len(rows) > MOST_LISTED
+    )
 
 
 def _details(view: View) -> Table:
@@ -106,7 +106,7 @@ def _details(view: View) -> Table:
         cells[f"needed for {name}"] = rows[f"needed_for_{name}"].map(_count)
     caption = (
         "Costs and paired differences in EUR, decision times, and the replications needed for an interval of "
-        f"±{100 * view.part.precision:g}% of the cost"
+        f"±{100 * view.part.precision:g}% of the cost. In a cell, {PLUS_MINUS[:-1]}"
     )
     if has(rows, "dual_bound"):
         caption += (
@@ -116,7 +116,16 @@ def _details(view: View) -> Table:
     if view.results.manifest.control_variates:
         caption += f". {ADJUSTED} The terms are as paid, so they need not add up to the adjusted total"
     folded = not has(rows, "lower_bound") or len(rows) > MOST_LISTED
-    return Table(view.stem("details"), cells, caption, folded=folded)
+    names = [cost.name for cost in view.costs]
+    names += [column for name in ("difference", *BOUNDS) if name in rows for column in with_limits(name)]
+    data = _numbers(view, [*names, "decision_ms", "needed_for_mean", "needed_for_difference"])
+    return Table(view.stem("details"), cells, f"{caption}.", data, folded=folded)
+
+
+def _numbers(view: View, names: list[str]) -> pd.DataFrame:
+    """These columns of the rows, after those that say which configuration a row is."""
+    keys = distinct("config_id", "instance", "policy", *view.part.swept, *view.part.tuned_keys)
+    return view.rows[[*keys, *names]].copy()
 
 
 def _count(value: float) -> str:
@@ -124,29 +133,40 @@ def _count(value: float) -> str:
 
 
 def winners_table(view: View) -> Table:
+    """The cheapest policy of each setting, and its lead over the next."""
+    keys = distinct("instance", *view.settings)
+    samples = dict(zip(view.rows["config_id"], view.samples, strict=True))
     lines = []
-    setting_keys = distinct("instance", *view.settings)
     for ranking in rankings(records(view.rows)):
-        best = ranking.best
-        runner_up = "–"
-        if ranking.others:
-            runner_up = f"{label(ranking.others[0], view.contenders)} ({percent(ranking.lead)})"
+        best, others = ranking.best, ranking.others
+        line = {"setting": label(best, keys)} | {key: best[key] for key in keys}
+        line |= {"cheapest": label(best, view.contenders)} | {name: best[name] for name in MEAN_COST}
+        line |= {"runner-up": "–"} | dict.fromkeys(with_limits("lead"), math.nan)
+        if others:
+            line["runner-up"] = label(others[0], view.contenders)
+            lead = relative_difference(*paired([samples[row["config_id"]] for row in (others[0], best)]))
+            # Across networks, one of the two may have failed on some, and the lead is over those they share.
+            line |= columns_of("lead", lead)
         tied = [label(row, view.contenders) for row in ranking.tied[:MOST_LISTED]]
         if len(ranking.tied) > MOST_LISTED:
             tied.append(f"and {len(ranking.tied) - MOST_LISTED:,} more")
-        lines.append(
-            {
-                "setting": label(best, setting_keys),
-                "cheapest": label(best, view.contenders),
-                "mean cost (EUR)": with_interval(best["mean_cost"], best["ci_high"]),
-                "runner-up": runner_up,
-                "cannot be told from the cheapest": "; ".join(tied) or "none",
-            }
-        )
-    folded = len(lines) > MOST_LISTED or (view.is_large and len(lines) > 12)
-    return Table(
-        view.stem("winners"), pd.DataFrame(lines), "The cheapest policy of each setting", folded=folded
+        lines.append(line | {"tied": "; ".join(tied) or "none"})
+    data = pd.DataFrame(lines)
+
+    cells = shown_keys(data, keys).assign(cheapest=data["cheapest"])
+    cells["mean cost"] = list(map(with_interval, data["mean_cost"], data["ci_high"]))
+    cells["runner-up"] = data["runner-up"]
+    cells["costs more by"] = list(map(percent, data["lead"], data["lead_high"]))
+    caption = (
+        "The cheapest policy of each setting, its total cost in EUR, and how much more the next one costs. "
     )
+    if lacks_intervals(view.rows):
+        caption += view.intervals
+    else:
+        cells["tied with the cheapest"] = data["tied"]
+        caption += f"{PLUS_MINUS} A tied policy cannot be told from the cheapest."
+    folded = len(lines) > MOST_LISTED or (view.is_large and len(lines) > 12)
+    return Table(view.stem("winners"), cells, caption, data, folded=folded, kept=("cheapest", "runner-up"))
 
 
 def across_table(view: AcrossNetworks) -> Table:
@@ -163,7 +183,7 @@ def across_table(view: AcrossNetworks) -> Table:
         "± is half of a 95% interval in which each network counts once. Differences are paired by network."
     )
     if len(cheapest_ids(records(view.each.rows))) > view.each.rows["best"].sum():
-        caption += " Rivals that share the lowest cost on a network each count it."
+        caption += " Policies that share the lowest cost on a network each count it."
     data = storable(pd.DataFrame(view.comparison.published))
     return Table(view.stem("across_networks"), cells, caption, data, folded=len(cells) > MOST_LISTED)
 

@@ -1,6 +1,5 @@
 """One part of a sweep as its tables and figures need it: its rows, and the keys that vary."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recycle._support.arrays import Floats
 from recycle.analysis.column_names import MEAN_COST, with_limits
 from recycle.analysis.combined import NETWORK, NetworkComparison
-from recycle.analysis.display import basis, part_rows, span, text
+from recycle.analysis.display import basis, part_rows, share, span, text
 from recycle.analysis.manifest import Entry, PartEntry, is_variant_key
 from recycle.analysis.samples import Sample, is_backtest, lacks_intervals
 from recycle.analysis.sweep_folder import SweepFolder
@@ -22,6 +20,10 @@ from recycle.report.names import axis_name, can_be_unset, name_of
 Columns = tuple[str, str, str]
 """The columns of an estimate, and of the low and high end of its interval."""
 SEEDS = ("seed", NETWORK)
+OF_THE_PLANT = ("net_inventory", "inventory", "backorder", "backorder_cost")
+"""The quantities that mean nothing without a demand."""
+_MAIN_POLICIES = ("stm", "sts", "myopic")
+"""They have the same colours in every sweep."""
 MOST_INSTANCES = 4
 MOST_LISTED = 40
 """Configurations of one instance that a figure can name one by one."""
@@ -63,6 +65,12 @@ COST = Measure("cost", "Total cost", "Mean total cost (EUR)", MEAN_COST)
 RELATIVE = with_limits("relative")
 
 
+def risk_measure(title: str, level: float) -> Measure:
+    """``title`` is ``quantile`` or ``CVaR``."""
+    axis = f"CVaR: mean of the dearest {share(1 - level)}" if title == "CVaR" else f"{share(level)} quantile"
+    return Measure(title.lower(), title, f"{axis} (EUR)", with_limits(title.lower()))
+
+
 def has(rows: pd.DataFrame, column: str) -> bool:
     return column in rows and bool(rows[column].notna().any())
 
@@ -71,12 +79,6 @@ def in_percent(rows: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     """The rows that have this estimate, with it in percent."""
     known = rows[rows[columns[0]].notna()]
     return known.assign(**{column: 100 * known[column] for column in columns})
-
-
-def decimals_for(values: Floats) -> int:
-    """Enough for four digits of the largest value."""
-    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-    return max(0, 3 - math.floor(math.log10(largest))) if largest else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,10 +148,24 @@ class View:
         return [cost for cost in self.results.manifest.costs if self._is_recorded(cost)]
 
     def _is_recorded(self, cost: Quantity) -> bool:
+        if cost.name in OF_THE_PLANT and not self.has_plant(self.rows):
+            return False
         if cost in QUANTITIES:
             return has(self.rows, cost.name)
         # Another part's variant leaves a column of zeros here.
         return has(self.rows, cost.name) and bool(self.rows[cost.name].any())
+
+    def has_plant(self, rows: pd.DataFrame) -> bool:
+        """Whether any of these rows has a demand. If not, the job is only to empty containers."""
+        return any(self.results.manifest.values_of(each)["instance.demand"] for each in rows["config_id"])
+
+    @property
+    def risks(self) -> list[Measure]:
+        """The quantile and the CVaR, if the rows have them."""
+        level = self.results.manifest.risk
+        if level is None or not has(self.rows, "cvar"):
+            return []
+        return [risk_measure(title, level) for title in ("quantile", "CVaR")]
 
     @property
     def measures(self) -> list[Measure]:
@@ -244,6 +260,19 @@ class View:
             )
             chosen[instance] = rows[rows["baseline_id"] == next(matches, rows["baseline_id"].iloc[0])]
         return chosen
+
+    @cached_property
+    def policy_order(self) -> dict[str, int]:
+        """Each policy's place in the list of colours. It is the same in all parts of the sweep."""
+        entries = self.results.manifest.configurations.values()
+        policies = distinct(*(entry.values["policy"] for entry in entries))
+        main = _MAIN_POLICIES if set(policies) & set(_MAIN_POLICIES) else ()
+        return {policy: place for place, policy in enumerate(distinct(*main, *policies))}
+
+    @cached_property
+    def compares_policies(self) -> bool:
+        """Whether the whole sweep has more than one policy."""
+        return self.results.comparisons["policy"].nunique() > 1
 
     def entry(self, row: Any) -> Entry:
         return self.results.manifest.configurations[row["config_id"]]

@@ -65,8 +65,8 @@ def test_rivals_stay_together_where_the_baseline_lacks_a_network(tmp_path):
     # On the first network, sts refers to a baseline that failed.
     comparisons.loc[0, "baseline_id"] = "failed"
     (view,) = compared_views(first_part(results))
-    assert winners_table(view).cells[["cheapest", "runner-up"]].to_numpy().tolist() == [
-        ["stm", "sts (+20.0%)"]
+    assert winners_table(view).cells[["cheapest", "runner-up", "costs more by"]].to_numpy().tolist() == [
+        ["stm", "sts", "+20.0 ± 0.0%"]
     ]
 
 

@@ -62,11 +62,11 @@ def test_three_keys_give_main_effects_and_each_policys_share_of_the_wins(tmp_pat
     view = view_of(tmp_path, crossed(grid), crossing)
     items = list(effect_items(view))
     effects = named(items, Table)["effects-cost"].data.set_index(["key", "value", "policy"])
-    assert effects.loc[(BETA, "2", "stm"), "mean_cost"] == pytest.approx(200)
-    assert effects.loc[(COV, "0.5", "sts"), "mean_cost"] == pytest.approx(300)
+    assert effects.loc[(BETA, 2, "stm"), "mean_cost"] == pytest.approx(200)
+    assert effects.loc[(COV, 0.5, "sts"), "mean_cost"] == pytest.approx(300)
     # All configurations share their random numbers, so averaging them does not narrow the interval.
     expected = stats.ttest_1samp(275 * NOISE, 0).confidence_interval()
-    assert tuple(effects.loc[(TRUCK, "5", "sts"), ["ci_low", "ci_high"]]) == pytest.approx(expected)
+    assert tuple(effects.loc[(TRUCK, 5, "sts"), ["ci_low", "ci_high"]]) == pytest.approx(expected)
     assert "mixed" not in items[0].caption
 
     by_beta = named(region_charts(view, []), Chart)["wins"].figure.axes[0]
@@ -108,9 +108,8 @@ def test_no_label_overlaps_or_is_cut_with_five_keys_and_long_values(tmp_path, mo
 def test_a_long_page_has_contents_and_says_which_rows_it_leaves_out(tmp_path):
     table = Table("long", pd.DataFrame({"number": range(1001)}), "Numbers")
     short = Table("short", pd.DataFrame({"number": [1]}), "One")
-    write_page(
-        tmp_path / "page.html", "", [Section("All", [table, Heading("More"), *[short] * 12])], exported={}
-    )
+    sections = [Section("All", [table, Heading("More"), *[short] * 12])]
+    write_page(tmp_path / "page.html", "", sections, files={table: {"csv": "tables/long.csv"}})
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "The first 1,000 of 1,001 rows are shown" in page
     assert ">999<" in page

@@ -52,9 +52,9 @@ def test_averages_use_the_replications_that_their_configurations_share(tmp_path)
     view = first_part(made_up(tmp_path, points, late_spender))
     chart, table = effect_items(view)
     effects = table.data.set_index(["key", "value", "policy"])
-    assert effects.loc[(BETA, "2", "sts"), "mean_cost"] == pytest.approx(132.5)
+    assert effects.loc[(BETA, 2, "sts"), "mean_cost"] == pytest.approx(132.5)
     expected = stats.ttest_1samp([90] * 4 + [150] * 2, 0).confidence_interval()
-    assert tuple(effects.loc[(COV, "0", "sts"), ["ci_low", "ci_high"]]) == pytest.approx(expected)
+    assert tuple(effects.loc[(COV, 0, "sts"), ["ci_low", "ci_high"]]) == pytest.approx(expected)
     assert "the 6 to 8 replications" in chart.caption
 
     # The bars' terms come from the same replications as their totals.

@@ -24,7 +24,9 @@ def test_the_beta_report_is_self_contained_and_has_figures_8_and_9(sweep):
     assert {"relative-beta", "capacity_use-sachsen_anhalt", "split", "routes-sachsen_anhalt"} <= figures(
         results
     )
-    assert {address[:5] for address in re.findall(r'(?:src|href)="([^#"][^"]*)"', page(results))} == {"data:"}
+    assert {address[:5] for address in re.findall(r'src="([^"]*)"', page(results))} == {"data:"}
+    exports = {path.relative_to(results.folder).as_posix() for path in results.folder.glob("*/*.*")}
+    assert set(re.findall(r'href="([^#"][^"]*)"', page(results))) == exports
     assert "reconstructions" in page(results)
     assert (results.folder / "figures" / "beta-split.pdf").read_bytes().startswith(b"%PDF")
 

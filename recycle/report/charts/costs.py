@@ -12,8 +12,17 @@ from matplotlib.figure import Figure
 
 from recycle.analysis.column_names import with_limits
 from recycle.analysis.combined import averages, relative_columns
-from recycle.analysis.display import short
-from recycle.report.drawing.plots import MOST_PANELS, MOST_SERIES, curves, errors, legend, spread_out, tidy
+from recycle.analysis.display import decimals_for, short
+from recycle.report.drawing.plots import (
+    MOST_PANELS,
+    MOST_SERIES,
+    curves,
+    end_ticks_at_one,
+    errors,
+    legend,
+    spread_out,
+    tidy,
+)
 from recycle.report.drawing.rendering import wrapped
 from recycle.report.drawing.style import new_figure
 from recycle.report.items import Chart
@@ -25,7 +34,6 @@ from recycle.report.view import (
     Plotted,
     View,
     count_groups,
-    decimals_for,
     distinct,
     groups,
     has,
@@ -74,14 +82,14 @@ def cost_charts(view: View) -> Iterator[Chart]:
         if has(view.rows, name):
             axis = f"Gap to the {bound} (% of cost)"
             gap = Plotted(name, with_limits(name), axis, caption=f"{meaning} {view.intervals}")
-            yield from _one_chart(view, in_percent(view.rows, gap.columns), gap)
+            yield from one_chart(view, in_percent(view.rows, gap.columns), gap)
 
 
 def metric_charts(view: View) -> Iterator[Chart]:
     for measure in view.metrics:
         rows = view.rows[view.rows[measure.mean].notna()]
         caption = f"The metric {measure.title}. {view.intervals}"
-        yield from _one_chart(view, rows, Plotted(measure.stem, measure.columns, measure.axis, caption))
+        yield from one_chart(view, rows, Plotted(measure.stem, measure.columns, measure.axis, caption))
         difference = Plotted(
             f"{measure.stem}-difference",
             with_limits(f"{measure.mean}_difference"),
@@ -89,7 +97,7 @@ def metric_charts(view: View) -> Iterator[Chart]:
             caption=f"The metric {measure.title} against the baseline, paired. {view.intervals}",
         )
         if view.has_rivals and has(rows, difference.columns[0]):
-            yield from _one_chart(view, rows, difference)
+            yield from one_chart(view, rows, difference)
 
 
 def curve_keys(view: View) -> list[str]:
@@ -115,7 +123,7 @@ def _arrange(view: View, x: str) -> tuple[list[str], list[str]]:
     return series, by
 
 
-def _one_chart(view: View, rows: pd.DataFrame, plotted: Plotted) -> Iterator[Chart]:
+def one_chart(view: View, rows: pd.DataFrame, plotted: Plotted) -> Iterator[Chart]:
     """Curves if there is room for them, else a list. A sweep too large for both has the explorer."""
     if keys := curve_keys(view):
         yield _against(view, rows, keys[0], plotted)
@@ -128,9 +136,7 @@ def _against(view: View, rows: pd.DataFrame, x: str, plotted: Plotted) -> Chart:
     # What all of several panels share is said once, above them.
     shared = [key for key in by if key not in view.varying] if count_groups(rows, by) > 1 else []
     by = [key for key in by if key not in shared]
-    figure, drawn = curves(
-        rows, x, series, by, x_label=partial(view.axis, x), y_label=plotted.axis, columns=plotted.columns
-    )
+    figure, drawn = curves(view, rows, x, series, by, y_label=plotted.axis, columns=plotted.columns)
     if shared:
         figure.suptitle(name_of(rows.iloc[0], shared), fontsize=9.5)
     for axes, panel in drawn if plotted.stem in ("cost", "relative") else []:
@@ -170,7 +176,7 @@ def split(view: View) -> Chart:
     terms = view.costs
     is_adjusted = view.results.manifest.control_variates
     *others, last = (term.label.lower() for term in terms)
-    caption = f"Total cost, split into {', '.join(others)} and {last}."
+    caption = f"Total cost, split into {', '.join(others)} and {last}." if others else "Total cost."
     if view.can_be_listed:
         figure, drawn = listing(view.rows, _namer(view), COST.axis, ["instance"])
         caption += f" {view.intervals}"
@@ -229,14 +235,17 @@ def dots(view: View, rows: pd.DataFrame, plotted: Plotted) -> Chart:
     for axes, panel in drawn:
         values = panel[plotted.columns[0]].to_numpy(dtype=float)
         spread = errors(panel, plotted.columns)
-        axes.axvline(0, color="0.4", linewidth=0.8)
+        # With 0 on the axis, shares near 1 would all fall on one spot.
+        if plotted.columns[0].endswith(("difference", "relative", "gap")):
+            axes.axvline(0, color="0.4", linewidth=0.8)
         axes.errorbar(values, np.arange(len(panel)), xerr=spread, fmt="o", color="black", ms=3, lw=0.9)
-        decimals = 1 if "%" in plotted.axis else decimals_for(values)
+        decimals = 1 if "(%" in plotted.axis else decimals_for(values, spread.mean(axis=0))
         for place, value in enumerate(values):
             shown = f"{value:,.{decimals}f}".replace("-", "−")
             end = value + spread[1][place], place
             axes.annotate(shown, end, (4, 0), textcoords="offset points", va="center", fontsize=7.5)
-        axes.margins(x=0.16)
+        axes.margins(x=0.16 + 0.03 * max(0, decimals - 3))
+        end_ticks_at_one(axes.xaxis, panel, plotted.columns)
     return Chart(view.stem(plotted.stem), figure, plotted.caption)
 
 

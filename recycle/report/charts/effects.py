@@ -9,12 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from recycle.analysis.combined import averages
-from recycle.analysis.display import short, text
+from recycle.analysis.display import PLUS_MINUS, estimates, short, text
 from recycle.analysis.notes import POOR_FIT
 from recycle.report.charts.costs import listing
 from recycle.report.drawing.plots import (
     MOST_PANELS,
     cut_note,
+    draw_level,
     draw_line,
     label_y,
     legend,
@@ -28,7 +29,6 @@ from recycle.report.drawing.plots import (
 )
 from recycle.report.items import Chart, Table
 from recycle.report.names import can_be_unset, name_of, value_name
-from recycle.report.tables import estimates
 from recycle.report.view import COST, Measure, View, count_groups, distinct, groups
 
 BANDS = 5
@@ -38,7 +38,7 @@ BANDS = 5
 def effect_items(view: View) -> Iterator[Chart | Table]:
     if not view.factors:
         return
-    look = styles([name for name, _ in groups(view.rows, ["policy"])])
+    look = styles(view, view.rows, ["policy"])
     for measure in view.measures:
         figure, grid = small_panels(len(view.factors), sharey=True)
         found = {}
@@ -65,8 +65,10 @@ def effect_items(view: View) -> Iterator[Chart | Table]:
 def _draw_levels(axes: Axes, view: View, key: str, measure: Measure, look: dict[str, Any]) -> pd.DataFrame:
     means = averages(view.rows, view.samples, by=["policy", key], columns=measure.columns)
     if key in view.numeric or not can_be_unset(key):
-        # A policy that lacks the key has no line in its panel.
-        means = means[means["policy"].isin(means["policy"][means[key].notna()])]
+        has_key = means["policy"].isin(means["policy"][means[key].notna()])
+        for name, line in groups(means[~has_key], ["policy"]):
+            draw_level(axes, line, measure.columns, style=look[name], name=name)
+        means = means[has_key]
     if key in view.numeric:
         for name, line in groups(means.sort_values(key, kind="stable"), ["policy"]):
             draw_line(axes, line[key], line, measure.columns, style=look[name], name=name)
@@ -82,6 +84,11 @@ def _draw_levels(axes: Axes, view: View, key: str, measure: Measure, look: dict[
 
 def _draw_sampled(axes: Axes, view: View, key: str, measure: Measure, look: dict[str, Any]) -> None:
     column = measure.columns[0]
+    for name, rows in groups(view.rows, ["policy"]):
+        if rows[key].isna().all():
+            axes.axhline(
+                rows[column].mean(), color=look[name]["color"], ls=look[name]["linestyle"], label=name
+            )
     for name, rows in groups(view.rows.dropna(subset=[key, column]), ["policy"]):
         points = rows[[key, column]].astype(float)
         faint = min(0.5, 4 / math.sqrt(len(points)))
@@ -128,14 +135,20 @@ def is_crossed(view: View) -> bool:
     return True
 
 
+def _plain(values: pd.Series) -> pd.Series:
+    """As objects, so that one key's decimals do not turn another's whole numbers into floats."""
+    plain = [int(each) if isinstance(each, float) and each.is_integer() else each for each in values]
+    return pd.Series(plain, index=values.index, dtype=object)
+
+
 def _table(view: View, measure: Measure, found: dict[str, pd.DataFrame]) -> Table:
     data = pd.concat(
-        [means.assign(key=key, value=means[key].map(text)).drop(columns=key) for key, means in found.items()],
+        [means.assign(key=key, value=_plain(means[key])).drop(columns=key) for key, means in found.items()],
         ignore_index=True,
     )
     names = ["key", "value", "policy", "configurations"]
-    cells = data[names].assign(mean=estimates(data, measure.columns))
-    caption = f"The numbers of the main effects: {measure.title}"
+    cells = data[names].assign(value=data["value"].map(text), mean=estimates(data, measure.columns))
+    caption = f"The numbers of the main effects: {measure.title}. {PLUS_MINUS}"
     return Table(
         view.stem("effects", measure.stem), cells, caption, data[[*names, *measure.columns]], folded=True
     )

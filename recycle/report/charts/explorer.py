@@ -7,18 +7,27 @@ import pandas as pd
 
 from recycle.analysis.column_names import with_limits
 from recycle.analysis.combined import NETWORK
-from recycle.report.drawing.style import COLOURS
+from recycle.report.drawing.plots import spare_style
+from recycle.report.drawing.style import series_style
 from recycle.report.items import Explorer
 from recycle.report.names import can_be_unset, value_name
 from recycle.report.view import RELATIVE, View, distinct, has
+
+_MOST_COLOURS = 20
+_SYMBOLS = {
+    **{"o": "circle", "s": "square", "D": "diamond", "P": "cross", "X": "x", "*": "star", "h": "hexagon"},
+    **{"^": "triangle-up", "v": "triangle-down", "<": "triangle-left", ">": "triangle-right"},
+}
+"""Plotly's names for the markers of the other figures."""
 
 
 def explorer(view: View) -> Explorer:
     rows = view.rows
     measures = [_measure(rows, measure.axis, measure.columns) for measure in view.measures]
+    measures += [_measure(rows, measure.axis, measure.columns) for measure in view.risks]
     if view.has_rivals:
         measures.append(_measure(rows, f"Cost above {view.baseline} (%)", RELATIVE, 100))
-        for measure in view.metrics:
+        for measure in (*view.metrics, *view.risks):
             label = f"{measure.title} minus that of {view.baseline}"
             measures.append(_measure(rows, label, with_limits(f"{measure.mean}_difference")))
     measures += [_measure(rows, f"{cost.label} (EUR)", (cost.name,)) for cost in view.costs]
@@ -28,9 +37,9 @@ def explorer(view: View) -> Explorer:
     keys = [_key(view, key) for key in distinct(*view.numeric, *view.varying, "policy")]
     caption = (
         "Choose what to show and against which key, and filter by the other keys. Each point is one "
-        f"configuration: hover over it for its values. {view.intervals}"
+        f"configuration: hover over it or tap it for its values. {view.intervals}"
     )
-    return Explorer({"keys": keys, "measures": measures, "colours": COLOURS}, caption)
+    return Explorer({"keys": keys, "measures": measures}, caption)
 
 
 def _measure(rows: pd.DataFrame, label: str, columns: tuple[str, ...], factor: float = 1) -> dict[str, Any]:
@@ -42,8 +51,15 @@ def _key(view: View, key: str) -> dict[str, Any]:
     """``codes`` has each row's place in ``levels``, and in ``numbers`` if the key has a scale."""
     codes, levels = pd.factorize(view.rows[key], sort=key in view.numeric, use_na_sentinel=False)
     missing = [place for place, lacks in enumerate(pd.isna(levels)) if lacks and not can_be_unset(key)]
+    looks = [
+        series_style(view.policy_order[level]) if key == "policy" else spare_style(view, place)
+        for place, level in enumerate(levels[:_MOST_COLOURS])
+    ]
     return {
         "name": key,
+        # A key with more values than this cannot be told by colour.
+        "colours": [look["color"] for look in looks] if len(levels) <= _MOST_COLOURS else None,
+        "symbols": [_SYMBOLS[look["marker"]] for look in looks],
         "label": view.axis(key, view.rows),
         "codes": codes.tolist(),
         "levels": [value_name(key, level) for level in levels],

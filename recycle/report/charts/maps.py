@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
@@ -22,9 +21,9 @@ from recycle.report.drawing.plots import (
     name_columns,
     panels,
     small_panels,
-    styles,
+    spare_style,
 )
-from recycle.report.drawing.style import COLOURS, number
+from recycle.report.drawing.style import COLOURS, number, series_style
 from recycle.report.items import Chart
 from recycle.report.names import name_of, short_name, value_name
 from recycle.report.view import COST, MOST_INSTANCES, View, count_groups, groups, records
@@ -130,12 +129,10 @@ def _colours(view: View, winners: pd.DataFrame) -> dict[str, Any]:
     names = list(winners["winner"].unique())
     no_winner = {_NO_WINNER: _NO_WINNERS_COLOUR} if _NO_WINNER in names else {}
     names = [name for name in names if name not in no_winner]
-    policies = styles([name for name, _ in groups(view.rows, ["policy"])])
-    colours = {name: policies[name]["color"] for name in names if name in policies}
-    if len(set(colours.values())) == len(names):
-        return {name: colours[name] for name in policies if name in colours} | no_winner
-    palette = [*COLOURS, *map(colormaps["tab20b"], range(0, 20, 2))]
-    return {name: palette[place % len(palette)] for place, name in enumerate(names)} | no_winner
+    policies = {value_name("policy", name): series_style(place) for name, place in view.policy_order.items()}
+    if set(names) <= set(policies) and len(policies) <= len(COLOURS):
+        return {name: look["color"] for name, look in policies.items() if name in names} | no_winner
+    return {name: spare_style(view, place)["color"] for place, name in enumerate(names)} | no_winner
 
 
 def _tint(colour: Any, share: float) -> Any:
@@ -225,7 +222,7 @@ def _points(view: View, winners: pd.DataFrame, x: str, y: str) -> Chart:
     by = [key for key in view.settings if key not in view.sampled]
     shown = list(groups(winners, by))[:MOST_PANELS]
     colours = _colours(view, winners)
-    look = styles(list(colours))
+    look = {name: series_style(place) for place, name in enumerate(colours)}
     figure, grid = panels(len(shown), height=3)
     for axes, (title, rows) in zip(grid, shown, strict=True):
         for (name, close), points in rows.groupby(["winner", "close"]):

@@ -30,7 +30,7 @@ from recycle.report.drawing.route_maps import draw_routes, has_map
 from recycle.report.drawing.style import new_figure, series_style
 from recycle.report.items import Chart
 from recycle.report.names import name_of, short_name
-from recycle.report.view import SEEDS, View, baseline_row, distinct, groups, in_percent, records
+from recycle.report.view import OF_THE_PLANT, SEEDS, View, baseline_row, distinct, groups, in_percent, records
 
 MOST_TRACES = 4
 _MOST_SHARE_PANELS = 6
@@ -38,6 +38,7 @@ _CAPACITY_EXAMPLES = 3
 """Values of β that the report of a large sweep shows the use of capacity for."""
 _NOT_DRAWN = ("usable", "vehicles")
 """They repeat the shape of what was collected and of the routing."""
+_FIRST_AMOUNTS = {"collected": "Collected", "inventory": "Inventory", "backorder": "Backorder"}
 _UNITS = {"money": " (EUR)", "count": ""}
 MOST_MAPS = 4
 MOST_ROWS = 40
@@ -48,12 +49,16 @@ def trace_charts(view: View) -> Iterator[Chart]:
         traces = _traces(view, examples.head(MOST_TRACES))
         # The cost of an amount has that amount's shape.
         skipped = {*_NOT_DRAWN, *(f"{name}_cost" for name in traces["quantity"].unique())}
+        has_plant = view.has_plant(examples.head(MOST_TRACES))
+        if not has_plant:
+            skipped.update(OF_THE_PLANT)
         quantities = [
             each for each in _recorded(view, traces) if each.name not in skipped and each.unit != "share"
         ]
         figure, grid = panels(len(quantities), height=1.9)
         _draw(view, examples, traces, figure, dict(zip(quantities, grid, strict=True)))
-        caption = f"Means per period. {view.shading} Net inventory is before the decision."
+        caption = f"Means per period. {view.shading}"
+        caption += " Net inventory is before the decision." if has_plant else ""
         caption += cut_note(len(examples), MOST_TRACES, "lines")
         yield Chart(view.stem("traces", instance), figure, caption)
 
@@ -78,7 +83,7 @@ def _share_chart(view: View, rows: pd.DataFrame, quantity: Quantity, traces: pd.
     shown = [
         (title, panel.head(MOST_SERIES)) for title, panel in islice(groups(rows, by), _MOST_SHARE_PANELS)
     ]
-    look = styles([name_of(row, keys) for _, panel in shown for row in records(panel)])
+    look = styles(view, pd.concat(panel for _, panel in shown), keys)
     figure, grid = panels(len(shown), 2 if len(shown) == 4 else 3, 2.2, sharey=True)
     for axes, (title, panel) in zip(grid, shown, strict=True):
         for row in records(panel):
@@ -125,7 +130,7 @@ def _draw(
     """A line for each of the first few examples, in the panel of each quantity."""
     shown = examples.head(MOST_TRACES)
     keys = [key for key in view.varying if shown[key].nunique(dropna=False) > 1]
-    look = styles([name_of(row, keys) for row in records(shown)])
+    look = styles(view, shown, keys)
     entry = view.entry(shown.iloc[0])
     for quantity, axes in grid.items():
         own = traces[traces["quantity"] == quantity.name]
@@ -161,9 +166,9 @@ def capacity_charts(view: View) -> Iterator[Chart]:
         for axes, row in zip(grid, records(rows), strict=True):
             values = view.entry(row).values
             trace = traces[(traces["config_id"] == row["config_id"]) & (traces["quantity"] == "collected")]
-            band(axes, trace, series_style(0), "collected")
+            band(axes, trace, series_style(view.policy_order[row["policy"]]), "collected")
             capacity = values["instance.beta"] * values["instance.demand"]
-            axes.axhline(capacity, color="#D55E00", linestyle="--", label="processing capacity")
+            axes.axhline(capacity, color="0.45", linestyle="--", label="processing capacity")
             axes.set(title=f"β = {values['instance.beta']:g}", xlabel="Period")
         grid[0].set_ylim(bottom=0)
         label_y(figure, f"Raw material ({view.entry(lead).unit}/period)")
@@ -177,16 +182,17 @@ def capacity_charts(view: View) -> Iterator[Chart]:
 
 def first_period_charts(view: View) -> Iterator[Chart]:
     """The paper's figure A1, for the first policy that is not the baseline."""
-    quantities = {"collected": "Collected", "inventory": "Inventory", "backorder": "Backorder"}
     for instance, rivals in view.examples.items():
         if is_backtest(rivals):
             continue  # No recorded supply has arrived yet.
+        left_out = () if view.has_plant(rivals) else OF_THE_PLANT
+        quantities = {name: title for name, title in _FIRST_AMOUNTS.items() if name not in left_out}
         base = baseline_row(rivals)
         for row in records(rivals[rivals["config_id"] != base["config_id"]].head(1)):
             differences = first_period_differences(
                 view.results, view.part, row["config_id"], base["config_id"]
             )
-            figure, (costs, amounts) = panels(2, height=2.3, width_ratios=[1, 3])
+            figure, (costs, amounts) = panels(2, height=2.3, width_ratios=[1, len(quantities)])
             for axes, shown in ((costs, {"routing_cost": "Routing cost"}), (amounts, quantities)):
                 found = [differences[column] for column in shown]
                 means, halves = [each.mean for each in found], [each.half_width for each in found]
@@ -218,7 +224,7 @@ def visit_charts(view: View) -> Iterator[Chart]:
     for instance, rivals in view.examples.items():
         row = baseline_row(rivals)
         visits = view.results.table("visits", config_id=row["config_id"])
-        visits[["share", "ci_low", "ci_high"]] *= 100
+        visits[["share", "ci_low", "ci_high"]] = 100 * visits[["share", "ci_low", "ci_high"]].clip(0, 1)
         overall = (
             visits[visits["period"] == 0]
             .set_index("supplier")
@@ -295,11 +301,11 @@ def map_charts(view: View) -> Iterator[Chart]:
         periods = list(trace.groupby("period"))[:MOST_MAPS]
         figure, grid = panels(len(periods), height=3.0)
         for axes, (period, suppliers) in zip(grid, periods, strict=True):
-            stops = suppliers.reset_index(drop=True).sort_values("stop").groupby("route")
+            stops = suppliers.reset_index(drop=True).sort_values("stop").groupby("route").groups
             draw_routes(
                 axes,
                 network,
-                [route.index.tolist() for _, route in stops],
+                [list(route) for route in stops.values()],
                 suppliers["amount"].to_numpy(),
                 most_names=12,
             )

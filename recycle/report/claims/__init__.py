@@ -10,8 +10,13 @@ from recycle.report.claims.paper_claims import CLAIMS, Claim
 
 def check_claims(results: SweepFolder) -> pd.DataFrame:
     """A row per claim: where the paper makes it, its rule, the numbers found, and the verdict."""
+    return claims_and_numbers(results)[0]
+
+
+def claims_and_numbers(results: SweepFolder) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """That table, and one with a row for each quantity that it names, with the unrounded interval."""
     is_refined = any(part.refined for part in results.manifest.parts)
-    lines = []
+    lines, numbers = [], []
     for claim in CLAIMS:
         try:
             limits = limits_of(claim, results)
@@ -20,13 +25,14 @@ def check_claims(results: SweepFolder) -> pd.DataFrame:
                 for limit in limits
             )
             found = verdict(limits)
+            numbers += [{"where": claim.where, "paper": claim.paper} | limit.numbers for limit in limits]
         except NotRun as missing:
             ours = f"needs {missing}"
             found = "undecided"
         lines.append(
             {"where": claim.where, "paper": claim.paper, "rule": claim.rule, "ours": ours, "verdict": found}
         )
-    return pd.DataFrame(lines)
+    return pd.DataFrame(lines), pd.DataFrame(numbers)
 
 
 def limits_of(claim: Claim, results: SweepFolder) -> list[Limit]:

@@ -43,6 +43,12 @@ class Limit:
             return False
         return None
 
+    @property
+    def numbers(self) -> dict[str, Any]:
+        found = interval(self.quantity)
+        estimate = {"value": found.mean, "low": found.low, "high": found.high}
+        return {"quantity": self.name, "unit": self.unit.strip(), **estimate, "met": self.met}
+
     def __str__(self) -> str:
         found = interval(self.quantity)
         digits = 1 if self.unit == "%" else 2

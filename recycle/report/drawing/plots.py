@@ -1,7 +1,7 @@
 """Pieces that several figures share."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -11,15 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from recycle.analysis.statistics import ROUNDING, are_equal
 from recycle.report.drawing.rendering import wrapped
 from recycle.report.drawing.style import new_figure, number, series_style, shifted_exp, shifted_log
-from recycle.report.names import short_name
-from recycle.report.view import COST, Columns, groups
+from recycle.report.names import name_of, short_name
+from recycle.report.view import COST, Columns, View, distinct, groups, records
 
 MOST_PANELS = 12
 MOST_SERIES = 12
-# The main policies look the same in every figure.
-_FIXED_STYLES = ("STM", "STS", "Myopic")
 _LETTER_WIDTH = 5.2
 """Of a mean letter in a legend or on an axis, in points."""
 _LEGEND_HANDLE_WIDTH = 50
@@ -29,6 +28,9 @@ _LOG_MARGIN = 1.12
 _PANEL_SHARE = 0.75
 """Of its column's width, that a panel has left beside its labels."""
 _SHORTEST_LINE = 9
+
+Styles = dict[str, dict[str, Any]]
+"""By the name of a line, the arguments for ``plot``."""
 
 
 def panels(count: int, columns: int = 2, height: float = 2.5, **options: Any) -> tuple[Figure, list[Axes]]:
@@ -62,10 +64,31 @@ def label_y(figure: Figure, label: str) -> None:
         figure.supylabel(label, fontsize=9)
 
 
-def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    fixed = _FIXED_STYLES if set(names) & set(_FIXED_STYLES) else ()
-    order = dict.fromkeys([*fixed, *names])
-    return {name: series_style(place) for place, name in enumerate(order) if name in names}
+def styles(view: View, rows: pd.DataFrame, keys: list[str]) -> Styles:
+    """By name, the look of each group of rows that agree in these keys.
+
+    A policy has one colour in the whole report, and its own lines differ in marker and dashes. Lines that
+    do not compare policies take the colours that no policy has.
+    """
+    firsts = records(rows.drop_duplicates(keys) if keys else rows.head(1))
+    firsts = list({name_of(row, keys): row for row in firsts}.values())
+    if len(firsts) > 1 and ("policy" not in keys or rows["policy"].nunique() == 1):
+        return {name_of(row, keys): spare_style(view, place) for place, row in enumerate(firsts)}
+    others = [key for key in keys if key != "policy"]
+    dashes = distinct(*filter(None, (name_of(row, others) for row in firsts)))
+    found = {}
+    for row in firsts:
+        own = series_style(view.policy_order[row["policy"]])
+        details = name_of(row, others)
+        shape = series_style(dashes.index(details)) if details and len(dashes) > 1 else own
+        found[name_of(row, keys)] = shape | {"color": own["color"]}
+    return found
+
+
+def spare_style(view: View, place: int) -> dict[str, Any]:
+    """For a line that is no policy's. In a sweep of one policy, colours cannot be mistaken."""
+    taken = len(view.policy_order) if view.compares_policies else 0
+    return series_style(place) | {"color": series_style(taken + place)["color"]}
 
 
 def legend(figure: Figure, *, single: bool = False, handles: dict[str, Any] | None = None) -> None:
@@ -76,7 +99,8 @@ def legend(figure: Figure, *, single: bool = False, handles: dict[str, Any] | No
     found = dict(handles or {})
     for axes in figure.axes if handles is None else []:
         lines, labels = axes.get_legend_handles_labels()
-        found |= dict(zip(labels, lines, strict=True))
+        for label, line in zip(labels, lines, strict=True):
+            found.setdefault(label, line)
     if len(found) < (1 if single else 2):
         return
     room = figure.get_figwidth() * 72
@@ -91,6 +115,13 @@ def legend(figure: Figure, *, single: bool = False, handles: dict[str, Any] | No
 def tidy(axis: Any, *, whole: bool = False, most: Any = "auto") -> None:
     axis.set_major_formatter(number)
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
+
+
+def end_ticks_at_one(axis: Any, rows: pd.DataFrame, columns: Columns) -> None:
+    """If the values stop at 1, as a share does, the margin beyond it gets no tick."""
+    if are_equal(rows[list(columns)].max().max(), 1):
+        low, _ = axis.get_view_interval()
+        axis.set_ticks([tick for tick in axis.get_majorticklocs() if low <= tick <= 1 + ROUNDING])
 
 
 def name_columns(axes: Axes, names: Sequence[str]) -> None:
@@ -137,37 +168,43 @@ def draw_line(
     axes.errorbar(np.asarray(x, dtype=float), means, errors(line, columns), label=name, **look)
 
 
+def draw_level(axes: Axes, line: pd.DataFrame, columns: Columns, style: dict[str, Any], name: str) -> None:
+    """A horizontal line with its interval, for a policy that lacks the key on the axis."""
+    mean, low, high = line.iloc[0][list(columns)]
+    axes.axhline(mean, color=style["color"], linestyle=style["linestyle"], label=name)
+    axes.axhspan(low, high, color=style["color"], alpha=0.15, lw=0)
+
+
 def curves(
+    view: View,
     rows: pd.DataFrame,
     x: str,
     series: list[str],
     by: list[str],
     *,
-    x_label: Callable[[pd.DataFrame], str],
     y_label: str,
     columns: Columns = COST.columns,
 ) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     """A line per value of ``series``, and a panel per value of ``by``. A series without ``x`` is a level."""
     shown = list(groups(rows, by))[:MOST_PANELS]
-    look = styles([name for name, _ in groups(rows, series)])
+    look = styles(view, rows, series)
     figure, grid = small_panels(len(shown))
     # A label that all panels share stands below the lowest of each column.
-    x_labels = {x_label(panel) for _, panel in shown}
+    x_labels = {view.axis(x, panel) for _, panel in shown}
     across = panels_across(grid[0])
     for axes, (title, panel) in zip(grid, shown, strict=True):
         for name, line in groups(panel.sort_values(x, kind="stable"), series):
             style = look[name]
             if line[x].isna().all():
-                mean, low, high = line.iloc[0][list(columns)]
-                axes.axhline(mean, color=style["color"], linestyle=style["linestyle"], label=name)
-                axes.axhspan(low, high, color=style["color"], alpha=0.15, lw=0)
+                draw_level(axes, line, columns, style=style, name=name)
             else:
                 draw_line(axes, line[x], line, columns, style=style, name=name)
         axes.set_title(title)
         if len(x_labels) > 1 or axes in grid[-across:]:
-            axes.set_xlabel(x_label(panel))
+            axes.set_xlabel(view.axis(x, panel))
         axes.grid(axis="y")
         tidy(axes.yaxis)
+        end_ticks_at_one(axes.yaxis, panel, columns)
         scale_x(axes, panel[x])
     label_y(figure, y_label)
     return figure, [(axes, panel) for axes, (_, panel) in zip(grid, shown, strict=True)]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -12,11 +13,13 @@ from recycle._support.arrays import Floats
 from recycle.networks.geography import EARTH_RADIUS_KM
 from recycle.problem import Network
 from recycle.report.drawing.rendering import name_point
-from recycle.report.drawing.style import FULL_FAMILY, new_figure, series_style, styled
+from recycle.report.drawing.style import COLOURS, FULL_FAMILY, new_figure, series_style, styled
 from recycle.report.names import short_name
 
 MOST_NAMES = 32
 MOST_IN_LEGEND = 12
+MOST_TOLD_APART = 60
+"""Routes. More are all drawn alike."""
 _NAME_DISTANCE = 6.5
 """In points: clear of the largest circle."""
 
@@ -66,7 +69,7 @@ def draw_routes(
         return
     places = _kilometres(network)
     known = ~np.isnan(places.sum(axis=1))
-    largest = 130.0 if len(places) <= 60 else 60.0
+    largest = 130.0 if len(places) <= 60 else min(60.0, 12_000 / len(places))
     areas = np.full(len(network.suppliers), largest / 5)
     if amounts is not None and np.max(amounts) > 0:
         areas = largest * (0.1 + 0.9 * np.asarray(amounts) / np.max(amounts))
@@ -75,20 +78,9 @@ def draw_routes(
         east[1:], north[1:], s=areas, facecolors="white", edgecolors="0.35", linewidths=0.6, zorder=2
     )
 
-    reach = float(np.ptp(places[known], axis=0).max())
-    for number, route in enumerate(routes):
-        style, stops = series_style(number), [m for m in route if known[m + 1]]
-        path = places[[0, *(m + 1 for m in stops), 0]]
-        axes.plot(*path.T, color=style["color"], linestyle=style["linestyle"], label=f"route {number + 1}")
-        axes.scatter(
-            path[1:-1, 0], path[1:-1, 1], s=areas[stops], color=style["color"], linewidths=0, zorder=3
-        )
-        _draw_arrows(axes, path, style["color"], reach)
-        if len(routes) > MOST_IN_LEGEND and stops:
-            far = path[np.hypot(path[:, 0], path[:, 1]).argmax()]
-            outward = 10 * far / max(float(np.hypot(far[0], far[1])), 1e-9)
-            label = axes.annotate(str(number + 1), tuple(far), tuple(outward), textcoords="offset points")
-            label.set(ha="center", va="center", fontsize=8, family=FULL_FAMILY, fontweight="bold", zorder=5)
+    stops = [[m for m in route if known[m + 1]] for route in routes]
+    draw = _draw_each_route if len(routes) <= MOST_TOLD_APART else _draw_routes_alike
+    draw(axes, places, stops, areas)
     axes.scatter(0, 0, s=70, marker="s", color="black", edgecolors="white", zorder=4)
 
     axes.set_aspect("equal", adjustable="datalim")
@@ -100,6 +92,31 @@ def draw_routes(
         for site in named:
             if known[site]:
                 name_point(axes, short_name(names[site]), east[site], north[site], distance=_NAME_DISTANCE)
+
+
+def _draw_each_route(axes: Axes, places: Floats, routes: list[list[int]], areas: Floats) -> None:
+    reach = float((np.nanmax(places, axis=0) - np.nanmin(places, axis=0)).max())
+    for number, stops in enumerate(routes):
+        style = series_style(number)
+        path = places[[0, *(m + 1 for m in stops), 0]]
+        axes.plot(*path.T, color=style["color"], linestyle=style["linestyle"], label=f"route {number + 1}")
+        axes.scatter(
+            path[1:-1, 0], path[1:-1, 1], s=areas[stops], color=style["color"], linewidths=0, zorder=3
+        )
+        _draw_arrows(axes, path, style["color"], reach)
+        if len(routes) > MOST_IN_LEGEND and stops:
+            far = path[np.hypot(path[:, 0], path[:, 1]).argmax()]
+            outward = 10 * far / max(float(np.hypot(far[0], far[1])), 1e-9)
+            label = axes.annotate(str(number + 1), tuple(far), tuple(outward), textcoords="offset points")
+            label.set(ha="center", va="center", fontsize=8, family=FULL_FAMILY, fontweight="bold", zorder=5)
+
+
+def _draw_routes_alike(axes: Axes, places: Floats, routes: list[list[int]], areas: Floats) -> None:
+    """In one colour, without arrows or numbers. Nobody could follow one of so many, and it takes a moment."""
+    paths = [places[[0, *(m + 1 for m in stops), 0]] for stops in routes]
+    axes.add_collection(LineCollection(paths, colors=COLOURS[1], linewidths=0.3, alpha=0.3, zorder=1))
+    visited = np.array([m for stops in routes for m in stops], dtype=int)
+    axes.scatter(*places[visited + 1].T, s=areas[visited], color=COLOURS[1], linewidths=0, zorder=3)
 
 
 def _kilometres(network: Network) -> Floats:
