@@ -17,6 +17,7 @@ from recycle.problem import Network
 from recycle.problem.network import season_factors
 
 _CONFIG_KEYS = Reading(prefix="instance.")
+_TABLES = ("sites", "travel", "resample", "replay", "operator")
 
 
 def read_network(
@@ -178,3 +179,9 @@ def _read_periods(path: Path, suppliers: Sequence[str], reading: Reading) -> tup
     supply = table.numbers(columns)
     check_amounts(table, supply, columns)
     return table, columns, supply
+
+
+def network_files(folder: Path) -> list[Path]:
+    """The files of the folder that a sweep may read."""
+    names = {f"{stem}.{suffix}" for stem in _TABLES for suffix in ("csv", "xlsx")} | {"network.yaml"}
+    return sorted(path for path in folder.iterdir() if path.name.lower() in names)
