@@ -32,7 +32,7 @@ def _sample(columns):
     ).astype(float)
 
 
-def made_up(folder, points, columns, **part):
+def made_up(folder, points, columns, *, risk=None, metrics=(), **part):
     """``columns(values)`` gives a configuration's costs and metrics: a mean, or a list by replication."""
     folder.mkdir(exist_ok=True)
     found = [{"backorder_cost": 0} | columns(_FIXED | values) for values in points]
@@ -45,7 +45,9 @@ def made_up(folder, points, columns, **part):
         part["refined"] = {config_id: len(sample) for config_id, sample in samples.items()}
     fields = {"baseline": {}, "reference": {}, "precision": 0.01, "figures": [], "tuned": {}} | part
     parts = [PartEntry("made", "", list(points[0]), list(entries), replications=REPLICATIONS, **fields)]
-    manifest = Manifest("made", "", parts, entries, [], supplier_traces=False, claims=False)
+    manifest = Manifest(
+        "made", "", parts, entries, [], supplier_traces=False, claims=False, metrics=list(metrics), risk=risk
+    )
     manifest.write(folder)
 
     replications = pd.concat(samples, names=["config_id", "replication"]).reset_index()

@@ -1,10 +1,13 @@
-"""The explorer in a real browser that can reach no network."""
+"""The report's pages in a real browser that can reach no network."""
 
+import os
 import re
 import shlex
 import shutil
 import subprocess
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from selenium import webdriver
@@ -13,10 +16,11 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 from recycle.report.charts.explorer import explorer
-from recycle.report.items import Section
+from recycle.report.items import Section, Table
 from recycle.report.output.html_page import write_page
+from recycle.report.sections import sections_of
 from recycle.report.view import View
-from tests.report.made_up import crossed, made_up
+from tests.report.made_up import crossed, first_part, made_up
 
 HOSTILE = "</script><b>x</b><img src=x onerror=alert(1)>"
 GRID = {
@@ -36,31 +40,34 @@ OFFLINE = (
 
 def without_network(binary, folder):
     """Where the system allows it, the browser gets a network namespace of its own, with nothing in it."""
-    for prefix in (["unshare", "--net"], ["unshare", "--net", "--map-root-user"]):
-        if shutil.which("unshare") and subprocess.run([*prefix, "true"], capture_output=True).returncode == 0:
-            script = folder / "chromium"
-            script.write_text(f'#!/bin/sh\nexec {shlex.join([*prefix, binary])} "$@"\n')
-            script.chmod(0o755)
-            return str(script)
-    return binary
+    prefix = ["unshare", "--net"]
+    if not shutil.which("unshare") or subprocess.run([*prefix, "true"], capture_output=True).returncode:
+        return binary
+    script = folder / "chromium"
+    script.write_text(f'#!/bin/sh\nexec {shlex.join([*prefix, binary])} "$@"\n')
+    script.chmod(0o755)
+    return str(script)
 
 
-@pytest.fixture
-def browser(tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
     binary = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     driver = shutil.which("chromedriver")
     if not (binary and driver):
-        pytest.skip("the explorer's test needs chromium and chromedriver on the PATH")
-    monkeypatch.setenv("SE_OFFLINE", "true")
-    monkeypatch.setenv("no_proxy", "localhost,127.0.0.1")
+        pytest.skip("these tests need chromium and chromedriver on the PATH")
     options = webdriver.ChromeOptions()
-    options.binary_location = without_network(binary, tmp_path)
-    for flag in ("--headless", "--no-sandbox", "--disable-gpu", "--remote-debugging-pipe", *OFFLINE):
+    options.binary_location = without_network(binary, tmp_path_factory.mktemp("browser"))
+    for flag in ("--headless", "--disable-gpu", "--remote-debugging-pipe", *OFFLINE):
         options.add_argument(flag)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        options.add_argument("--no-sandbox")  # Chromium does not start as root without it.
     options.add_argument("--window-size=1200,1200")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
-        yield opened
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SE_OFFLINE", "true")
+        patch.setenv("no_proxy", "localhost,127.0.0.1")
+        with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+            yield opened
 
 
 def cost(values):
@@ -109,3 +116,50 @@ def test_a_reader_picks_an_axis_filters_and_reads_a_value_of_the_table(tmp_path,
     assert texts(browser, "b, img") == []
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.get_log("browser") == []
+
+
+def test_a_policy_without_the_key_is_a_level_line_and_back_keeps_the_choices(tmp_path, browser):
+    points = crossed({"instance.beta": [1, 2], "policy": ["stm"], "policy.horizon": [1, 3]})
+    points += crossed({"instance.beta": [1, 2], "policy": ["sts"], "policy.horizon": [None]})
+    results = made_up(
+        tmp_path,
+        points,
+        lambda values: {"routing_cost": 100 * values["instance.beta"] + (values["policy.horizon"] or 50)},
+    )
+    write_page(tmp_path / "page.html", "", [Section("Results", [explorer(first_part(results))])])
+    (tmp_path / "other.html").write_text("<p>Elsewhere")
+    browser.get((tmp_path / "page.html").as_uri())
+    choose(browser, "axis", "Horizon (periods)")
+    choose(browser, "instance.beta", "2")
+
+    browser.get((tmp_path / "other.html").as_uri())
+    browser.back()
+    assert Select(browser.find_element(By.NAME, "instance.beta")).first_selected_option.text == "2"
+    script = "return document.querySelector('.plot').data.map((t) => [t.name, t.line.color, t.x, t.y])"
+    assert browser.execute_script(script) == [
+        ["STM", "#000000", [1, 3, None], pytest.approx([201, 203, None])],
+        ["STS", "#0072B2", [1, 3, None], pytest.approx([250, 250, None])],
+    ]
+
+
+def test_no_table_is_cut_on_any_screen(tmp_path, browser):
+    points = crossed({"instance.vehicle_capacity": [5, 10], "policy": ["stm", "a_policy_of_my_own"]})
+    costs = np.random.default_rng(0).normal(48_000, 3000, 20).tolist()
+    results = made_up(
+        tmp_path,
+        points,
+        lambda values: {"routing_cost": costs[:: 1 if values["policy"] == "stm" else -1]},
+        risk=0.5,
+    )
+    tables = [
+        replace(each, folded=False) for each in sections_of(results)[0].items if isinstance(each, Table)
+    ]
+    write_page(tmp_path / "page.html", "", [Section("Results", tables)])
+    browser.get((tmp_path / "page.html").as_uri())
+    for width in (320, 390, 600, 800, 1440):
+        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        boxes = "[...document.querySelectorAll('html, .rows')]"
+        assert not browser.execute_script(f"return {boxes}.some((e) => e.scrollWidth > e.clientWidth)"), width
+    assert all(each.is_displayed() for each in browser.find_elements(By.CSS_SELECTOR, ".head"))
+    browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
