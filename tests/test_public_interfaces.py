@@ -26,7 +26,7 @@ ROOT = Path(__file__).parents[1]
 # Their names have no underscore, but they are not for users either.
 INTERNAL_MODULES = ("numba.core", "numba.cpython", "mlflow.store", "mlflow.utils", "unittest.mock")
 # Python documents these.
-PUBLIC_NAMES = {"_exit", "_fields", "_asdict", "_replace", "_make", "_getframe"}
+PUBLIC_NAMES = {"_exit", "_fields", "_asdict", "_replace", "_make", "_getframe", "_current_frames"}
 
 
 @cache

@@ -9,6 +9,7 @@ import textwrap
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ import pytest
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
 from recycle.sweep.config.overrides import parse
+from recycle.sweep.identity.user_files import hash_of, read_on_import
+from recycle.sweep.store.reuse import replay_for
+from recycle.sweep.store.stored_batches import BatchFile
 from tests.commands import batches
 from tests.commands import run as run_command
 
@@ -132,6 +136,20 @@ FILES = {
         save_text("a"),
         {"surplus": "ThreadPoolExecutor().submit(number, 'a').result()"},
     ),
+    "by a library's function in a thread": (
+        "a",
+        save_text("a"),
+        {"surplus": "float(*ThreadPoolExecutor().map(np.loadtxt, ['a']))"},
+    ),
+    "in a thread, once for good": (
+        "a",
+        save_text("a"),
+        {
+            "surplus": "self.x",
+            "constructor": "self.x = load()",
+            "helpers": "load = functools.cache(lambda: float(*ThreadPoolExecutor().map(np.loadtxt, ['a'])))",
+        },
+    ),
     "in the constructor": ("a", save_text("a"), {"surplus": "self.x", "constructor": "self.x = number('a')"}),
     "cached": (
         "a",
@@ -170,6 +188,61 @@ def test_a_changed_file_is_noticed_without_any_replay(me, kind):
     assert f"{name} has changed." in run.text
 
 
+@pytest.mark.parametrize(
+    "listing",
+    [
+        "glob.glob('models/*.txt')",
+        "list(Path('models').glob('*.txt'))",
+        "list(Path().rglob('*.txt'))",
+        "os.listdir('models')",
+        "list(Path('models').iterdir())",
+        "next(os.walk('models'))[2]",
+    ],
+)
+def test_a_file_that_is_added_to_a_listed_folder_is_noticed(me, listing):
+    me.write(f"len({listing}) / 2", helpers="import glob")
+    save_text("models/a.txt")("")
+    me.sweep("verify=false")
+    Path("notes.md").write_text("")
+    assert me.sweep("verify=false").computed == 0
+    save_text("models/b.txt")("")
+    run = me.sweep("verify=false")
+    assert (run.costs, run.warnings) == (costs_with(1), [])
+    assert "Computing Mine again: the list of" in run.text
+
+
+def test_rows_that_are_still_in_a_databases_journal_count(me):
+    me.write("sqlite3.connect('a.db').execute('select x from t').fetchone()[0]")
+    with closing(sqlite3.connect("a.db")) as writer:
+        writer.execute("pragma journal_mode = wal")
+        for surplus in (0.5, 1.5):
+            save_database(surplus)
+            assert me.sweep("verify=false").costs == costs_with(surplus)
+        assert me.sweep("verify=false").computed == 0
+
+
+def test_files_still_count_after_a_ctrl_c_while_one_was_hashed(me, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    me.write("number('a')")
+    Path("a").write_text("0.5")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("hashlib.file_digest", interrupt)
+        me.sweep("verify=false")
+    me.sweep("verify=false")
+    Path("a").write_text("1.5")
+    assert me.sweep("verify=false").costs == costs_with(1.5)
+
+
+def test_what_a_module_reads_while_it_is_imported_is_known_and_counts(me):
+    me.write("LEVEL", helpers="LEVEL = float(np.loadtxt('a'))")
+    for surplus in (0.5, 1.5):
+        Path("a").write_text(str(surplus))
+        assert me.sweep("verify=false").costs == costs_with(surplus)
+        assert read_on_import(sys.modules["mine"].__file__) == {"a": hash_of("a")}
+
+
 def test_results_come_back_with_their_file(me):
     me.write("number('a')")
     for surplus, computed in ((0.5, 3), (1.5, 3), (0.5, 0), (1.5, 0)):
@@ -198,7 +271,7 @@ def test_a_file_counts_for_a_configuration_that_finds_it_in_a_cache(me):
 
 
 def test_a_newer_checkpoint_is_noticed_even_where_the_replay_agrees(me):
-    me.write("number(max(Path().glob('*.ckpt')))")
+    me.write("number('2.ckpt' if Path('2.ckpt').exists() else '1.ckpt')")
     Path("1.ckpt").write_text("0.5")
     me.sweep()
     Path("2.ckpt").write_text("0.50")
@@ -266,6 +339,7 @@ def test_a_file_that_keeps_changing_is_named_and_nothing_of_it_is_reused(me):
     "output",
     [
         "with open(self.source + '/log', 'a') as log: log.write('.')",
+        "Path(self.source, str(len(os.listdir(self.source)))).write_text('')",
         "p = Path(self.source, 'n'); p.write_text(p.read_text() + '.')",
         "with tempfile.NamedTemporaryFile(dir=self.source) as f: f.write(b'1'); f.flush(); number(f.name)",
     ],
@@ -405,6 +479,37 @@ def test_verified_does_not_adopt_results_whose_file_has_changed(me):
     Path("a").write_text("0.50")
     me.write("number('a') + 0 * state.period")
     assert me.sweep("reuse=verified").computed == 3
+
+
+@pytest.mark.parametrize("flaw", ["did not repeat", "has changed"])
+def test_verified_passes_over_unusable_results_although_a_replay_would_agree(me, tmp_path, flaw):
+    Path("a").write_text("0.5")
+    me.write("0.5", before="number('a')")
+    me.sweep()
+    (folder,) = tmp_path.glob("_store/v1/*")
+    if flaw == "did not repeat":
+        (folder / "does-not-repeat").touch()
+    else:
+        Path("a").write_text("1")
+    # The new code reads no file, so nothing but the first choice keeps these results out.
+    me.write("0.5")
+    run = me.sweep("reuse=verified")
+    assert run.computed == 3
+    assert flaw in run.text
+    assert "Adopted" not in run.text
+
+
+def test_the_replay_takes_the_last_replication_where_carried_over_state_shows(me):
+    """Only the third replication is wrong."""
+    me.write("0.5 if next(count()) < 8 else 1.5", helpers="count = functools.cache(itertools.count)")
+    assert me.sweep("verify=false").costs == costs_with(0.5, 2) + costs_with(1.5)[2:] != costs_with(0.5)
+    assert me.sweep().text.count("a replay does not give the stored numbers") == 1
+
+
+def test_the_replay_is_the_last_of_a_file_with_several_replications():
+    files = [BatchFile(Path(), "evaluation", span, True) for span in (range(4, 9), range(4))]
+    stored = SimpleNamespace(batches=lambda: iter(files), replication=lambda stage, number: object())
+    assert replay_for(None, [stored]).replications == range(8, 9)
 
 
 def test_shards_of_a_users_policy_find_each_others_series(me, monkeypatch):

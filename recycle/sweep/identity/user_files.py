@@ -1,10 +1,12 @@
-"""Records which files a user's code opens in this process, through Python's audit events.
+"""The files that a user's code depends on: which it opens or lists, and hashes of their contents.
 
-A file counts for each watched function that was running when it was opened, and it goes on counting: a
-function that caches what it read serves later replications without opening the file again. Python raises no
-event for a file that C code or a child process opens.
+Python's audit events tell what is opened. A file counts for each watched function that was running then, and
+it goes on counting: a function that caches what it read serves later replications without opening the file
+again. Python raises no event for a file that C code or a child process opens.
 """
 
+import fnmatch
+import glob
 import hashlib
 import importlib.util
 import os
@@ -16,16 +18,18 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import CodeType, FrameType
 from typing import Any
 from urllib.parse import unquote, urlparse
 
 from recycle._support.paths import PACKAGE
-from recycle.sweep.identity.libraries import is_library_folder
+from recycle.sweep.identity.libraries import is_library_folder, top_level
 
 ABSENT = "absent"
+_LISTING = "the list of "
+"""With a glob's pattern after it, this stands among the paths for the names that match."""
 LARGEST_HASHED_BYTES = 2**30
 """A larger file counts by its size and the time of its last change."""
 _CLOCK_TICK_SECONDS = 2.0
@@ -66,11 +70,11 @@ class FileHashes:
         self.written = {_nearest_existing(path) for path in self.written}
 
     def is_input(self, path: str) -> bool:
-        return Path(path).absolute() not in self._outputs()
+        return self._is_input(path, self._outputs())
 
     def inputs(self) -> dict[str, set[str]]:
         outputs = self._outputs()
-        return {path: each for path, each in self.read.items() if Path(path).absolute() not in outputs}
+        return {path: each for path, each in self.read.items() if self._is_input(path, outputs)}
 
     def unsteady(self) -> list[str]:
         """The inputs that were seen with several contents."""
@@ -79,6 +83,12 @@ class FileHashes:
     def changed(self) -> list[str]:
         """The inputs that were not always as they are now."""
         return sorted(path for path, contents in self.inputs().items() if contents != {hash_of(path)})
+
+    @staticmethod
+    def _is_input(path: str, outputs: set[Path]) -> bool:
+        if is_listing(path):
+            return not fnmatch.filter(map(str, outputs), str(place_of(path)))
+        return place_of(path) not in outputs
 
     def _outputs(self) -> set[Path]:
         files = {Path(path).absolute() for path in self.written}
@@ -93,11 +103,23 @@ class FileHashes:
         return cls({path: set(contents) for path, contents in saved["read"].items()}, set(saved["written"]))
 
 
+def is_listing(path: str) -> bool:
+    """Whether a recorded path stands for the names that a glob or a folder's listing gave."""
+    return path.startswith(_LISTING)
+
+
+def place_of(path: str) -> Path:
+    """A recorded path or pattern, made absolute."""
+    return Path(path.removeprefix(_LISTING)).absolute()
+
+
 def hash_of(path: str) -> str:
-    """Of a file's content, or of the names and contents of a folder's files."""
+    """Of a file's content, of the names and contents of a folder's files, or of a listing's names."""
     try:
+        if is_listing(path):
+            return _hash_of_names(path.removeprefix(_LISTING))
         if Path(path).is_dir():
-            listing = [(os.path.relpath(file, path), hash_of(file)) for file in _files_under(path)]
+            listing = [(os.path.relpath(file, path), hash_of(file)) for file in files_under(path)]
             return hashlib.sha256(ascii(listing).encode()).hexdigest()[:24]
         return hash_of_file(str(Path(path).absolute()))
     except OSError:
@@ -108,16 +130,30 @@ def hash_of_file(whole_path: str) -> str:
     """Anything but an ordinary file that can be read is ``ABSENT``."""
     try:
         status = os.stat(whole_path)  # noqa: PTH116
-        return _content(whole_path, status) if stat.S_ISREG(status.st_mode) else ABSENT
+        if not stat.S_ISREG(status.st_mode):
+            return ABSENT
+        content = _content(whole_path, status)
     except (OSError, ValueError):
         return ABSENT
+    # SQLite keeps the latest rows of a database in this second file. A mere reader leaves it empty.
+    with suppress(OSError):
+        if (status := os.stat(journal := f"{whole_path}-wal")).st_size:  # noqa: PTH116
+            content += _content(journal, status)
+    return content
+
+
+def _hash_of_names(pattern: str) -> str:
+    """Without hidden files, compiled Python and the store, which change by themselves."""
+    found = glob.glob(pattern, recursive=True)  # noqa: PTH207
+    names = sorted(name for name in found if {"__pycache__", "_store"}.isdisjoint(Path(name).parts))
+    return hashlib.sha256(ascii(names).encode()).hexdigest()[:24]
 
 
 def named_paths(value: Any) -> Iterator[str]:
     """The files and folders that a parameter names, also within lists and mappings."""
     if isinstance(value, dict):
         yield from named_paths(list(value.values()))
-    elif isinstance(value, list | tuple):
+    elif isinstance(value, list | tuple | set | frozenset):
         for each in value:
             yield from named_paths(each)
     elif isinstance(value, str | os.PathLike):
@@ -142,7 +178,7 @@ def _content(file: str, status: os.stat_result) -> str:
     return content
 
 
-def _files_under(folder: str) -> Iterator[str]:
+def files_under(folder: str) -> Iterator[str]:
     """Without hidden folders, compiled Python and any ``output_dir``, which change by themselves."""
     visited = set()
     for parent, folders, files in os.walk(folder, followlinks=True):
@@ -161,6 +197,8 @@ def _nearest_existing(path: str) -> str:
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", sysconfig.get_path("stdlib") + os.sep, f"{PACKAGE}{os.sep}")
 _WRITING = os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL
 _NUMBA_CACHE = (".nbi", ".nbc")
+_FILE_EVENTS = {"open", "sqlite3.connect", "os.rename"}
+_LISTING_EVENTS = {"os.listdir", "os.scandir", "glob.glob/2", "pathlib.Path.glob", "pathlib.Path.rglob"}
 
 
 @dataclass
@@ -182,32 +220,54 @@ class _Function:
 
 
 _watched: dict[int, _Function] = {}
+_modules: dict[str, _Function] = {}
+"""The top level of the user's modules, by file."""
+_importing: list[bool] = []
 _written: set[str] = set()
 """Whole paths. They are text, since a Path is slow to make and the hook may run at every decision."""
-_batches: list[FileUse] = []
-_in_hook = threading.local()
+_batches: list[tuple[FileUse, list[_Function]]] = []
+"""Those that are being recorded, each with its functions."""
 
 
 def watch(functions: Iterable[CodeType]) -> None:
     """From now on, record what these functions open. A sweep without a user's code installs no hook."""
-    was_idle = not _watched
     for code in functions:
+        _install_hook()
         _watched.setdefault(id(code), _Function(code))
-    if was_idle and _watched:
-        sys.addaudithook(_on_event)
+
+
+@contextmanager
+def watching_imports() -> Iterator[None]:
+    """Record what the user's modules that are imported in this block read at their top level."""
+    _install_hook()
+    _importing.append(True)
+    try:
+        yield
+    finally:
+        _importing.pop()
+
+
+def read_on_import(module_file: str) -> dict[str, str]:
+    """Hashes by path. A pack needs these files. The store does not, since the data are in the fingerprint."""
+    return dict(_modules[module_file].read) if module_file in _modules else {}
+
+
+@cache
+def _install_hook() -> None:
+    sys.addaudithook(_on_event)
 
 
 @contextmanager
 def recording(functions: Iterable[CodeType]) -> Iterator[FileUse]:
     """Yield a record of the files that these watched functions use. It is complete after the block."""
     use = FileUse()
-    _batches.append(use)
+    watched = [_watched[id(code)] for code in functions]
+    _batches.append((use, watched))
     try:
         yield use
     finally:
         _batches.pop()
-    for code in functions:
-        read = _watched[id(code)].read
+    for read in (function.read for function in watched):
         for path, content in list(read.items()):
             if hash_of(path) == ABSENT:
                 del read[path]
@@ -219,26 +279,71 @@ def recording(functions: Iterable[CodeType]) -> Iterator[FileUse]:
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
-    if event not in ("open", "sqlite3.connect", "os.rename") or getattr(_in_hook, "is_busy", False):
+    if event not in _FILE_EVENTS and event not in _LISTING_EVENTS:
         return
-    _in_hook.is_busy = True
     # An error here would be raised by the user's own call.
     with suppress(Exception):
-        if callers := _watched_callers(sys._getframe(1)):
-            _note(event, arguments, callers)
-    _in_hook.is_busy = False
+        frame = sys._getframe(1)
+        if callers := _watched_callers(frame):
+            if event in _FILE_EVENTS:
+                _note(event, arguments, callers)
+            elif pattern := _pattern(event, arguments, frame):
+                _note_listing(pattern, callers)
 
 
-def _watched_callers(frame: FrameType | None) -> list[_Function]:
+def _watched_callers(frame: FrameType) -> list[_Function]:
+    """The user's functions for which a file is being opened."""
     callers: list[_Function] = []
-    while frame:
-        code = frame.f_code
+    is_helper = threading.current_thread() is not threading.main_thread()
+    for each in _stack(frame):
+        code = each.f_code
+        if code is _on_event.__code__:
+            return []  # The hook opens files too, to hash them.
         if id(code) in _watched:
             callers.append(_watched[id(code)])
         elif not callers and code.co_name == "<module>" and is_library_folder(code.co_filename):
             return []  # A library reads its own settings while it is imported.
+        elif _importing and _is_top_of_users_module(each):
+            callers.append(_modules.setdefault(code.co_filename, _Function(code)))
+        elif top_level(each.f_globals.get("__name__") or "") in ("recycle", "ray"):
+            is_helper = False
+    if callers or not is_helper:
+        return callers
+    # A pool's thread may run a library's function, as in pool.map(np.loadtxt, paths). It works for the
+    # user's code that is running in another thread, or that left it something to do for a later period.
+    elsewhere = (each.f_code for top in sys._current_frames().values() for each in _stack(top))
+    running = [_watched[id(code)] for code in elsewhere if id(code) in _watched]
+    return running or [function for _, functions in _batches for function in functions]
+
+
+def _is_top_of_users_module(frame: FrameType) -> bool:
+    code = frame.f_code
+    is_imported = code.co_name == "<module>" and frame.f_globals.get("__name__") != "__main__"
+    return is_imported and not _is_part_of_the_installation(code.co_filename)
+
+
+def _stack(frame: FrameType | None) -> Iterator[FrameType]:
+    while frame:
+        yield frame
         frame = frame.f_back
-    return callers
+
+
+def _pattern(event: str, arguments: tuple[Any, ...], caller: FrameType) -> str | None:
+    """A listing as a glob's pattern. None for those that a glob or an import makes on its way."""
+    if event == "glob.glob/2":
+        folder, pattern = arguments[2] or ".", arguments[0]
+    elif event.startswith("pathlib"):
+        folder, pattern = arguments[0], f"**/{arguments[1]}" if event.endswith("rglob") else arguments[1]
+    elif id(caller.f_code) in _watched or caller.f_code.co_name in ("iterdir", "walk", "_walk"):
+        folder, pattern = arguments[0] or ".", "*"
+    else:
+        return None
+    return os.path.normpath(Path(glob.escape(os.fsdecode(folder)), os.fsdecode(pattern)))
+
+
+def _note_listing(pattern: str, callers: list[_Function]) -> None:
+    if not _is_part_of_the_installation(os.path.abspath(pattern)):  # noqa: PTH100
+        _note_input(_LISTING + pattern, _hash_of_names(pattern), callers)
 
 
 def _note(event: str, arguments: tuple[Any, ...], callers: list[_Function]) -> None:
@@ -260,14 +365,18 @@ def _note(event: str, arguments: tuple[Any, ...], callers: list[_Function]) -> N
         return
     if is_written:
         # Only within a replication. Between sweeps, a user may call a method that saves a retrained model.
-        for use in _batches:
+        for use, _ in _batches:
             _written.add(whole)
             use.opened.written.add(path)
     elif whole not in _written and (content := hash_of_file(whole)) != ABSENT:
-        for function in callers:
-            function.read[path] = content
-        for use in _batches:
-            use.opened.note(path, content)
+        _note_input(path, content, callers)
+
+
+def _note_input(path: str, content: str, callers: list[_Function]) -> None:
+    for function in callers:
+        function.read[path] = content
+    for use, _ in _batches:
+        use.opened.note(path, content)
 
 
 @lru_cache

@@ -16,7 +16,7 @@ from recycle._support.console import say
 from recycle._support.words import listed
 from recycle.sweep.batches.batch import Batch, Done, encode
 from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS
-from recycle.sweep.identity.user_files import ABSENT, FileHashes, hash_of
+from recycle.sweep.identity.user_files import ABSENT, FileHashes, hash_of, place_of
 from recycle.sweep.store.stored_batches import Series, Store, key_of
 from recycle.sweep.study.job import Job
 from recycle.sweep.study.sweep_config import SweepConfig
@@ -310,7 +310,7 @@ def unrecorded_file(series: Series, replayed: Done) -> str | None:
 
 
 def _is_within(path: str, places: set[Path]) -> bool:
-    whole = Path(path).absolute()
+    whole = place_of(path)
     return not places.isdisjoint((whole, *whole.parents))
 
 

@@ -9,7 +9,7 @@ import json
 import sys
 import uuid
 from collections.abc import Hashable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from importlib.machinery import PathFinder
 from pathlib import Path
@@ -26,7 +26,7 @@ from recycle.problem.variant_run import recorded_under
 from recycle.sweep.identity import first_release, libraries
 from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.identity.user_code import UserCode, keep_together
-from recycle.sweep.identity.user_files import named_paths
+from recycle.sweep.identity.user_files import named_paths, watching_imports
 from recycle.sweep.study.request import Option, lookup
 from recycle.sweep.study.values import Objects, leaves, with_leaves
 
@@ -294,7 +294,8 @@ def imported(where: str, path: str) -> Any:
     module, _, name = path.rpartition(".")
     _check_namesakes(where, module)
     try:
-        return getattr(_module_or_class(module), name)
+        with nullcontext() if own_code.is_own(module) else watching_imports():
+            return getattr(_module_or_class(module), name)
     except Exception as error:
         raise InputError(f"{where} {path} cannot be loaded: {type(error).__name__}: {error}") from None
 
