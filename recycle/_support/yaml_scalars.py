@@ -1,4 +1,4 @@
-"""Finds the values that YAML 1.1, which PyYAML and Hydra read, takes for something else than people do."""
+"""Checks a YAML file before it is read: its size, and values that YAML 1.1 reads otherwise than people do."""
 
 import re
 from collections.abc import Iterator
@@ -13,6 +13,10 @@ _OCTAL = re.compile(r"[-+]?0[0-7_]+")
 _BASE_60 = re.compile(r"[-+]?\d[\d_]*(:[0-5]?\d)+(\.[\d_]*)?")
 _THOUSANDS = re.compile(r"[-+]?\d{1,3}(_\d{3})+(\.\d*)?")
 TRUTH_WORDS = ("yes", "no", "on", "off")
+DEEPEST = 32
+"""Levels of lists and mappings. OmegaConf takes about ten calls for each."""
+MOST_FROM_ALIASES = 10_000
+"""The values that aliases may add. A few lines of them can stand for billions."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +60,54 @@ class Scalar:
         )
 
 
+@dataclass
+class _Extent:
+    """Of a node, with its aliases written out."""
+
+    values: int = 1
+    levels: int = 0
+
+
+def check_size(text: str | bytes, file: object) -> None:
+    """Refuse a document that is too deep or too large to be read. It goes by events, and builds nothing."""
+    anchored: dict[str | None, _Extent] = {}
+    open_nodes: list[tuple[str | None, _Extent]] = [(None, _Extent())]
+    added = 0
+    for event in yaml.parse(text, yaml.SafeLoader):
+        where = f"{file}, line {event.start_mark.line + 1}"
+        ended = None
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append((event.anchor, _Extent(levels=1)))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, ended = open_nodes.pop()
+            anchored[anchor] = ended
+        elif isinstance(event, yaml.ScalarEvent):
+            ended = anchored[event.anchor] = _Extent()
+        elif isinstance(event, yaml.AliasEvent):
+            if any(anchor == event.anchor for anchor, _ in open_nodes):
+                raise InputError(f"{where}: the alias *{event.anchor} stands within the value that it names")
+            ended = anchored.get(event.anchor, _Extent())
+            added += ended.values
+        if added > MOST_FROM_ALIASES:
+            raise InputError(
+                f"{where}: its aliases stand for more than the limit of {MOST_FROM_ALIASES:,} values"
+            )
+        if len(open_nodes) - 1 + (ended.levels if ended else 0) > DEEPEST:
+            raise InputError(f"{where}: it is nested more deeply than the limit of {DEEPEST} levels")
+        if ended:
+            _, parent = open_nodes[-1]
+            parent.values += ended.values
+            parent.levels = max(parent.levels, ended.levels + 1)
+
+
 def plain_scalars(text: str | bytes, file: object) -> list[Scalar]:
     """Those of a YAML document, its keys included. A key that is given twice is refused."""
+    check_size(text, file)
     loader = yaml.SafeLoader(text)
     seen: set[int] = set()
 
     def walk(node: yaml.Node | None, key: str) -> Iterator[Scalar]:
-        # An alias repeats a node, which may even hold itself.
+        # An alias repeats a node.
         if node is None or id(node) in seen:
             return
         seen.add(id(node))

@@ -10,7 +10,6 @@ from recycle.sweep import run_sweep
 from recycle.sweep.config.command_line import for_each_study
 from recycle.sweep.engine.interrupts import interruptible
 from recycle.sweep.running import RESUME
-from recycle.sweep.study.study import Study
 
 
 def main() -> None:
@@ -18,24 +17,15 @@ def main() -> None:
     if "--version" in sys.argv[1:]:
         show(VERSION)
         return
-    failures: list[int] = []
-
-    def run(study: Study) -> None:
-        # A multirun's other studies still run.
-        try:
-            run_sweep(study)
-        except ConfigurationsFailed as error:
-            failures.append(error.count)
-
     with short_errors(), interruptible() as interruption:
         try:
-            for_each_study(sys.argv[1:], run)
+            for_each_study(sys.argv[1:], run_sweep)
+        except ConfigurationsFailed as failure:
+            say(f"error: {counted(failure.count, 'configuration')} failed, as shown above.")
+            raise SystemExit(1) from None
         except BaseException:
             # A library may turn the interrupt into an error of its own.
             if not interruption.signal:
                 raise
             say(f"\nStopped. {RESUME}")
             raise SystemExit(128 + interruption.signal) from None
-    if failures:
-        say(f"error: {counted(sum(failures), 'configuration')} failed, as shown above.")
-        raise SystemExit(1)

@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 from recycle._support import own_code
 from recycle._support.paths import CONF
 from recycle.errors import InputError
-from recycle.sweep.config.hydra_setup import Places
+from recycle.sweep.config.hydra_setup import Places, check_file
 from recycle.sweep.config.yaml_files import ConfigFiles
 from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.study.component import imported
@@ -29,7 +29,7 @@ class HydraCatalog:
         self._loader = loader
         self._files = files
         self._has_own_options = places.config_path == str(CONF)
-        self._folders = [folder for folder in (places.config_path, places.config_dir) if folder]
+        self._folders = places.folders
         self._options: dict[tuple[str, str], Option] = {}
         self._names: dict[str, list[str]] = {}
         self._classes: dict[str, type] = {}
@@ -41,6 +41,7 @@ class HydraCatalog:
         return self._names[group]
 
     def has(self, group: str, name: Any) -> bool:
+        check_file(self._folders, f"{group}/{name}")
         # Hydra copies all its configs for each listing, so it is asked last.
         files = (file for folder in self._folders for file in Path(folder, group).glob("*.yaml"))
         return any(file.stem == name != "schema" for file in files) or name in self.names(group)

@@ -14,7 +14,7 @@ from omegaconf.errors import OmegaConfBaseException
 from recycle._support.yaml_scalars import TRUTH_WORDS
 from recycle.errors import InputError
 from recycle.sweep.config.catalog import HydraCatalog
-from recycle.sweep.config.hydra_setup import Places, build, how_to_choose, instance_schema
+from recycle.sweep.config.hydra_setup import Places, acts_around_job, build, how_to_choose, instance_schema
 from recycle.sweep.config.overrides import Overrides, normalise, typed_keys, written
 from recycle.sweep.config.yaml_files import ConfigFiles
 from recycle.sweep.study.request import ABSENT, Request, flatten, group_of, lookup, with_value
@@ -41,6 +41,8 @@ class Composer:
     def compose(self, lines: list[str], chain: tuple[str, ...] = ()) -> Request:
         """``chain`` names the experiments that led here by ``include``."""
         config = self._loader.load_configuration(self._config_name, lines, RunMode.RUN)
+        if not chain and (key := acts_around_job(config)):
+            raise InputError(f"{key} works with the command python -m recycle.sweep alone")
         return self.request(config, config, chain)
 
     def request(self, config: DictConfig, runtime: DictConfig, chain: tuple[str, ...] = ()) -> Request:

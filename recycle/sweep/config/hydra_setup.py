@@ -2,15 +2,16 @@
 
 import dataclasses
 import importlib
+import json
 import re
 import sys
 import types
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ClassVar, Literal, NoReturn, Union, get_args, get_origin, get_type_hints
 
 import yaml
 from hydra import initialize_config_dir
@@ -20,15 +21,17 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException
+from hydra.plugins.config_source import ConfigSource
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
 from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from recycle._support.paths import CONF
+from recycle._support.yaml_scalars import DEEPEST, check_size
 from recycle.errors import InputError
 from recycle.instances import Source
-from recycle.parameters import ParameterError
+from recycle.parameters import ParameterError, checked
 from recycle.problem import Instance
 from recycle.problem.instance import key_of
 from recycle.sweep.config.hydra_internals import separate_state
@@ -44,26 +47,101 @@ class Places:
     config_path: str = str(CONF)
     config_name: str = "config"
 
+    @property
+    def folders(self) -> list[str]:
+        """In the order in which Hydra searches them."""
+        return [folder for folder in (self.config_path, self.config_dir) if folder]
+
     def loader(self) -> ConfigLoader:
         """Call it within ``own_hydra``."""
-        Plugins.instance().register(_ConfigDir)
-        _ConfigDir.folder = self.config_dir
+        with self.searched(adds_config_dir=True):
+            try:
+                initialize_config_dir(self.config_path, job_name="sweep", version_base="1.3")
+                return GlobalHydra.instance().config_loader()
+            finally:
+                GlobalHydra.instance().clear()
+
+    @contextmanager
+    def searched(self, *, adds_config_dir: bool) -> Iterator[None]:
+        """A Hydra that starts in this block has each file checked. ``hydra.main`` adds the folder itself."""
+        Plugins.instance().register(_SearchPath)
+        Plugins.instance().register(_CheckingSource)
+        _SearchPath.to_check = [] if self == Places() else self.folders
+        _SearchPath.to_add = self.config_dir if adds_config_dir else None
         try:
-            initialize_config_dir(self.config_path, job_name="sweep", version_base="1.3")
-            return GlobalHydra.instance().config_loader()
+            yield
         finally:
-            _ConfigDir.folder = None
-            GlobalHydra.instance().clear()
+            _SearchPath.to_check, _SearchPath.to_add = [], None
 
 
-class _ConfigDir(SearchPathPlugin):
-    """Does for Hydra's compose API what ``--config-dir`` does for a command."""
+class _SearchPath(SearchPathPlugin):
+    """It stays registered, and does nothing outside ``Places.searched``."""
 
-    folder: str | None = None
+    to_check: ClassVar[list[str]] = []
+    to_add: ClassVar[str | None] = None
 
     def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
-        if self.folder:
-            search_path.append("command-line", f"file://{self.folder}")
+        if self.to_check:
+            search_path.prepend("recycle", f"{_CheckingSource.scheme()}://{json.dumps(self.to_check)}")
+        if self.to_add:
+            search_path.append("command-line", f"file://{self.to_add}")
+
+
+class _CheckingSource(ConfigSource):
+    """Holds no configs. Hydra asks it first for each, which is the one chance to check a file beforehand."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "recycle-checks"
+
+    def is_config(self, config_path: str) -> bool:
+        check_file(json.loads(self.path), config_path)
+        return False
+
+    def is_group(self, config_path: str) -> bool:
+        return False
+
+    def available(self) -> bool:
+        return True
+
+    def list(self, config_path: str, results_filter: Any) -> list[str]:
+        return []
+
+    def load_config(self, config_path: str) -> NoReturn:
+        raise FileNotFoundError(config_path)
+
+
+def check_file(folders: list[str], name: str) -> None:
+    """Refuse a config such as ``experiment/mine`` that Hydra would miss, pass over or choke on."""
+    stem = name.removesuffix(".yaml").removesuffix(".yml")
+    found = [path for folder in folders if (path := Path(folder, f"{stem}.yaml")).is_file()]
+    misnamed = [path for folder in folders if (path := Path(folder, f"{stem}.yml")).is_file()]
+    if misnamed and not found:
+        raise InputError(f"{misnamed[0]} must end in .yaml, since Hydra reads no other; rename it")
+    # The primary config is another matter: a user's own application may well have a config.yaml there.
+    if "/" in stem and len({path.read_bytes() for path in found}) > 1:
+        raise InputError(f"{found[1]} would not be read, since {found[0]} has its name; rename it")
+    if found and not found[0].is_relative_to(CONF):
+        _check_size(found[0].read_bytes(), found[0])
+
+
+# Hydra asks for each file several times.
+_check_size = lru_cache(check_size)
+
+
+def acts_around_job(config: Any) -> str | None:
+    """The key by which Hydra has something to do while a job runs, if there is one."""
+    runtime = config.hydra
+    is_launched = runtime.mode == RunMode.MULTIRUN and not runtime.launcher._target_.endswith(
+        ".BasicLauncher"
+    )
+    asked = {
+        "hydra/launcher": is_launched,
+        "hydra.callbacks": runtime.callbacks,
+        "hydra.job.env_set": runtime.job.env_set,
+        "hydra.job.chdir": runtime.job.chdir,
+    }
+    return next((key for key, value in asked.items() if value), None)
 
 
 def config_folder(key: str, given: str | Path | None) -> str | None:
@@ -177,6 +255,10 @@ def explained(places: Places) -> Iterator[None]:
         yield
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeDecodeError) as error:
         raise InputError(_explain(error, places)) from None
+    except RecursionError:
+        raise InputError(
+            f"the config refers to itself, or is nested more deeply than the limit of {DEEPEST} levels"
+        ) from None
 
 
 def _explain(error: Exception, places: Places) -> str:
@@ -198,7 +280,7 @@ def _explain(error: Exception, places: Places) -> str:
         key = overridden[1] if overridden else cause.full_key
         if " not in " in first_line and key:
             return _unknown_key(key, places)
-        return f"{key}: {first_line}" if key else first_line
+        return _wrong_value(key, first_line) if key else first_line
     lines = [line.strip() for line in text.split("\n\n")[0].splitlines() if not line.startswith("See http")]
     if culprit := getattr(error, "override", None):
         return f"cannot read the argument {culprit}: {lines[0]}. Write KEY=VALUE, and quote text with symbols"
@@ -215,7 +297,27 @@ def _explain_file(text: str, cause: str, places: Places) -> str:
         return "its first line must be '# @package _global_'"
     if "subclass of InstanceConfig" in cause:
         return how_to_choose("instance")
-    return _unknown_key(key, places) if " not in " in cause else f"{key}: {cause}"
+    return _unknown_key(key, places) if " not in " in cause else _wrong_value(key, cause)
+
+
+def _wrong_value(key: str, cause: str) -> str:
+    """OmegaConf takes 1e9 for no whole number, and does not know the key's range."""
+    if not (found := re.match(r"Value '(.*)' of type 'float' could not be converted to Integer", cause)):
+        return f"{key}: {cause}"
+    hint = _hints().get(key, int)
+    try:
+        return f"{key} must be written as a whole number: {checked(key, float(found[1]), hint)}"
+    except ParameterError as error:
+        return str(error)
+
+
+def _hints(cls: Any = SweepConfig, prefix: str = "") -> dict[str, Any]:
+    """The annotation of each dotted key."""
+    found = {} if prefix else _hints(Source, "instance.") | _hints(Instance, "instance.")
+    for name, hint in get_type_hints(cls, include_extras=True).items():
+        is_nested = dataclasses.is_dataclass(hint) and not prefix
+        found |= _hints(hint, f"{name}.") if is_nested else {prefix + name: hint}
+    return found
 
 
 def _unknown_key(key: str, places: Places) -> str:

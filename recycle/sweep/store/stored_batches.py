@@ -229,6 +229,11 @@ class Store:
         found = [self._named(name) for name in names if key_of(name) != job.key]
         return sorted(found, key=lambda series: _last_change(series.folder), reverse=True)
 
+    def size_of(self, jobs: Iterable[Job]) -> int:
+        """The bytes of all that is stored for these jobs."""
+        folders = [series.folder for job in jobs for series in self.of_same_code(job)]
+        return sum(file.stat().st_size for folder in folders for file in folder.glob("*/*.parquet"))
+
     def discard(self, jobs: Iterable[Job]) -> None:
         """Remove all replications of these jobs, so that none is left to be mixed with new ones."""
         for job in jobs:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from recycle._support.cores import usable_memory
 from recycle.analysis.manifest import alike_in, is_setting_key, rivals_by_setting
 from recycle.errors import InputError
 from recycle.sweep.study.configuration import Configuration, Configurator
@@ -14,6 +15,9 @@ from recycle.sweep.study.request import Catalog, Request, flatten, group_of
 from recycle.sweep.study.study import Cell, Part, Study, load_metrics
 from recycle.sweep.study.sweep_config import GROUPS
 from recycle.sweep.study.variant_checks import check_variants
+
+BYTES_PER_TRAVEL_TIME = 8
+SHARE_FOR_NETWORKS = 0.5
 
 Member = tuple[Request, list[Grid]]
 """A request, or one of a multirun's, with its grids."""
@@ -67,6 +71,7 @@ def _study(jobs: list[Member], configurator: Configurator, arguments: list[str])
             f"grid has {size:,} configurations and tuning candidates, "
             f"but max_configurations is {first.config.max_configurations:,}"
         )
+    _check_networks_fit([grid for _, found in jobs for grid in found])
     same_parts = zip(*(found for _, found in jobs), strict=True)
     parts = tuple(_part(list(same), configurator) for same in same_parts)
     check_ids(parts)
@@ -89,6 +94,19 @@ def _study(jobs: list[Member], configurator: Configurator, arguments: list[str])
             label in argument for label in configurator.catalog.objects for argument in arguments
         ),
     )
+
+
+def _check_networks_fit(found: list[Grid]) -> None:
+    """The sweep's own process holds all networks at once, so this must come before any is drawn."""
+    networks = set().union(*(grid.random_networks() for grid in found))
+    needed = sum(BYTES_PER_TRAVEL_TIME * (suppliers + 1) ** 2 for suppliers, _ in networks)
+    # A single network's size has a limit of its own.
+    if len(networks) > 1 and needed > (limit := SHARE_FOR_NETWORKS * usable_memory()):
+        raise InputError(
+            f"the travel times of {len(networks):,} random networks take {needed / 1e9:,.1f} GB, and the "
+            f"limit is {limit / 1e9:,.1f} GB, half of the memory; lower instance.suppliers, or split the "
+            "values of instance.network_seed among several sweeps"
+        )
 
 
 def _part(same: list[Grid], configurator: Configurator) -> Part:

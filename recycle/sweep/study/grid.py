@@ -9,7 +9,7 @@ from recycle.sweep.study import axes
 from recycle.sweep.study.axes import Axis, Point, sampled_axis, sampled_ranges
 from recycle.sweep.study.component import takes_whole_numbers
 from recycle.sweep.study.configuration import Configurator
-from recycle.sweep.study.request import ABSENT, Catalog, Request, group_of, lookup
+from recycle.sweep.study.request import ABSENT, Catalog, Request, flatten, group_of, lookup
 from recycle.sweep.study.study import Cell
 from recycle.sweep.study.sweep_config import GROUPS, NO_VARIANT
 
@@ -58,6 +58,21 @@ class Grid:
                 candidates = axes.size(tuned) + self.request.config.tuning.keep_untuned
             total += axes.size(others) * candidates
         return total
+
+    def random_networks(self) -> set[tuple[int, str]]:
+        """The size and seed of each network that it would draw."""
+        keys = [f"instance.{key}" for key in RANDOM_KEYS]
+        found = set()
+        for names, choice, others in self._choices():
+            config = self._catalog.option("instance", names["instance"]).config
+            if config.get("family") == "random":
+                given = flatten(config, "instance.") | self.request.changes | choice
+                for point in axes.points(axes.narrowed(others, set(keys))):
+                    size, seed = ((given | point).get(key) for key in keys)
+                    # Any other size is an interpolation, or is refused by its point.
+                    if type(size) is int:
+                        found.add((size, repr(seed)))
+        return found
 
     def cells(self, configurator: Configurator) -> Iterator[Cell]:
         for names, choice, others in self._choices():
