@@ -12,7 +12,7 @@ import pandas as pd
 from recycle._support.arrays import Floats
 from recycle._support.words import counted
 from recycle.analysis.column_names import VARIANCE_RATIO, with_limits
-from recycle.analysis.manifest import PartEntry, is_variant_key
+from recycle.analysis.manifest import Manifest, PartEntry, is_variant_key
 from recycle.analysis.samples import is_backtest, lacks_intervals
 from recycle.analysis.statistics import ROUNDING, Interval, are_equal
 from recycle.analysis.sweep_folder import SweepFolder
@@ -29,6 +29,19 @@ LEGEND = (
 )
 EFFECTS = "each configuration against the same policy under the reference variant"
 _MOST_FURTHER_DECIMALS = 5
+COLOURS = (
+    *("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#882255", "#999933", "#332288", "#888888", "#EE3377", "#664400", "#44CCBB", "#AA44EE", "#225522"),
+)
+"""The first seven are Okabe and Ito's, which colour-blind readers can tell apart."""
+_MAIN_POLICIES = ("stm", "sts", "myopic")
+
+
+def policy_order(manifest: Manifest) -> dict[str, int]:
+    """Each policy's place in ``COLOURS``. The paper's three have the same in every sweep."""
+    policies = [entry.values["policy"] for entry in manifest.configurations.values()]
+    main = _MAIN_POLICIES if set(policies) & set(_MAIN_POLICIES) else ()
+    return {policy: place for place, policy in enumerate(dict.fromkeys([*main, *policies]))}
 
 
 def short(key: str) -> str:

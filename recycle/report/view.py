@@ -10,7 +10,7 @@ import pandas as pd
 
 from recycle.analysis.column_names import MEAN_COST, with_limits
 from recycle.analysis.combined import NETWORK, NetworkComparison
-from recycle.analysis.display import basis, part_rows, share, span, text
+from recycle.analysis.display import basis, part_rows, policy_order, share, span, text
 from recycle.analysis.manifest import Entry, PartEntry, is_variant_key
 from recycle.analysis.samples import Sample, is_backtest, lacks_intervals
 from recycle.analysis.sweep_folder import SweepFolder
@@ -22,8 +22,6 @@ Columns = tuple[str, str, str]
 SEEDS = ("seed", NETWORK)
 OF_THE_PLANT = ("net_inventory", "inventory", "backorder", "backorder_cost")
 """The quantities that mean nothing without a demand."""
-_MAIN_POLICIES = ("stm", "sts", "myopic")
-"""They have the same colours in every sweep."""
 MOST_INSTANCES = 4
 MOST_LISTED = 40
 """Configurations of one instance that a figure can name one by one."""
@@ -264,10 +262,7 @@ class View:
     @cached_property
     def policy_order(self) -> dict[str, int]:
         """Each policy's place in the list of colours. It is the same in all parts of the sweep."""
-        entries = self.results.manifest.configurations.values()
-        policies = distinct(*(entry.values["policy"] for entry in entries))
-        main = _MAIN_POLICIES if set(policies) & set(_MAIN_POLICIES) else ()
-        return {policy: place for place, policy in enumerate(distinct(*main, *policies))}
+        return policy_order(self.results.manifest)
 
     @cached_property
     def compares_policies(self) -> bool:

@@ -16,10 +16,21 @@ import pyarrow.parquet as pq
 import yaml
 
 from recycle.analysis.column_names import ADJUSTED_COST, CHOSEN
-from recycle.analysis.display import is_missing, label, money, part_rows, short, text, verdict
+from recycle.analysis.display import (
+    COLOURS,
+    is_missing,
+    label,
+    money,
+    part_rows,
+    percent,
+    policy_order,
+    short,
+    text,
+    verdict,
+)
 from recycle.analysis.manifest import PartEntry
 from recycle.analysis.sweep_folder import SweepFolder
-from recycle.tracking.tags import ESTIMATE
+from recycle.tracking.tags import ESTIMATE, VS_BASELINE
 
 # MLflow's limits, in characters.
 _LONGEST_VALUE = 5000
@@ -31,6 +42,8 @@ _LONGEST_SHARED_ENTRY = 4000
 # The C library is several times quicker, but not every build of PyYAML has it.
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_COLOURS = ("#666666", *COLOURS[1:])
+"""The report's, but with grey for black, which MLflow's dark theme would hide."""
 
 Point = tuple[str, int, float]
 """A stepped metric's name, step and value."""
@@ -44,6 +57,7 @@ class RunContent:
     tags: dict[str, str]
     metrics: dict[str, float]
     series: list[Point]
+    colour: str
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,8 @@ class _Standing:
     """Those that tell the part's configurations apart."""
     baseline_id: str
     verdict: str
+    vs_baseline: str
+    colour: str
     metrics: dict[str, float]
 
 
@@ -70,6 +86,7 @@ class Contents:
         self._traces = RowsByConfiguration(results.folder / "traces.parquet")
         self._tuning = results.table("tuning")
         self._candidates = self._tuning.groupby(["part", "config_id"]).indices
+        self._policy_order = policy_order(results.manifest)
         self._standings: dict[str, _Standing] = {}
         self._parts: dict[str, list[PartEntry]] = {}
         for part in results.manifest.parts:
@@ -91,6 +108,7 @@ class Contents:
             name = f"★ {name}"
         tags = {
             "verdict": standing.verdict,
+            VS_BASELINE: standing.vs_baseline,
             "baseline": label(self._entries[standing.baseline_id].values, standing.keys),
             "parts": " ".join(part.name for part in self._parts[config_id]),
             "command": entry.command,
@@ -105,6 +123,7 @@ class Contents:
             {key: value[:_LONGEST_VALUE] for key, value in tags.items()},
             {safe_name(key): float(value) for key, value in metrics.items() if not is_missing(value)},
             [*self._period_means(config_id), *self._tuning_curves(config_id)],
+            standing.colour,
         )
 
     def _places(self) -> dict[str, int]:
@@ -129,7 +148,18 @@ class Contents:
             for column in self._numeric_results(rows)
             if _VERSUS.fullmatch(column) and column != "needed_for_difference"
         ]
+        colours: dict[str, int] = {}
+        # Where one policy meets itself with other parameters, its colour alone would not tell them apart.
+        by_policy = not rows.duplicated(["baseline_id", "policy"]).any()
         for row in rows.to_dict("records"):
+            contender = label(row, ["policy", *part.contender_keys])
+            colour = (
+                self._policy_order[row["policy"]]
+                if by_policy
+                else colours.setdefault(contender, len(colours))
+            )
+            is_baseline = row["config_id"] == row["baseline_id"]
+            difference = "baseline" if is_baseline else percent(row["relative"], row["relative_high"])
             if contenders[row["baseline_id"]] == 1:
                 outcome = "alone"
             else:
@@ -137,7 +167,10 @@ class Contents:
             metrics = {f"vs_baseline/{column}": row[column] for column in versus}
             metrics["decision_ms"] = row["decision_ms"]
             self._standings.setdefault(
-                row["config_id"], _Standing(keys, row["baseline_id"], outcome, metrics)
+                row["config_id"],
+                _Standing(
+                    keys, row["baseline_id"], outcome, difference, _COLOURS[colour % len(_COLOURS)], metrics
+                ),
             )
 
     def _period_means(self, config_id: str) -> Iterator[Point]:

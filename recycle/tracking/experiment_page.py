@@ -3,25 +3,27 @@
 import json
 import re
 
+import pandas as pd
+
+from recycle.analysis.column_names import with_limits
 from recycle.analysis.comparisons import rankings
 from recycle.analysis.display import RECONSTRUCTIONS, cost_table, label, legend, part_rows
-from recycle.analysis.notes import backtest_notes, control_notes
+from recycle.analysis.manifest import PartEntry
+from recycle.analysis.notes import backtest_notes, control_notes, risk_notes
 from recycle.analysis.samples import lacks_intervals
 from recycle.analysis.sweep_folder import SweepFolder
 from recycle.tracking import tags
 from recycle.tracking.content import safe_name
 from recycle.tracking.experiment import Experiment
 
-# Older servers take 5,000 characters, and the rest of the text needs some.
-_LONGEST_TABLE = 3400
+_LONGEST_DESCRIPTION = 5000
+"""In characters, as older servers allow."""
 # More rows than this cannot fit.
 _MOST_ROWS = 200
-# With more, the costs would be off the screen. The run's name has the rest.
 _MOST_KEY_COLUMNS = 6
-_COST_COLUMNS = ("mean_cost", "ci_low", "ci_high")
-_DIFFERENCE_COLUMNS = tuple(
-    f"vs_baseline/{name}" for name in ("difference", "relative", "difference_low", "difference_high")
-)
+_RISK_COLUMNS = ("cvar", "vs_baseline/cvar_difference", "quantile")
+_FURTHER_COLUMNS = ("ci_low", "ci_high", *map("vs_baseline/{}".format, with_limits("difference")))
+_FURTHER_RISK_COLUMNS = (*with_limits("cvar")[1:], *with_limits("vs_baseline/cvar_difference")[1:])
 
 
 class ExperimentPage:
@@ -41,16 +43,23 @@ class ExperimentPage:
         keys = [key for part in parts for key in part.setting_keys]
         keys += [key for part in parts for key in (*part.contender_keys, *part.tuned_keys)]
         keys = list(dict.fromkeys(key for key in keys if key not in ("policy", "instance.path")))
+        has_risk = self._results.manifest.risk is not None
+        first = _RISK_COLUMNS if has_risk else ()
+        last = _FURTHER_COLUMNS + (_FURTHER_RISK_COLUMNS if has_risk else ())
+        # A laptop's screen has room for about three, and the run's name has the keys already.
         columns = [
-            *(_column("params", safe_name(key)) for key in [*keys[:_MOST_KEY_COLUMNS], "policy"]),
-            *(_column("metrics", name) for name in (*_COST_COLUMNS, *_DIFFERENCE_COLUMNS)),
-            _column("tags", tags.VERDICT),
-            *([_column("tags", "parts")] if len(parts) > 1 else []),
+            ("tags", tags.VS_BASELINE),
+            *(("metrics", name) for name in ("mean_cost", *first)),
+            *(("params", safe_name(key)) for key in [*keys[:_MOST_KEY_COLUMNS], "policy"]),
+            ("tags", tags.VERDICT),
+            *(("metrics", name) for name in last),
+            *([("tags", "parts")] if len(parts) > 1 else []),
         ]
+        widths = {_column(kind, name): _pixels(name) for kind, name in columns}
         view = {
-            "selectedColumns": columns,
-            "columnOrder": columns,
-            "columnWidths": {_column("metrics", name): _pixels(name) for name in _DIFFERENCE_COLUMNS},
+            "selectedColumns": list(widths),
+            "columnOrder": list(widths),
+            "columnWidths": widths,
             "orderByKey": _column("tags", tags.ROW),
             "orderByAsc": True,
         }
@@ -60,31 +69,44 @@ class ExperimentPage:
 
     def description(self) -> str:
         """Markdown, of which the UI shows the first line. It states no result where other sweeps log too."""
-        stars = "★ marks each setting's cheapest policy, and any tied with it."
         if self._is_shared:
+            stars = "★ marks each setting's cheapest policy, and any tied with it."
             shared = "Several sweeps log here. The tag `sweep` tells their runs apart."
             return f"[Show the runs]({self._plain_link}): {stars}\n\n{shared}"
         manifest = self._results.manifest
-        lines = [f"[Show the comparison]({self.link}): {stars}", ""]
+        headline = f"[Show the comparison]({self.link}); *Override saved view* keeps it. ★ is best or tied."
+        table: list[str] = []
+        notes: list[str] = []
         if len(manifest.parts) == 1 and len(rows := part_rows(self._results, manifest.parts[0])):
             part = manifest.parts[0]
-            cells = cost_table(rows.head(_MOST_ROWS), part)
-            table = [list(map(_escaped, line)) for line in [cells.columns, *cells.to_numpy()]]
-            table.insert(1, ["---"] * len(cells.columns))
-            shown = "\n".join("| " + " | ".join(line) + " |" for line in table)
-            if len(rows) <= _MOST_ROWS and len(shown) < _LONGEST_TABLE:
-                lines += [shown, "", legend(rows), ""]
-            keys = ["policy", *(key for key in part.contender_keys if key != "policy")]
-            settings = rankings(rows.to_dict("records"))
-            winners = {label(row, keys) for ranking in settings for row in ranking.cheapest}
-            is_clear = not any(ranking.tied for ranking in settings) and not lacks_intervals(rows)
-            if len(winners) == 1 and len(rows) > len(settings) and is_clear:
-                lines[0] = f"**Cheapest in every setting: {_escaped(winners.pop()[:200])}.** {lines[0]}"
+            if winner := _winner(rows, part):
+                headline = f"**Cheapest in every setting: {_escaped(winner[:200])}.** {headline}"
+            if len(rows) <= _MOST_ROWS:
+                table = [_markdown(cost_table(rows, part)), legend(rows)]
+            notes += map(_escaped, risk_notes(self._results, part))
         if any(entry.reconstruction for entry in manifest.configurations.values()):
-            lines.append(RECONSTRUCTIONS)
-        lines += backtest_notes(manifest, self._results.comparisons)
-        lines += control_notes(manifest, self._results.comparisons)
-        return "\n".join(lines)
+            notes.append(RECONSTRUCTIONS)
+        notes += backtest_notes(manifest, self._results.comparisons)
+        notes += control_notes(manifest, self._results.comparisons)
+        whole = "\n\n".join([headline, *table, *notes])
+        if len(whole) <= _LONGEST_DESCRIPTION:
+            return whole
+        return "\n\n".join([headline, *notes])[:_LONGEST_DESCRIPTION]
+
+
+def _winner(rows: pd.DataFrame, part: PartEntry) -> str | None:
+    """The one that is cheapest in every setting, if nothing is tied with it in any."""
+    keys = list(dict.fromkeys(["policy", *part.contender_keys]))
+    settings = rankings(rows.to_dict("records"))
+    winners = {label(row, keys) for ranking in settings for row in ranking.cheapest}
+    is_clear = not any(ranking.tied for ranking in settings) and not lacks_intervals(rows)
+    return winners.pop() if len(winners) == 1 and len(rows) > len(settings) and is_clear else None
+
+
+def _markdown(cells: pd.DataFrame) -> str:
+    table = [list(map(_escaped, line)) for line in [cells.columns, *cells.to_numpy()]]
+    table.insert(1, ["---"] * len(cells.columns))
+    return "\n".join("| " + " | ".join(line) + " |" for line in table)
 
 
 def _column(kind: str, name: str) -> str:
@@ -92,8 +114,8 @@ def _column(kind: str, name: str) -> str:
 
 
 def _pixels(heading: str) -> int:
-    """The UI would cut all these headings to the same letters."""
-    return 7 * len(heading) + 20
+    """The UI would cut long headings to the same letters."""
+    return max(110, 7 * len(heading) + 20)
 
 
 def _quoted(text: str) -> str:

@@ -35,6 +35,7 @@ class Kept:
     info: RunInfo
     is_current: bool
     changed_metrics: list[str]
+    has_colour: bool
 
 
 @dataclass
@@ -135,6 +136,7 @@ class Mirror:
             changed_metrics=[
                 key for key, value in content.metrics.items() if run.data.metrics.get(key) != value
             ],
+            has_colour=tags.COLOUR in run.data.tags,
         )
 
     def _bring_up_to_date(self, config_id: str, kept: Kept | None) -> str:
@@ -142,15 +144,17 @@ class Mirror:
         if kept and kept.is_current:
             return kept.info.run_id
         content = self._contents.of(config_id)
+        # A colour that is there may be the user's choice.
+        wanted = self._tags(content) | ({} if kept and kept.has_colour else {tags.COLOUR: content.colour})
         if kept:
             info = kept.info
             self._fill(info, content, kept.changed_metrics)
             # The tags say that the run is complete, so they come last.
             renamed = {} if info.run_name == content.name else {tags.RUN_NAME: content.name}
-            self._set_tags(info.run_id, renamed | self._tags(content))
+            self._set_tags(info.run_id, renamed | wanted)
         else:
             place = self._contents.places[config_id]
-            info = self._experiment.begin_run(config_id, content.name, self._tags(content), place).info
+            info = self._experiment.begin_run(config_id, content.name, wanted, place).info
             self._fill(info, content, list(content.metrics))
         if info.status != "FINISHED":
             self._client.set_terminated(info.run_id)

@@ -8,6 +8,8 @@ from typing import Any
 CONFIG_ID = "config_id"
 SWEEP = "sweep"
 VERDICT = "verdict"
+VS_BASELINE = "vs_baseline"
+"""The relative difference as the tables print it. A metric's column shows neither percent nor interval."""
 OWNER = "recycle.owner"
 ESTIMATE = "recycle.estimate"
 """The column of ``replications`` that the run's mean cost comes from."""
@@ -20,6 +22,8 @@ COMPLETE = "recycle.complete"
 OUTDATED = "outdated"
 """The verdict of a run that the server would not let us delete."""
 
+COLOUR = "mlflow.runColor"
+"""What the UI stores when a user picks a run's colour."""
 RUN_NAME = "mlflow.runName"
 """Setting it renames the run."""
 NOTE = "mlflow.note.content"
@@ -29,7 +33,7 @@ OUR_NOTE = "recycle.note"
 MOVED_FROM = "recycle.moved_from"
 """On an experiment: the ids of those that had its name before the ``output_dir`` was moved."""
 
-_PLAIN_NAMES = {CONFIG_ID, SWEEP, VERDICT, "baseline", "parts", "command"}
+_PLAIN_NAMES = {CONFIG_ID, SWEEP, VERDICT, VS_BASELINE, "baseline", "parts", "command"}
 
 
 def read(tags: Mapping[str, str], name: str) -> str | None:

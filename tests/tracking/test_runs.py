@@ -127,7 +127,7 @@ def test_each_configuration_has_one_run_however_often_it_is_logged(sweep, tmp_pa
     assert notes(runs(client)) == {noted: NOTES}
     assert sorted(path.name for path in tmp_path.glob("**/mlflow.db")) == ["mlflow.db"]
     reserved = {name for run in runs(client) for name in run.data.tags if name.startswith("mlflow.")}
-    assert reserved == {"mlflow.runName", "mlflow.source.name", "mlflow.note.content"}
+    assert reserved == {"mlflow.runName", "mlflow.source.name", "mlflow.note.content", "mlflow.runColor"}
 
 
 def test_runs_that_are_no_longer_rows_go_and_a_users_own_stay(sweep):
@@ -249,9 +249,36 @@ def test_the_link_opens_on_keys_and_costs_with_rivals_together_and_the_cheapest_
     expected = results.summary.sort_values(["instance.beta", "mean_cost"], kind="stable")
     assert [run.data.tags["config_id"] for run in listed] == list(expected["config_id"])
     columns = [column.strip("`").split(".`") for column in view["selectedColumns"]]
-    first = ["instance.beta", "policy", "mean_cost", "ci_low", "ci_high", "vs_baseline/difference"]
-    assert [name for _, name in columns[:6]] == first
+    first = ["vs_baseline", "mean_cost", "instance.beta", "policy"]
+    assert [name for _, name in columns[:4]] == first
     assert all(name in getattr(run.data, kind) for run in listed for kind, name in columns)
+
+
+def test_the_link_shows_the_risk_and_a_policy_has_one_colour_unless_it_is_its_own_rival(sweep):
+    study = "instance.periods=2", "replications=20", "risk=0.5"
+    results = sweep("+grid={policy:[volume,distance],instance.beta:[1,2]}", *study)
+    client = log(results)
+    page = client.get_experiment_by_name("default").tags
+    [view] = (json.loads(value) for name, value in page.items() if "sharedViewState" in name)
+    assert view["columnOrder"][2:4] == ["metrics.`cvar`", "metrics.`vs_baseline/cvar_difference`"]
+    assert "CVaR" in page[tags.NOTE]
+    rows = results.comparisons.set_index("config_id")
+    for run in runs(client):
+        row = rows.loc[run.data.tags["config_id"]]
+        for name in ("quantile", "cvar", "cvar_low", "cvar_high"):
+            assert run.data.metrics[name] == row[name]
+        assert run.data.metrics["vs_baseline/cvar_difference_high"] == row["cvar_difference_high"]
+        if row["policy"] == "distance":
+            assert run.data.tags["vs_baseline"].startswith(f"{100 * row['relative']:+.1f} ± ")
+    colours = {(run.data.params["policy"], run.data.tags[tags.COLOUR]) for run in runs(client)}
+    assert len(colours) == len({colour for _, colour in colours}) == 2
+
+    picked = runs(client)[0].info.run_id
+    client.set_tag(picked, tags.COLOUR, "#123456")
+    log(sweep("+grid={policy:[volume,distance],instance.beta:[1,2]}", *study, "baseline=distance"))
+    assert client.get_run(picked).data.tags[tags.COLOUR] == "#123456"
+    log(sweep("policy=volume_m", "+grid={policy.surplus:[0,0.5,1]}", "instance.periods=2"))
+    assert len({run.data.tags[tags.COLOUR] for run in runs(client)}) == 3
 
 
 def test_the_page_names_no_winner_where_rivals_cost_the_same(sweep):

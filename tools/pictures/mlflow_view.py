@@ -34,7 +34,6 @@ PATIENCE_SECONDS = 60
 BROWSER_FLAGS = (
     "--headless",
     "--disable-gpu",
-    "--window-size=1640,1000",
     # Neither the browser nor the page may reach another machine.
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--no-proxy-server",
@@ -103,19 +102,41 @@ def runs_in_first_chart(browser: webdriver.Chrome) -> int:
 def save(browser: webdriver.Chrome, name: str) -> None:
     time.sleep(2)  # The page fades its parts in.
     picture = Image.open(io.BytesIO(browser.get_screenshot_as_png())).convert("RGB")
-    without_menu = picture.crop((200, 0, picture.width, picture.height))
+    without_menu = picture.crop((195, 0, picture.width, picture.height))
     without_menu.quantize(128, Image.Quantize.FASTOCTREE).save(FIGURES / name, optimize=True)
     print(FIGURES / name)
 
 
+def resize(browser: webdriver.Chrome, width: int) -> None:
+    screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+
+
+def click(browser: webdriver.Chrome, component: str) -> None:
+    browser.find_element(By.CSS_SELECTOR, f"[data-component-id$='{component}']").click()
+
+
+def shows_costs(browser: webdriver.Chrome) -> bool:
+    """Whether the difference and the cost can be read without scrolling."""
+    script = """
+        const cell = document.querySelector(`.ag-cell[col-id="${arguments[0]}"]`);
+        const edge = document.querySelector('.ag-center-cols-viewport')?.getBoundingClientRect().right;
+        return cell?.textContent.length > 0 && cell.getBoundingClientRect().right <= edge"""
+    columns = "tags.`vs_baseline`", "metrics.`mean_cost`"
+    return all(browser.execute_script(script, column) for column in columns)
+
+
 def show_table(browser: webdriver.Chrome, wait: WebDriverWait) -> None:
-    wait.until(lambda _: texts(browser, ".ag-row"), "the table has no runs")
-    for button in browser.find_elements(By.CSS_SELECTOR, "[data-component-id$='chat_panel.close']"):
-        button.click()
-    for column in ("params.`policy`", "metrics.`mean_cost`", "metrics.`vs_baseline/relative`"):
-        cells = f'.ag-cell[col-id="{column}"]'
-        wait.until(lambda _, cells=cells: set(texts(browser, cells)) - {"", "-"}, f"{column} is empty")
+    wait.until(shows_costs, "the link does not open on the costs")
+    click(browser, "chat_panel.close")
+    click(browser, "shared_view.override")
+    browser.refresh()
+    wait.until(shows_costs, "the columns are gone after a reload")
     save(browser, "mlflow-runs.png")
+    browser.find_element(By.CSS_SELECTOR, ".ag-row a[href*='/runs/']").click()
+    wait.until_not(shows_costs, "the run does not open")
+    browser.back()
+    wait.until(shows_costs, "the columns are gone after Back")
 
 
 def show_traces(browser: webdriver.Chrome, wait: WebDriverWait) -> None:
@@ -124,6 +145,12 @@ def show_traces(browser: webdriver.Chrome, wait: WebDriverWait) -> None:
     search = browser.find_element(By.CSS_SELECTOR, "input[placeholder^='metrics.rmse']")
     search.send_keys("params.`instance.beta` = '2'", Keys.ENTER)
     wait.until(lambda _: runs_in_first_chart(browser) == 3, "the filter does not leave three rivals")
+    colours = browser.execute_script(
+        "return document.querySelector('.js-plotly-plot').data.filter(line => line.name)"
+        ".map(line => line.marker.color)"
+    )
+    if len(set(colours)) != 3:
+        raise SystemExit(f"the three policies have the colours {colours}")
     save(browser, "mlflow-traces.png")
 
 
@@ -133,8 +160,9 @@ def main() -> None:
     folder = parser.parse_args().folder.resolve()
     link = link_of(folder)
     with server(folder.parent) as address, open_browser() as browser:
-        browser.get(address + link)
         wait = WebDriverWait(browser, PATIENCE_SECONDS)
+        resize(browser, 1440)
+        browser.get(address + link)
         show_table(browser, wait)
         show_traces(browser, wait)
 

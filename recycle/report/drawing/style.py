@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from recycle._support.files import write_atomically
+from recycle.analysis.display import COLOURS
 
 _SETTINGS: Any = {
     "font.size": 9,
@@ -37,11 +38,6 @@ _SETTINGS: Any = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "recycle",
 }
-COLOURS = (
-    *("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
-    *("#882255", "#999933", "#332288", "#888888", "#EE3377", "#664400", "#44CCBB", "#AA44EE", "#225522"),
-)
-"""The first seven are Okabe and Ito's, which colour-blind readers can tell apart."""
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "h")
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 FULL_FAMILY = "DejaVu Sans"
