@@ -1,2 +1,3 @@
 _target_: recycle.variants.FlexibleCapacity
 borrow: 0.5
+repay: false

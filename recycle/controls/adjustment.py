@@ -13,9 +13,11 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.controls.pricing import LIKELY_WEIGHTS, controls_of, prices_of
 from recycle.controls.surprises import Runs
-from recycle.problem import Instance, Trace
+from recycle.errors import InputError
+from recycle.problem import Instance, Trace, Variant
 from recycle.problem.instance import ReplayedInstance
 from recycle.problem.sampling import Stage
+from recycle.problem.variant import assumptions_not_kept
 
 Source = Literal["losses", "supply"]
 """Of chance. Each has its own controls. Those of the first stocks are always exact."""
@@ -29,28 +31,27 @@ WEIGHT_SD = 0.5
 """How far a weight is thought to lie from its likely value, before any replication is seen."""
 
 
-def left_out(instance: Instance, *, is_replayed: bool, changes_stock: bool = False) -> dict[Source, str]:
-    """The sources whose controls may not be used, each with the reason that the user is given.
-
-    ``changes_stock`` is a variant's. The controls of losses hold under any variant: they are worked out from
-    the loads alone, and no variant sees a loss before its load is collected.
-    """
+def left_out(instance: Instance, *, is_replayed: bool, variant: Variant | None = None) -> dict[Source, str]:
+    """The sources whose controls may not be used, each with the reason that the user is given."""
+    not_kept = assumptions_not_kept(variant)
     reasons: dict[Source, str] = {}
+    if "losses" in not_kept:
+        reasons["losses"] = not_kept["losses"]
     if is_replayed:
         reasons["supply"] = "recorded supply has no known mean"
     elif not isinstance(instance.supply, str | None):
         reasons["supply"] = "the mean of your own law is not known exactly"
-    elif changes_stock:
-        reasons["supply"] = "the variant changes the stocks"
+    elif reason := not_kept.get("supply") or not_kept.get("stock"):
+        reasons["supply"] = reason
     return reasons
 
 
 def adjusted_costs(
-    instance: Instance, chunks: Iterable[Runs], *, is_replayed: bool, changes_stock: bool = False
+    instance: Instance, chunks: Iterable[Runs], *, is_replayed: bool, variant: Variant | None = None
 ) -> Floats:
     """[replication]. ``chunks`` hold the replications in order, and how they are cut changes nothing."""
     prices = prices_of(instance)
-    inexact = left_out(instance, is_replayed=is_replayed, changes_stock=changes_stock)
+    inexact = left_out(instance, is_replayed=is_replayed, variant=variant)
     costs, paid_later = [], []
     for runs in chunks:
         controls = controls_of(instance, runs, prices, inexact)
@@ -61,14 +62,20 @@ def adjusted_costs(
 
 
 def adjusted_costs_of_traces(
-    instance: Instance, traces: Sequence[Trace], *, seed: int = 0, stage: Stage = "evaluation"
+    instance: Instance,
+    traces: Sequence[Trace],
+    *,
+    seed: int = 0,
+    stage: Stage = "evaluation",
+    variant: Variant | None = None,
 ) -> Floats:
     """As in a sweep, for replications 0, 1, 2 and so on from ``run_replication`` with these arguments."""
+    if variant is None and any(trace.periods[0].variant_values for trace in traces):
+        raise InputError(
+            "these traces ran under a variant; give it too, since it decides which controls hold"
+        )
     is_replayed = isinstance(instance, ReplayedInstance) and stage == "evaluation"
-    # A trace does not say what its variant does, so any may have changed the stocks.
-    has_variant = any(trace.periods[0].variant_values for trace in traces)
-    runs = [Runs.of(traces, seed, stage)]
-    return adjusted_costs(instance, runs, is_replayed=is_replayed, changes_stock=has_variant)
+    return adjusted_costs(instance, [Runs.of(traces, seed, stage)], is_replayed=is_replayed, variant=variant)
 
 
 def subtract_weighted(costs: Floats, controls: Floats, likely: Floats) -> Floats:

@@ -1,9 +1,9 @@
 """The interface of a policy, and what a policy may use."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,11 @@ from recycle.lookahead import Solver
 from recycle.problem import Decision, InfeasibleDecision, Instance, State, Variant
 from recycle.problem.beliefs import LossBeliefs
 from recycle.problem.decision import without_noise
+from recycle.problem.variant import Assumption, members_of, require
 from recycle.routing import Router
 from recycle.routing.fleet import route_all, route_what_fits
+
+Kind = TypeVar("Kind", bound=Variant)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +33,25 @@ class Context:
     variant: Variant | None = None
     """A copy of the variant as it is now, if there is one."""
     instance_without_variant: Instance | None = None
+    assumptions_not_kept: Mapping[Assumption, str] = field(default_factory=dict)
+    """Those that may fail under the variant, each with the reason."""
 
     @property
     def usual_instance(self) -> Instance:
-        """With the plant's own processing capacity. That of ``instance`` is what a variant allows now."""
+        """With the usual capacity and mean losses. ``instance`` has those that a variant shows now."""
         return self.instance_without_variant or self.instance
+
+    def variant_of(self, kind: type[Kind]) -> Kind | None:
+        """Find a variant, whether it runs alone or in a ``Combined``.
+
+        Args:
+            kind: Its class.
+
+        Returns:
+            The copy of the first variant of that class, or None if there is none.
+        """
+        members = members_of(self.variant) if self.variant else ()
+        return next((each for each in members if isinstance(each, kind)), None)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -81,7 +98,10 @@ class Context:
 
 
 class Policy(Protocol):
-    """A class may also set ``uses_solver = False``, so that its results are shared between solvers.
+    """Anything with a method ``decide``.
+
+    A class may also set ``uses_solver = False``, so that its results are shared between solvers. With
+    ``required_assumptions``, such as ``("demand",)``, it is refused under variants that do not keep those.
 
     One that picks an algorithm by the instance, as ``StmPlus`` does, has two more methods:
 
@@ -91,4 +111,18 @@ class Policy(Protocol):
     """
 
     def decide(self, state: State, context: Context) -> Decision:
-        """This period's amounts and routes. It is called once for each period, in order."""
+        """Called once for each period, in order.
+
+        Args:
+            state: The period, the net inventory and the stocks, as far as a variant shows them.
+            context: The instance, the solver, the router and random numbers.
+
+        Returns:
+            This period's amounts and routes.
+        """
+
+
+def check_assumptions(policy: Policy, not_kept: Mapping[Assumption, str]) -> None:
+    """Raise an ``InputError`` if the policy requires an assumption that is not kept."""
+    required = getattr(policy, "required_assumptions", ())
+    require(required, not_kept, f"{type(policy).__name__} cannot be used with this variant")

@@ -5,17 +5,26 @@ from recycle.problem.distributions import SupplyLaw
 from recycle.problem.instance import Instance
 from recycle.problem.network import Network
 from recycle.problem.quantities import Quantity
-from recycle.problem.sampling import SamplePath, draw_path, policy_stream, sample_loss, sample_supply
+from recycle.problem.sampling import (
+    SamplePath,
+    draw_path,
+    policy_stream,
+    sample_first_stock,
+    sample_loss,
+    sample_supply,
+)
 from recycle.problem.simulation import simulate, step
 from recycle.problem.trace import Period, Trace
-from recycle.problem.variant import Collection, Variant
+from recycle.problem.variant import Collection, Conditions, Outcome, Variant, View
 
 __all__ = [
     "Collection",
+    "Conditions",
     "Decision",
     "InfeasibleDecision",
     "Instance",
     "Network",
+    "Outcome",
     "Period",
     "Quantity",
     "Route",
@@ -24,9 +33,11 @@ __all__ = [
     "SupplyLaw",
     "Trace",
     "Variant",
+    "View",
     "check_decision",
     "draw_path",
     "policy_stream",
+    "sample_first_stock",
     "sample_loss",
     "sample_supply",
     "simulate",

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -142,6 +142,16 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
         changed = copy.copy(self)
         changed._set("given_processing_capacity", capacity)
         changed._set("processing_capacity", capacity)
+        return changed
+
+    def with_loss_mean(self, loss_mean: ArrayLike) -> "Instance":
+        """With other mean losses, [supplier]. Deviations that come from ``loss_cov`` follow them."""
+        # Through no limit, since a variant's may be 0, which no new instance accepts.
+        changed = replace(
+            self.with_capacity(math.inf), network=replace(self.network, loss_mean=frozen(loss_mean))
+        )
+        changed._set("given_processing_capacity", self.given_processing_capacity)
+        changed._set("processing_capacity", self.processing_capacity)
         return changed
 
     @property

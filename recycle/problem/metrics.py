@@ -1,14 +1,17 @@
 """The built-in metrics. A user's own has the same form: a number from a trace and its instance."""
 
+import math
 from collections.abc import Callable
 
 from recycle.problem.instance import Instance
+from recycle.problem.quantities import DEMAND
 from recycle.problem.trace import Trace
 
 
 def demand_met(trace: Trace, instance: Instance) -> float:
     """The share of demand that was met without buying. It is 1 where there is no demand."""
-    demand = instance.demand * len(trace.periods)
+    demands = [period.variant_values.get(DEMAND.name, instance.demand) for period in trace.periods]
+    demand = math.fsum(demands)
     return 1 - trace.total("backorder") / demand if demand else 1.0
 
 

@@ -62,6 +62,8 @@ QUANTITIES = (
 )
 CAPACITY = Quantity("capacity", "Capacity", "amount")
 """The most that could be collected in a period. It is recorded under every variant."""
+DEMAND = Quantity("demand", "Demand in the period", "amount")
+"""It is recorded under the variants that set a period's conditions."""
 COSTS = tuple(quantity for quantity in QUANTITIES if quantity.is_cost)
 PAPERS_QUANTITIES = tuple(quantity for quantity in QUANTITIES if quantity.applies is _always)
 

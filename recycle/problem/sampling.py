@@ -31,6 +31,8 @@ class SamplePath:
     """[period, supplier]: the supply that comes in after that period's collection, before any overflows."""
     loss: Floats
     """[period, supplier]."""
+    loss_uniforms: Floats | None = None
+    """[period, supplier]: from which the losses were drawn, for a variant that changes their means."""
 
 
 def draw_path(
@@ -51,6 +53,9 @@ def draw_path(
 
     Returns:
         The first stocks, and each period's arrivals and losses.
+
+    Raises:
+        InputError: If the stage is unknown, or too few periods are recorded.
     """
     if stage not in get_args(Stage):
         raise InputError(f"stage must be one of {', '.join(get_args(Stage))}, not {stage!r}")
@@ -62,7 +67,7 @@ def draw_path(
     # periods changes a draw.
     names = instance.network.suppliers
     streams = [_generator(_entropy("path", seed, stage, replication, name)) for name in names]
-    uniforms = np.stack([stream.random(1 + 2 * instance.periods) for stream in streams], axis=1)
+    uniforms = np.array([stream.random(1 + 2 * instance.periods) for stream in streams]).T.copy()
 
     if recorded_supply is None:
         shared = None
@@ -72,7 +77,10 @@ def draw_path(
         arrivals = instance.supply_process.sample(uniforms[1::2], periods, shared)
     else:
         arrivals = recorded_supply[: instance.periods]
-    return SamplePath(_initial_stock(instance, uniforms[0]), arrivals, sample_loss(instance, uniforms[2::2]))
+    of_losses = uniforms[2::2]
+    return SamplePath(
+        sample_first_stock(instance, uniforms[0]), arrivals, sample_loss(instance, of_losses), of_losses
+    )
 
 
 def _shared_stream(network: Network, seed: int, stage: Stage, replication: int) -> np.random.Generator:
@@ -85,7 +93,16 @@ def _own_seed(network: Network) -> tuple[int, ...]:
     return () if network.random_seed is None else (network.random_seed,)
 
 
-def _initial_stock(instance: Instance, uniforms: Floats) -> Floats:
+def sample_first_stock(instance: Instance, uniforms: Floats) -> Floats:
+    """Turn uniforms into the stocks with which a replication starts.
+
+    Args:
+        instance: Whose stocks to draw. Those that its network gives are not drawn.
+        uniforms: [..., supplier].
+
+    Returns:
+        A stock for each uniform, within the containers' capacities.
+    """
     mean = instance.vehicle_capacity / 2 if instance.initial_stock is None else instance.initial_stock
     means = np.full(instance.size, mean)
     stock = TruncatedNormal(means, INITIAL_STOCK_COV * means, means).invert(uniforms)
@@ -108,6 +125,11 @@ def variant_stream(
     return _generator(_entropy("variant", seed, stage, replication, period, moment, *_own_seed(network)))
 
 
+def branch_seed(seed: int, replication: int, stage: Stage, period: int, branch: int) -> int:
+    """The seed of a fresh future. The replication's own seed cannot be worked out from it."""
+    return _entropy("branch", seed, stage, replication, period, branch)
+
+
 def sample_supply(instance: Instance, uniforms: Floats, period: ArrayLike | None = None) -> Floats:
     """Turn uniforms into supplies that follow the instance's law, common factor and season.
 
@@ -124,7 +146,15 @@ def sample_supply(instance: Instance, uniforms: Floats, period: ArrayLike | None
 
 
 def sample_loss(instance: Instance, uniforms: Floats) -> Floats:
-    """Turn uniforms of shape [..., supplier] into losses."""
+    """Turn uniforms into losses.
+
+    Args:
+        instance: Whose losses to draw.
+        uniforms: [..., supplier].
+
+    Returns:
+        The unusable share of a load, for each uniform.
+    """
     return instance.loss_law.invert(uniforms)
 
 

@@ -1,5 +1,6 @@
 """The process itself: check a decision, reveal the losses, pay, and move on."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -16,17 +17,24 @@ from recycle.problem.variant_run import VariantRun
 
 
 class Simulation:
-    """One sample path, played a period at a time."""
+    """One sample path, played a period at a time. It holds the truth, so no policy ever gets it."""
+
+    state: State
+    """The true state before the next decision."""
+    seen: State
+    """What the policy is shown of it."""
 
     def __init__(self, instance: Instance, path: SamplePath, variant: VariantRun | None = None) -> None:
-        self._instance = instance
-        self._path = path
-        self._periods: list[Period] = []
-        self.state = State(1, 0.0 - instance.demand, np.minimum(path.initial_stock, instance.capacity))
+        self.path = path if variant is None else replace(path, loss=path.loss.copy())
+        """For the periods that are played, its losses are those that really applied."""
+        self.variant = variant
         self.beliefs = None if instance.known_losses else LossBeliefs.prior(instance)
-        self._variant = variant
-        if variant:
-            variant.begin_period(self.state)
+        self.told_loss_mean: Floats | None = None
+        """What a variant shows the policy in place of the usual mean losses, or of its beliefs."""
+        self._loss_mean = instance.network.loss_mean
+        self._instance = instance
+        self._periods: list[Period] = []
+        self._begin_period(0.0, np.minimum(path.initial_stock, instance.capacity))
 
     @property
     def done(self) -> bool:
@@ -40,23 +48,69 @@ class Simulation:
     def play(self, decide: Callable[[State], Decision]) -> Trace:
         """Let ``decide`` make all the remaining decisions. This is the one loop over a replication."""
         while not self.done:
-            self.step(decide(self.state))
+            self.step(decide(self.seen))
         return self.trace
 
     def step(self, decision: Decision) -> Period:
-        t = len(self._periods)
-        loss = self._path.loss[t]
-        arrivals = self._path.arrivals[t]
-        period, self.state = step(self._instance, self.state, decision, loss, arrivals, self._variant)
+        """Carry a decision out, and begin the next period. An infeasible decision changes nothing."""
+        instance, t = self._instance, len(self._periods)
+        if self.variant is None:
+            decision = check_decision(instance, self.state, decision)
+            collection = _collect(self.state, decision, self.path.loss[t])
+            period, inventory, stock = _settle(instance, collection, self.path.arrivals[t])
+        else:
+            period, inventory, stock = self._step_under(self.variant, decision)
         if self.beliefs is not None:
-            error = np.abs(self.beliefs.mean - self._instance.network.loss_mean)
-            period = replace(period, loss_error=float(error.mean()))
-            if self._instance.learn_losses:
+            believed = self.beliefs.mean if self.told_loss_mean is None else self.told_loss_mean
+            period = replace(period, loss_error=float(np.abs(believed - self._loss_mean).mean()))
+            if instance.learn_losses:
                 self.beliefs = self.beliefs.updated(period.loss)
         self._periods.append(period)
-        if self._variant and not self.done:
-            self._variant.begin_period(self.state)
+        self._begin_period(inventory, stock)
         return period
+
+    def branch(self, path: SamplePath, variant: VariantRun | None) -> "Simulation":
+        """A copy with the same past and present, which goes on along another path."""
+        other = copy.copy(self)
+        other._periods = self._periods.copy()
+        other.path = path
+        other.variant = variant
+        return other
+
+    def _begin_period(self, inventory: float, stock: Floats) -> None:
+        variant, number = self.variant, len(self._periods) + 1
+        if variant is None or self.done:
+            self.state = State(number, inventory - self._instance.demand, stock)
+            # No variant is called after the last period, so one that hides the truth shows nothing new.
+            hides = variant is not None and variant.changes_view
+            self.seen = replace(self.seen, period=number) if hides else self.state
+            return
+        conditions = variant.conditions(number)
+        self._loss_mean = conditions.loss_mean
+        self.state = State(number, inventory - conditions.demand, stock)
+        variant.begin_period(self.state)
+        usual = self._instance.network.loss_mean if self.beliefs is None else self.beliefs.mean
+        view = variant.view(self.state, usual)
+        self.seen = State(number, view.net_inventory, view.stock)
+        self.told_loss_mean = None if np.array_equal(view.loss_mean, usual) else view.loss_mean
+
+    def _step_under(self, variant: VariantRun, decision: Decision) -> tuple[Period, float, Floats]:
+        instance, path, t = self._instance, self.path, len(self._periods)
+        asked = variant.check(self.state, self.seen, decision)
+        loss = path.loss[t]
+        if not np.array_equal(self._loss_mean, instance.network.loss_mean):
+            assert path.loss_uniforms is not None
+            loss = instance.with_loss_mean(self._loss_mean).loss_law.invert(path.loss_uniforms[t])
+        outcome = variant.outcome(self.state, self.seen, asked, loss, path.arrivals[t])
+        path.loss[t] = outcome.loss
+        collection = _collect(self.state, Decision(outcome.amounts, asked.routes), outcome.loss)
+        values = variant.end_period(collection)
+        period, inventory, stock = _settle(instance, collection, outcome.supply)
+        by_supplier = dict(zip(variant.supplier_columns, (self.seen.stock, asked.amounts), strict=False))
+        period = replace(
+            period, variant_values=values, variant_costs=variant.costs, supplier_values=by_supplier
+        )
+        return period, inventory, stock
 
 
 def simulate(instance: Instance, decide: Callable[[State], Decision], path: SamplePath) -> Trace:
@@ -65,29 +119,30 @@ def simulate(instance: Instance, decide: Callable[[State], Decision], path: Samp
 
 
 def step(
-    instance: Instance,
-    state: State,
-    decision: Decision,
-    loss: Floats,
-    arrivals: Floats,
-    variant: VariantRun | None = None,
+    instance: Instance, state: State, decision: Decision, loss: Floats, arrivals: Floats
 ) -> tuple[Period, State]:
-    """Equations (12)-(17), with overflow and holding: the period's outcome and the next state."""
-    decision = variant.check(state, decision) if variant else check_decision(instance, state, decision)
-    # Not a dot product: BLAS adds in an order that depends on the processor.
-    usable = float((decision.amounts * (1 - loss)).sum())
-    left = np.maximum(state.stock - decision.amounts, 0.0)
-    recorded: dict[str, float] = {}
-    if variant:
-        collection = Collection(state, decision, revealed(loss, decision.amounts), usable=usable, stock=left)
-        recorded = variant.end_period(collection)
-        usable, left = collection.usable, collection.stock
+    """One period from any state, without a variant: its outcome and the next state."""
+    collection = _collect(state, check_decision(instance, state, decision), loss)
+    period, inventory, stock = _settle(instance, collection, arrivals)
+    return period, State(state.period + 1, inventory - instance.demand, stock)
 
-    balance = state.net_inventory + usable
+
+def _collect(state: State, decision: Decision, loss: Floats) -> Collection:
+    amounts = decision.amounts
+    # Not a dot product: BLAS adds in an order that depends on the processor.
+    usable = float(np.add.reduce(amounts * (1.0 - loss)))
+    return Collection(
+        state, decision, revealed(loss, amounts), usable, np.maximum(state.stock - amounts, 0.0)
+    )
+
+
+def _settle(instance: Instance, collection: Collection, arrivals: Floats) -> tuple[Period, float, Floats]:
+    """Equations (12)-(17), with overflow and holding. Returns the record, the inventory and the stocks."""
+    balance = collection.state.net_inventory + collection.usable
     backorder = -balance if balance < -TOLERANCE * instance.demand else 0.0
     inventory = max(0.0, balance)
 
-    stock = left + arrivals
+    stock = collection.stock + arrivals
     overflow = overflow_cost = holding_cost = 0.0
     if instance.has_containers:
         lost = np.maximum(stock - instance.capacity, 0.0)
@@ -98,22 +153,20 @@ def step(
         holding_cost = float((stock * instance.site_holding_cost).sum()) + instance.holding_cost * inventory
 
     period = Period(
-        state,
-        decision,
-        loss=revealed(loss, decision.amounts),
-        usable=usable,
+        collection.state,
+        collection.decision,
+        loss=collection.loss,
+        usable=collection.usable,
         backorder=backorder,
-        routing_cost=instance.routing_cost(decision.routes),
+        routing_cost=instance.routing_cost(collection.decision.routes),
         backorder_cost=instance.backorder_cost * backorder,
         overflow=overflow,
         overflow_cost=overflow_cost,
         holding_cost=holding_cost,
-        variant_values=recorded,
-        variant_costs=variant.costs if variant else (),
     )
-    return period, State(state.period + 1, inventory - instance.demand, stock)
+    return period, inventory, stock
 
 
 def revealed(loss: Floats, amounts: Floats) -> Floats:
     """The losses that the plant gets to see: those of its loads."""
-    return np.where(amounts > 0, loss, np.nan)
+    return np.where(amounts > 0.0, loss, np.nan)

@@ -13,10 +13,12 @@ from recycle.problem.quantities import COSTS
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """What was seen, done and paid in one period. Each column of ``periods`` is an attribute."""
+    """What happened and was paid in one period. Each column of ``periods`` is an attribute."""
 
     state: State
+    """The true state before the decision."""
     decision: Decision
+    """With the amounts that were really collected."""
     loss: Floats
     """[supplier]: the share of each load that proved unusable. NaN where nothing was collected."""
     usable: float
@@ -34,14 +36,16 @@ class Period:
     """Under a variant, ``capacity`` and the variant's own quantities."""
     variant_costs: tuple[str, ...] = ()
     """Which of those are costs."""
+    supplier_values: Mapping[str, Floats] = field(default_factory=dict)
+    """``seen_stock`` and ``asked``, [supplier], under a variant that may set them apart from the truth."""
 
     if not TYPE_CHECKING:  # So that a misspelt attribute is still found.
 
-        def __getattr__(self, name: str) -> float:
-            try:
-                return vars(self)["variant_values"][name]
-            except KeyError:
-                raise AttributeError(f"a Period has no {name!r}") from None
+        def __getattr__(self, name: str) -> float | Floats:
+            for values in (vars(self).get("variant_values", {}), vars(self).get("supplier_values", {})):
+                if name in values:
+                    return values[name]
+            raise AttributeError(f"a Period has no {name!r}")
 
     @property
     def cost_names(self) -> tuple[str, ...]:
@@ -71,7 +75,14 @@ class Trace:
     periods: tuple[Period, ...]
 
     def total(self, quantity: str) -> float:
-        """The sum over all periods of a column of the ``periods`` table, such as ``collected``."""
+        """The sum over all periods.
+
+        Args:
+            quantity: A column of the ``periods`` table, such as ``collected``.
+
+        Raises:
+            AttributeError: If the periods have no such quantity.
+        """
         return sum(getattr(period, quantity) for period in self.periods)
 
     @property

@@ -13,15 +13,20 @@ from recycle.problem import Collection, Instance, Quantity, State, Variant
 
 @dataclass
 class ConsistentVisits(Variant, Parameters):
-    """A supplier that is visited in only one of the periods t and t - ``cycle`` is a change."""
+    """A supplier that is visited in only one of the periods t and t - ``cycle`` is a change.
+
+    Args:
+        cycle: The periods after which visits should repeat.
+        penalty: For each change. The first cycle has none.
+    """
 
     cycle: Annotated[int, Range(1, 10_000)] = 4
     penalty: Annotated[float, Range(0, 1e12)] = 50.0
-    """For each change. The first cycle has none."""
     visited: list[frozenset[int]] = field(default_factory=list, init=False)
     """The suppliers on the routes of each period of the last cycle, oldest first."""
 
     quantities = (Quantity("changes", "Changed visits", "count"), Quantity("change_cost", "Changes", "money"))
+    assumptions_kept = ("stock", "plant", "costs")
 
     def end_period(
         self, collection: Collection, instance: Instance, rng: np.random.Generator
@@ -41,8 +46,8 @@ class StmConsistent(Stm):
 
     def lookahead(self, state: State, context: Context) -> LookaheadProblem:
         problem = super().lookahead(state, context)
-        variant = context.variant
-        if not isinstance(variant, ConsistentVisits):
+        variant = context.variant_of(ConsistentVisits)
+        if variant is None:
             return problem
         costs = np.tile(problem.visit_cost, (problem.loss.shape[1], 1))
         penalty = self.weight * variant.penalty

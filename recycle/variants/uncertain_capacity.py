@@ -15,13 +15,16 @@ from recycle.problem import Instance, State, Variant
 
 @dataclass
 class UncertainCapacity(Variant, Parameters):
-    """The capacity follows the paper's law of supply: a normal with mean B, truncated to 0 and 2 B."""
+    """The capacity follows the paper's law of supply: a normal with mean B, truncated to 0 and 2 B.
+
+    Args:
+        cov: Its deviation before truncation, as a share of B.
+    """
 
     cov: Annotated[float, Range(0, 100)] = 0.3
-    """Its deviation before truncation, as a share of B."""
 
-    def begin_period(self, state: State, instance: Instance, rng: np.random.Generator) -> float:
-        return float(self.capacities(instance, rng.random(1))[0])
+    def begin_period(self, state: State, instance: Instance, rng: np.random.Generator) -> float | None:
+        return self.capacities(instance, rng.random(1)).item() if self.cov else None
 
     def capacities(self, instance: Instance, uniforms: np.ndarray) -> np.ndarray:
         """A capacity for each uniform. Inverting keeps the same periods short under every ``cov``."""
@@ -38,10 +41,11 @@ class StmUncertain(Stm):
 
     def lookahead(self, state: State, context: Context) -> LookaheadProblem:
         problem = super().lookahead(state, context)
-        if not isinstance(context.variant, UncertainCapacity):
+        variant = context.variant_of(UncertainCapacity)
+        if variant is None:
             return problem
         usual = context.usual_instance
-        capacities = context.variant.capacities(usual, context.rng.random(problem.loss.shape[:2]))
+        capacities = variant.capacities(usual, context.rng.random(problem.loss.shape[:2]))
         capacities[:, 0] = context.instance.processing_capacity
         fleet = (usual.max_routes or math.inf) * usual.vehicle_capacity
         return replace(problem, processing_capacity=np.minimum(capacities, fleet))

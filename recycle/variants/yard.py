@@ -15,23 +15,27 @@ from recycle.problem import Collection, Decision, Instance, Quantity, State, Var
 
 @dataclass
 class Yard(Variant, Parameters):
-    """The plant processes up to its capacity B, oldest first. A period's loads are mixed into one lot."""
+    """The plant processes up to its capacity B, oldest first. A period's loads are mixed into one lot.
+
+    Args:
+        size: In periods of demand.
+        holding_cost: For each unit that waits at the end of a period.
+    """
 
     size: Annotated[float, Range(0, 1000)] = 1.0
-    """In periods of demand."""
     holding_cost: Annotated[float, Range(0, 1e12)] = 0.0
-    """For each unit that waits at the end of a period."""
     lots: list[tuple[float, float]] = field(default_factory=list, init=False)
     """The raw amount of each waiting lot and its usable part, oldest first."""
 
     quantities = (Quantity("yard", "In the yard", "amount"), Quantity("yard_cost", "Yard", "money"))
+    assumptions_kept = ("stock", "costs")
 
     @property
     def waiting(self) -> float:
         return sum(raw for raw, _ in self.lots)
 
     def begin_period(self, state: State, instance: Instance, rng: np.random.Generator) -> float:
-        return instance.processing_capacity + self.size * instance.demand - self.waiting
+        return max(0.0, instance.processing_capacity + self.size * instance.demand - self.waiting)
 
     def end_period(
         self, collection: Collection, instance: Instance, rng: np.random.Generator
@@ -65,11 +69,11 @@ class StmYard(Stm):
     """
 
     def decide(self, state: State, context: Context) -> Decision:
-        yard = context.variant
+        yard = context.variant_of(Yard)
         usual = context.usual_instance
         capacity = usual.processing_capacity
         fleet = (usual.max_routes or math.inf) * usual.vehicle_capacity
-        if not isinstance(yard, Yard) or yard.size * usual.demand == 0 or capacity >= fleet:
+        if yard is None or yard.size * usual.demand == 0 or capacity >= fleet:
             return super().decide(state, context)
         problem = self.lookahead(state, context)
         periods = np.arange(1, problem.loss.shape[1] + 1)
@@ -80,9 +84,11 @@ class StmYard(Stm):
             processing_capacity=np.where(periods == 1, context.instance.most_per_period, capacity),
             carry_over=min(yard.size * usual.demand, fleet - capacity),
         )
-        without = replace(
-            counted, processing_capacity=np.clip(capacity * periods - yard.waiting, 0, capacity)
-        )
+        unhindered = np.clip(capacity * periods - yard.waiting, 0, capacity)
+        unhindered[0] = min(
+            unhindered[0], context.instance.most_per_period
+        )  # Another variant may allow less.
+        without = replace(counted, processing_capacity=unhindered)
         plans = [context.solver.solve(each).amounts for each in (without, with_yard)]
         best = min(plans, key=lambda amounts: _mean_cost(amounts, problem, yard, usual))
         return context.route_what_fits(best[0, 0])

@@ -11,7 +11,7 @@ from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
 from recycle.problem import draw_path, sample_loss, sample_supply
 from recycle.problem.instance import ReplayedInstance
-from recycle.problem.sampling import _initial_stock
+from recycle.problem.sampling import sample_first_stock
 from tests.builders import random_instance, random_limits
 
 LIMIT = 4
@@ -22,7 +22,7 @@ def simulated(instance, count):
     """A rule that reacts to stocks and inventory, on many paths at once, and without the simulator."""
     rng = np.random.default_rng(1)
     shape = count, instance.size
-    stock = _initial_stock(instance, rng.random(shape))
+    stock = sample_first_stock(instance, rng.random(shape))
     net = np.full(count, -instance.demand)
     periods = []
     for period in range(1, instance.periods + 1):
@@ -112,7 +112,7 @@ def test_expected_overflow_and_first_stocks_agree_with_a_fine_grid_of_draws(seed
     for period, found in enumerate(surprises.expected_overflow(instance, left), 1):
         arrived = left[period - 1] + sample_supply(instance, grid, period)
         assert found == pytest.approx(np.maximum(arrived - instance.capacity, 0).mean(axis=0), abs=5e-3)
-    drawn = _initial_stock(instance, grid).mean(axis=0)
+    drawn = sample_first_stock(instance, grid).mean(axis=0)
     assert surprises.expected_first_stock(instance) == pytest.approx(drawn, abs=1e-4)
 
 

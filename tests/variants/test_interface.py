@@ -140,10 +140,12 @@ class Faulty(Variant):
         (Faulty(values={"fee": np.ones(9)}), "must give a finite number for fee"),
         (Faulty(values={"fees": 1}), r"must return a dict with the keys \['fee'\]"),
         (Faulty([Quantity("fee", "Fee", "count")], values={"fee": 0.5}), "must give a whole number"),
-        (Faulty(changes=[("usable", np.nan)]), "must leave a finite collection.usable"),
-        (Faulty(changes=[("stock", np.ones(9))]), "so set changes_stock = True"),
+        (
+            Faulty(changes=[("usable", np.nan)]),
+            "must leave a finite number of at least 0 in collection.usable",
+        ),
         (Faulty(changes=[("stock", 1.0)]), "must leave a number for each supplier"),
-        (Faulty(changes=[("stock", -np.eye(9)[2])]), "must leave a finite stock of at least 0 at C"),
+        (Faulty(changes=[("stock", -np.eye(9)[2])]), "of at least 0 in collection.stock at C"),
     ],
 )
 def test_a_faulty_variant_gets_a_short_error(variant, message):

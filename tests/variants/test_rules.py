@@ -223,7 +223,7 @@ def test_the_variants_import_public_names_only():
         if found := re.match(r"\| `(recycle[\w.]*)` \|(.*)", line):
             public[found[1]] = set(re.findall(r"`(\w+)", found[2]))
     files = set(Path(variants.__file__).parent.glob("*.py")) - {Path(variants.__file__)}
-    assert len(files) == 4
+    assert len(files) == 7
     for node in (node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("recycle"):
             assert {alias.name for alias in node.names} <= public[node.module]

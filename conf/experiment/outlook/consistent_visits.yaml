@@ -2,6 +2,7 @@
 description: What does it cost that suppliers expect their visits to repeat?
 defaults:
   - override /variant: consistent_visits
+replications: 50
 grid:
   instance: [sachsen_anhalt, uk]
   variant.cycle: [2, 4]

@@ -2,6 +2,7 @@
 description: What does it cost that the processing capacity is uncertain?
 defaults:
   - override /variant: uncertain_capacity
+replications: 50
 grid:
   instance: [sachsen_anhalt, uk]
   instance.beta: [2, 1.25]

@@ -2,6 +2,7 @@
 description: What is a yard for raw material worth, before the cost of holding?
 defaults:
   - override /variant: yard
+replications: 50
 grid:
   instance: [sachsen_anhalt, uk]
   instance.beta: [2, 1.25]

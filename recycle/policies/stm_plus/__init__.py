@@ -10,7 +10,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from recycle.parameters import ParameterError, Parameters, Range
-from recycle.policies.policy import Context
+from recycle.policies.policy import Context, check_assumptions
 from recycle.policies.stm_plus import many_trips, paper_model, whole_model
 from recycle.policies.stm_plus.paper_model import Valuation
 from recycle.policies.stm_plus.rollouts import Rollouts, losses_are_uncertain
@@ -103,6 +103,7 @@ class StmPlus(Parameters):
     search: Literal["auto", Search] = "auto"
 
     uses_solver: ClassVar[bool] = False
+    required_assumptions: ClassVar[tuple[str, ...]] = ("losses", "supply", "demand", "observation")
     _valuation: ClassVar[Valuation] = Valuation()
 
     def decide(self, state: State, context: Context) -> Decision:
@@ -118,6 +119,7 @@ class StmPlus(Parameters):
         Raises:
             InputError: If ``search`` names a search that cannot handle the instance.
         """
+        check_assumptions(self, context.assumptions_not_kept)
         instance = context.instance
         searches = searches_for(instance, self.search)
         if not instance.reachable.any() or instance.processing_capacity == 0:

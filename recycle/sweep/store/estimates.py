@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -119,12 +120,8 @@ def _adjusted_costs(store: Store, wanted: Batch) -> Floats:
     return adjusted_costs(instance, runs, **_what_limits_controls(job))
 
 
-def _what_limits_controls(job: Job) -> dict[str, bool]:
-    variant = job.build_variant()
-    return {
-        "is_replayed": job.recorded_supply is not None,
-        "changes_stock": variant is not None and bool(variant.changes_stock),
-    }
+def _what_limits_controls(job: Job) -> dict[str, Any]:
+    return {"is_replayed": job.recorded_supply is not None, "variant": job.build_variant()}
 
 
 def controls_left_out(jobs: list[Job]) -> list[str]:

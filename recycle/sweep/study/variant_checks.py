@@ -5,22 +5,29 @@ from collections.abc import Sequence
 from recycle.analysis.column_names import NOT_FOR_VARIANTS, metric_columns
 from recycle.errors import InputError
 from recycle.problem.quantities import Quantity
+from recycle.problem.variant import Assumption, assumptions_not_kept, require
 from recycle.sweep.study.study import Metric, Part
+
+BOUNDS_REQUIRE: tuple[Assumption, ...] = ("losses", "supply", "demand", "stock", "plant", "costs")
+"""The bounds are those of the process without the variant. With these it can only make a policy dearer."""
 
 
 def check_variants(parts: Sequence[Part], metrics: Sequence[Metric]) -> None:
     of_metrics = {column for metric in metrics for column in metric_columns(metric.name)}
     declared: dict[str, Quantity] = {}
     for part in parts:
-        for variant in dict.fromkeys(cell.candidates[0].job.variant for cell in part.cells):
+        jobs = [candidate.job for cell in part.cells for candidate in cell.candidates]
+        for variant in dict.fromkeys(job.variant for job in jobs):
             if variant is None:
                 continue
             where = f"variant={variant.name}"
+            not_kept = assumptions_not_kept(variant.build())
             if part.config.bound:
-                raise InputError(
-                    f"bound=true cannot be used with {where}: the bounds are those of the process without "
-                    "it, and a policy might cost less than they say"
-                )
+                require(BOUNDS_REQUIRE, not_kept, f"bound=true cannot be used with {where}")
+            for policy in dict.fromkeys(job.policy for job in jobs if job.variant is variant):
+                assert policy
+                required = getattr(policy.build(), "required_assumptions", ())
+                require(required, not_kept, f"policy={policy.name} cannot be used with {where}")
             if "variant" in of_metrics:
                 raise InputError("metrics: the tables have a column variant already; rename the function")
             for each in variant.quantities:

@@ -1,0 +1,4 @@
+_target_: recycle.variants.StmUnseen
+gamma: 0.6
+horizon: 3
+scenarios: 10

@@ -1,0 +1,2 @@
+_target_: recycle.variants.UncertainDemand
+cov: 0.3

@@ -1,0 +1,2 @@
+_target_: recycle.variants.UnseenStocks
+sensors: 0.5
