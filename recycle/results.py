@@ -12,7 +12,11 @@ class Results(SweepFolder):
     """A sweep's tables and figures. Each table is read when it is first asked for."""
 
     def figures(self) -> dict[str, Any]:
-        """The report's figures by name, as Matplotlib objects."""
+        """Draw the report's figures afresh. Nothing is written.
+
+        Returns:
+            Matplotlib figures, by the names of their files in ``figures/``.
+        """
         # Imported here, so that reading tables does not wait for matplotlib.
         from recycle.report.notebook import figures
 
@@ -28,5 +32,15 @@ class Results(SweepFolder):
 
 
 def load_results(folder: str | Path) -> Results:
-    """Open ``<output_dir>/<name>``. Tables are read when they are asked for."""
+    """Open a finished sweep's results. Tables are read when they are asked for.
+
+    Args:
+        folder: ``<output_dir>/<name>``, such as ``outputs/beta``.
+
+    Returns:
+        The sweep's tables and figures.
+
+    Raises:
+        InputError: If the folder holds no finished sweep, is damaged, or has a newer format.
+    """
     return Results(Path(folder).expanduser())

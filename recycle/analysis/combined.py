@@ -15,7 +15,7 @@ import pandas as pd
 from recycle._support.arrays import Floats
 from recycle.analysis.column_names import BOUNDS, with_limits
 from recycle.analysis.comparisons import Row, cheapest_ids, columns_of, cost_columns, storable
-from recycle.analysis.manifest import Manifest, PartEntry, alike_in, rivals_by_setting
+from recycle.analysis.manifest import Manifest, PartEntry, alike_in, group_by_setting
 from recycle.analysis.samples import Sample, interval_of, paired
 from recycle.analysis.statistics import Interval, mean_interval, relative_difference, tied_with_best
 from recycle.analysis.sweep_folder import SweepFolder
@@ -63,17 +63,17 @@ def relative_columns(sample: Sample, reference: Sample) -> dict[str, float]:
 
 
 def first_period_differences(
-    results: SweepFolder, part: PartEntry, config_id: str, rival_id: str
+    results: SweepFolder, part: PartEntry, config_id: str, other_id: str
 ) -> dict[str, Interval]:
-    """How much more a configuration than its rival pays, collects, keeps and buys in period 1."""
+    """How much more one configuration than another pays, collects, keeps and buys in period 1."""
 
     def first_period(each: str) -> pd.DataFrame:
         period = results.table("periods", config_id=each, period=1).head(part.replications_of(each))
         return period.assign(inventory=(period["net_inventory"] + period["usable"]).clip(lower=0))
 
-    own, rivals = first_period(config_id), first_period(rival_id)
+    own, alternatives = first_period(config_id), first_period(other_id)
     names = "routing_cost", "collected", "inventory", "backorder"
-    return {name: mean_interval(own[name] - rivals[name]) for name in names}
+    return {name: mean_interval(own[name] - alternatives[name]) for name in names}
 
 
 def across_networks(manifest: Manifest, comparisons: pd.DataFrame) -> pd.DataFrame | None:
@@ -109,7 +109,7 @@ class NetworkComparison:
         Each goes by the ``config_id`` that it has on its first network.
         """
         rows = [row | self._details(group) for row, group in zip(self.published, self._groups, strict=True)]
-        for places in rivals_by_setting(range(len(rows)), self._keys, rows.__getitem__):
+        for places in group_by_setting(range(len(rows)), self._keys, rows.__getitem__):
             baseline_id = self._baseline_id([self._groups[place] for place in places])
             costs = paired([self.samples[place] for place in places])
             ties = tied_with_best(costs) if costs.size else np.ones(len(places), dtype=bool)
@@ -160,12 +160,12 @@ class NetworkComparison:
         return row
 
     @staticmethod
-    def _baseline_id(rivals: list[list[Row]]) -> str:
-        """One for all rivals, even if the baseline failed on some networks."""
-        for networks in rivals:
+    def _baseline_id(alternatives: list[list[Row]]) -> str:
+        """One for all alternatives, even if the baseline failed on some networks."""
+        for networks in alternatives:
             if any(row["config_id"] == row["baseline_id"] for row in networks):
                 return networks[0]["config_id"]
-        return rivals[0][0]["baseline_id"]
+        return alternatives[0][0]["baseline_id"]
 
 
 def _column(rows: list[Row], name: str) -> Floats:

@@ -22,8 +22,8 @@ from recycle.analysis.manifest import (
     PartEntry,
     alike_in,
     baseline_among,
+    group_by_setting,
     is_variant_key,
-    rivals_by_setting,
 )
 from recycle.analysis.samples import Histories, Sample, paired, samples_of
 from recycle.analysis.statistics import (
@@ -64,16 +64,16 @@ def compare(
     *,
     histories: Histories | None = None,
 ) -> pd.DataFrame:
-    """A row per part and finished configuration, set against its rivals in the same setting."""
+    """A row per part and finished configuration, compared with the others of its setting."""
     samples = samples_of(manifest, replications, histories)
     rows = []
     for part in manifest.parts:
         wanted = baseline or part.baseline
-        for rivals in rivals_by_setting(part.config_ids, part.swept, manifest.values_of):
+        for compared in group_by_setting(part.config_ids, part.swept, manifest.values_of):
             # Where the baseline failed there is no difference, rather than one to something else.
-            baseline_id = baseline_among(rivals, wanted, manifest.values_of) or rivals[0]
-            count = part.replications_of(rivals[0])
-            finished = {each: samples[each].first(count) for each in rivals if each in samples}
+            baseline_id = baseline_among(compared, wanted, manifest.values_of) or compared[0]
+            count = part.replications_of(compared[0])
+            finished = {each: samples[each].first(count) for each in compared if each in samples}
             if finished:
                 rows += _setting(manifest, part, finished, baseline_id)
     if not rows:
@@ -174,10 +174,10 @@ def _means(sample: Sample, manifest: Manifest) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Ranking:
-    """The rivals of one setting."""
+    """The configurations of one setting."""
 
     best: Row
-    """Of equally cheap rivals, the first."""
+    """Of equally cheap ones, the first."""
     others: list[Row]
     """The cheapest first."""
 
@@ -202,12 +202,12 @@ class Ranking:
 def rankings(rows: Iterable[Row]) -> list[Ranking]:
     """One for each setting of a part's comparisons."""
     settings = group_by(rows, lambda row: row["baseline_id"])
-    ranked = (sorted(rivals, key=lambda row: row["mean_cost"]) for rivals in settings)
+    ranked = (sorted(compared, key=lambda row: row["mean_cost"]) for compared in settings)
     return [Ranking(best, others) for best, *others in ranked]
 
 
 def cheapest_ids(rows: Iterable[Row]) -> set[str]:
-    """The configurations of a part that no rival undercuts."""
+    """The configurations of a part that no other of their setting undercuts."""
     return {row["config_id"] for ranking in rankings(rows) for row in ranking.cheapest}
 
 

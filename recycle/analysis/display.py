@@ -181,7 +181,7 @@ def supplier_features(results: SweepFolder, config_id: str) -> pd.DataFrame:
 def key_columns(rows: pd.DataFrame, part: PartEntry) -> pd.DataFrame:
     """The columns that say which configuration a row is."""
     cells = shown_keys(
-        rows, list(dict.fromkeys(["instance", *part.setting_keys, "policy", *part.contender_keys]))
+        rows, list(dict.fromkeys(["instance", *part.setting_keys, "policy", *part.policy_keys]))
     )
     return cells.assign(tuned=rows["tuned"]) if part.tuned else cells
 

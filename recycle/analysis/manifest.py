@@ -56,7 +56,7 @@ def alike_in(
     return group_by(members, lambda member: list(map(values_of(member).get, keys)))
 
 
-def rivals_by_setting(
+def group_by_setting(
     members: Iterable[Member], swept: Iterable[str], values_of: Callable[[Member], Values]
 ) -> list[list[Member]]:
     """The members of one part, grouped by the problem that they face."""
@@ -64,10 +64,13 @@ def rivals_by_setting(
 
 
 def baseline_among(
-    rivals: Iterable[Member], baseline: Values, values_of: Callable[[Member], Values]
+    alternatives: Iterable[Member], baseline: Values, values_of: Callable[[Member], Values]
 ) -> Member | None:
-    """The first rival that has the baseline's values."""
-    return next((rival for rival in rivals if baseline.items() <= values_of(rival).items()), None)
+    """The first alternative that has the baseline's values."""
+    return next(
+        (alternative for alternative in alternatives if baseline.items() <= values_of(alternative).items()),
+        None,
+    )
 
 
 @dataclass(frozen=True)
@@ -140,7 +143,7 @@ class PartEntry:
     replications: int
     """The least that any configuration has."""
     baseline: dict[str, Any]
-    """The values of the rival that the others of a setting are compared with."""
+    """The values of the alternative that the others of a setting are compared with."""
     reference: dict[str, Any]
     """The values of the setting that relative costs refer to, and that examples are taken from."""
     precision: float
@@ -165,10 +168,12 @@ class PartEntry:
 
     @property
     def setting_keys(self) -> list[str]:
+        """The swept keys that change the problem."""
         return [key for key in self.swept if is_setting_key(key)]
 
     @property
-    def contender_keys(self) -> list[str]:
+    def policy_keys(self) -> list[str]:
+        """The swept keys of the policy, its solver and its router: what differs within a setting."""
         return [key for key in self.swept if not is_setting_key(key)]
 
 

@@ -78,7 +78,7 @@ def _safest_and_cheapest(results: SweepFolder, part: PartEntry, safest: Row, che
     safe, cheap = (results.sample(part, row["config_id"]) for row in (safest, cheapest))
     price, gain = safe.difference("mean_cost", cheap), cheap.difference("cvar", safe)
     setting = label(safest, list(dict.fromkeys(["instance", *part.setting_keys])))
-    keys = list(dict.fromkeys(["policy", *part.contender_keys]))
+    keys = list(dict.fromkeys(["policy", *part.policy_keys]))
     doubt = "" if gain.low > 0 else " That difference in CVaR may be chance."
     return (
         f"The safest policy is not the cheapest in {setting}: {label(safest, keys)} costs "

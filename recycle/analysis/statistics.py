@@ -141,13 +141,14 @@ def needed_for_precision(costs: Floats, baseline: Floats, precision: float) -> N
     )
 
 
-def next_sample_size(rivals: list[Floats], baseline: Floats | None, precision: float) -> int:
+def next_sample_size(alternatives: list[Floats], baseline: Floats | None, precision: float) -> int:
     """How many replications a setting should have next. As many as it has now means that it is done."""
-    count = len(rivals[0])
+    count = len(alternatives[0])
     if count < FEWEST_TO_STOP:
         return FEWEST_TO_STOP
     needs = [
-        needed_for_precision(costs, costs if baseline is None else baseline, precision) for costs in rivals
+        needed_for_precision(costs, costs if baseline is None else baseline, precision)
+        for costs in alternatives
     ]
     if all(needed.is_met_by(count) for needed in needs):
         return count

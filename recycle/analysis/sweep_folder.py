@@ -55,13 +55,32 @@ class SweepFolder:
         self.manifest = Manifest.read(folder)
 
     def has(self, name: str) -> bool:
-        """Whether the sweep has this table. Some are written only by the sweeps that call for them."""
+        """Say whether the sweep has a table. Some are written only by the sweeps that call for them.
+
+        Args:
+            name: The table's name, such as ``suppliers``.
+
+        Returns:
+            Whether ``table(name)`` can be read.
+        """
         if name in ("suppliers", "visits"):
             return self.manifest.supplier_traces
         return name in TABLES and (name not in _WHY_ABSENT or (self._place / f"{name}.parquet").exists())
 
     def table(self, name: str, **where: Any) -> pd.DataFrame:
-        """A table, or some of its rows, as in ``table("periods", replication=[0, 1], period=5)``."""
+        """Read a table, or some of its rows, as in ``table("periods", replication=[0, 1], period=5)``.
+
+        Args:
+            name: The table's name, such as ``periods`` or ``tuning``.
+            **where: For a column, the value to keep, or a list of them.
+
+        Returns:
+            A new data frame.
+
+        Raises:
+            InputError: If the table or a column does not exist, the file is damaged, or a later sweep has
+                replaced the folder.
+        """
         if name not in TABLES:
             raise InputError(f"the tables are {', '.join(TABLES)}, not {name!r}")
         path = self._place / f"{name}.parquet"
@@ -77,14 +96,17 @@ class SweepFolder:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
+        """A row per configuration, with its mean cost and that mean's 95% interval."""
         return self.table("summary")
 
     @cached_property
     def replications(self) -> pd.DataFrame:
+        """A row per configuration and replication, with its costs and metrics."""
         return self.table("replications")
 
     @cached_property
     def comparisons(self) -> pd.DataFrame:
+        """A row per part and configuration, with its paired differences to the baseline."""
         return self.table("comparisons")
 
     @cached_property
@@ -112,7 +134,18 @@ class SweepFolder:
             getattr(self, name)
 
     def compare(self, baseline: str | dict[str, Any] | None = None) -> pd.DataFrame:
-        """The comparisons table, against the sweep's own baseline or another."""
+        """Work out the table ``comparisons`` against a baseline of your choice.
+
+        Args:
+            baseline: A policy's name, or values by dotted key, as in ``{"policy.horizon": 1}``. By default
+                the sweep's own. In a setting that lacks it, the first configuration stands in.
+
+        Returns:
+            A row per part and configuration, with its paired differences to the baseline of its setting.
+
+        Raises:
+            InputError: If no configuration has the baseline's values.
+        """
         wanted = {"policy": baseline} if isinstance(baseline, str) else baseline
         entries = self.manifest.configurations.values()
         if wanted and not any(wanted.items() <= entry.values.items() for entry in entries):

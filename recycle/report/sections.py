@@ -91,7 +91,7 @@ def _comparison_items(view: View) -> Iterator[Item]:
         yield from _under("Across networks", [across_table(view)])
     if view.sampled:
         yield from _under("Which keys matter", sensitivity_items(view))
-    if view.has_rivals:
+    if view.is_comparison:
         yield from _under("Which policy wins", [*region_charts(view, ranked_keys(view)), winners_table(view)])
     single = view.each if isinstance(view, AcrossNetworks) else view
     yield from _under("Costs", [*cost_charts(view), *cost_map_charts(view), *capacity_charts(single)])

@@ -72,7 +72,7 @@ def metrics_table(view: View) -> Table:
     for measure in view.metrics:
         cells[f"mean {measure.title}"] = estimates(rows, measure.columns)
         difference = with_limits(f"{measure.mean}_difference")
-        if view.has_rivals:
+        if view.is_comparison:
             versus = estimates(rows, difference, "+")
             cells[f"{measure.title} vs baseline"] = versus.mask(rows["config_id"] == rows["baseline_id"], "–")
         for column in (*measure.columns, *difference):
@@ -140,14 +140,14 @@ def winners_table(view: View) -> Table:
     for ranking in rankings(records(view.rows)):
         best, others = ranking.best, ranking.others
         line = {"setting": label(best, keys)} | {key: best[key] for key in keys}
-        line |= {"cheapest": label(best, view.contenders)} | {name: best[name] for name in MEAN_COST}
+        line |= {"cheapest": label(best, view.policy_keys)} | {name: best[name] for name in MEAN_COST}
         line |= {"runner-up": "–"} | dict.fromkeys(with_limits("lead"), math.nan)
         if others:
-            line["runner-up"] = label(others[0], view.contenders)
+            line["runner-up"] = label(others[0], view.policy_keys)
             lead = relative_difference(*paired([samples[row["config_id"]] for row in (others[0], best)]))
             # Across networks, one of the two may have failed on some, and the lead is over those they share.
             line |= columns_of("lead", lead)
-        tied = [label(row, view.contenders) for row in ranking.tied[:MOST_LISTED]]
+        tied = [label(row, view.policy_keys) for row in ranking.tied[:MOST_LISTED]]
         if len(ranking.tied) > MOST_LISTED:
             tied.append(f"and {len(ranking.tied) - MOST_LISTED:,} more")
         lines.append(line | {"tied": "; ".join(tied) or "none"})
@@ -174,7 +174,7 @@ def across_table(view: AcrossNetworks) -> Table:
     cells = key_columns(rows, view.part)
     cells["networks"] = rows["networks"]
     cells["mean cost"] = list(map(with_interval, rows["mean_cost"], rows["ci_high"]))
-    if view.has_rivals:
+    if view.is_comparison:
         relative = pd.Series(map(percent, rows["relative"], rows["relative_high"]))
         cells["vs baseline"] = relative.mask(rows["config_id"] == rows["baseline_id"], "–")
         cells["cheapest on"] = rows["wins"]

@@ -81,6 +81,8 @@ def in_percent(rows: pd.DataFrame, columns: Columns) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class View:
+    """One part of a sweep. Every table and figure takes its rows and names from here."""
+
     results: SweepFolder
     part: PartEntry
     only: frozenset[str] | None = field(default=None, kw_only=True)
@@ -111,7 +113,7 @@ class View:
 
     @cached_property
     def _differing(self) -> list[str]:
-        keys = distinct("instance", *self.part.setting_keys, "policy", *self.part.contender_keys)
+        keys = distinct("instance", *self.part.setting_keys, "policy", *self.part.policy_keys)
         return [key for key in keys if self.rows[key].nunique(dropna=False) > 1]
 
     @property
@@ -121,10 +123,12 @@ class View:
 
     @cached_property
     def settings(self) -> list[str]:
+        """The varying keys that change the problem."""
         return [key for key in self.varying if key == "instance" or key in self.part.setting_keys]
 
     @cached_property
-    def contenders(self) -> list[str]:
+    def policy_keys(self) -> list[str]:
+        """The keys that tell apart the alternatives within a setting."""
         return distinct("policy", *(key for key in self.varying if key not in self.settings))
 
     @cached_property
@@ -170,7 +174,8 @@ class View:
         return [COST, *self.metrics]
 
     @property
-    def has_rivals(self) -> bool:
+    def is_comparison(self) -> bool:
+        """Whether any setting has more than its baseline."""
         return bool((self.rows["config_id"] != self.rows["baseline_id"]).any())
 
     @cached_property
@@ -236,12 +241,12 @@ class View:
         """What figures call the baseline: by the values that it has in every setting."""
         entries = self.results.manifest.configurations
         bases = [entries[each].values for each in self.rows["baseline_id"].unique()]
-        shared = [key for key in self.contenders if len({repr(base.get(key)) for base in bases}) == 1]
+        shared = [key for key in self.policy_keys if len({repr(base.get(key)) for base in bases}) == 1]
         return name_of(bases[0], shared) if "policy" in shared else "the baseline"
 
     @cached_property
     def examples(self) -> dict[str, pd.DataFrame]:
-        """For the first few instances, the rivals in the reference setting, or else in the first.
+        """For the first few instances, the alternatives in the reference setting, or else in the first.
 
         Where variants vary they are those of the last, since the reference is mostly the paper's model.
         """
@@ -273,7 +278,7 @@ class View:
         return self.results.manifest.configurations[row["config_id"]]
 
     def name(self, row: Any) -> str:
-        return name_of(row, distinct("instance", *self.settings, *self.contenders))
+        return name_of(row, distinct("instance", *self.settings, *self.policy_keys))
 
     def axis(self, key: str, rows: pd.DataFrame) -> str:
         entries = self.results.manifest.configurations
@@ -314,10 +319,10 @@ def count_groups(rows: pd.DataFrame, keys: list[str]) -> int:
     return rows.groupby(keys, sort=False, dropna=False).ngroups if keys else 1
 
 
-def baseline_row(rivals: pd.DataFrame) -> Any:
-    """The baseline among the rivals of one setting or, if it failed, the first of them."""
-    own = rivals[rivals["config_id"] == rivals["baseline_id"]]
-    return (own if len(own) else rivals).iloc[0]
+def baseline_row(alternatives: pd.DataFrame) -> Any:
+    """The baseline among the alternatives of one setting or, if it failed, the first of them."""
+    own = alternatives[alternatives["config_id"] == alternatives["baseline_id"]]
+    return (own if len(own) else alternatives).iloc[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -141,7 +141,7 @@ class Contents:
         return [column for column in table.select_dtypes("number") if column not in self._keys]
 
     def _add_standings(self, part: PartEntry, rows: pd.DataFrame) -> None:
-        keys = list(dict.fromkeys([*(part.setting_keys or ["instance"]), "policy", *part.contender_keys]))
+        keys = list(dict.fromkeys([*(part.setting_keys or ["instance"]), "policy", *part.policy_keys]))
         contenders = rows["baseline_id"].value_counts().to_dict()
         versus = [
             column
@@ -152,7 +152,7 @@ class Contents:
         # Where one policy meets itself with other parameters, its colour alone would not tell them apart.
         by_policy = not rows.duplicated(["baseline_id", "policy"]).any()
         for row in rows.to_dict("records"):
-            contender = label(row, ["policy", *part.contender_keys])
+            contender = label(row, ["policy", *part.policy_keys])
             colour = (
                 self._policy_order[row["policy"]]
                 if by_policy

@@ -41,7 +41,7 @@ class ExperimentPage:
         """The tag that ``link`` names. It is what the UI's Share button stores, but is not documented."""
         parts = self._results.manifest.parts
         keys = [key for part in parts for key in part.setting_keys]
-        keys += [key for part in parts for key in (*part.contender_keys, *part.tuned_keys)]
+        keys += [key for part in parts for key in (*part.policy_keys, *part.tuned_keys)]
         keys = list(dict.fromkeys(key for key in keys if key not in ("policy", "instance.path")))
         has_risk = self._results.manifest.risk is not None
         first = _RISK_COLUMNS if has_risk else ()
@@ -96,7 +96,7 @@ class ExperimentPage:
 
 def _winner(rows: pd.DataFrame, part: PartEntry) -> str | None:
     """The one that is cheapest in every setting, if nothing is tied with it in any."""
-    keys = list(dict.fromkeys(["policy", *part.contender_keys]))
+    keys = list(dict.fromkeys(["policy", *part.policy_keys]))
     settings = rankings(rows.to_dict("records"))
     winners = {label(row, keys) for ranking in settings for row in ranking.cheapest}
     is_clear = not any(ranking.tied for ranking in settings) and not lacks_intervals(rows)

@@ -186,12 +186,12 @@ def test_values_of_mixed_types_become_text():
     ]
 
 
-@pytest.mark.parametrize("rivals", [2, 3, 5])
-def test_an_interval_to_the_best_that_includes_zero_always_comes_with_a_tie(rivals):
-    rng = np.random.default_rng(rivals)
+@pytest.mark.parametrize("alternatives", [2, 3, 5])
+def test_an_interval_to_the_best_that_includes_zero_always_comes_with_a_tie(alternatives):
+    rng = np.random.default_rng(alternatives)
     agreed = 0
     for _ in range(60):
-        costs = {f"p{k}": rng.gamma(3, 10) + rng.gamma(2, 10 * (k + 1), 5) for k in range(rivals)}
+        costs = {f"p{k}": rng.gamma(3, 10) + rng.gamma(2, 10 * (k + 1), 5) for k in range(alternatives)}
         rows = rows_of(costs, "p0")
         for name, row in rows.iterrows():
             if name != "p0" and (row["best"] or rows["best"]["p0"]):

@@ -43,7 +43,7 @@ def test_the_mean_interval_and_the_jackknife_are_students():
     assert np.isnan(mean_interval([1.0]).high)
 
 
-def test_the_true_best_of_many_near_rivals_is_kept_and_a_bad_one_is_not():
+def test_the_true_best_of_many_near_alternatives_is_kept_and_a_bad_one_is_not():
     rng = np.random.default_rng(2)
     means = np.array([0, *[0.001] * 8, 2])[:, None]
     kept = np.mean(
@@ -88,14 +88,16 @@ def test_a_ratio_to_nothing_is_unknown_and_a_small_baseline_is_like_any_other():
     assert relative_difference([1, 2], [0.25, 0.75]).mean == pytest.approx(2)
 
 
-@pytest.mark.parametrize(("rivals", "count"), [(2, 2), (2, 6), (3, 3), (4, 5), (6, 8)])
-def test_ties_are_those_that_scipys_tests_give(rivals, count):
-    rng = np.random.default_rng(rivals + count)
-    spread = np.resize([1, 0.3, 0.3], rivals)[:, None]
-    costs = 50 + rng.uniform(0, 2, (150, rivals, 1)) + spread * rng.normal(size=(150, rivals, count))
+@pytest.mark.parametrize(("alternatives", "count"), [(2, 2), (2, 6), (3, 3), (4, 5), (6, 8)])
+def test_ties_are_those_that_scipys_tests_give(alternatives, count):
+    rng = np.random.default_rng(alternatives + count)
+    spread = np.resize([1, 0.3, 0.3], alternatives)[:, None]
+    costs = (
+        50 + rng.uniform(0, 2, (150, alternatives, 1)) + spread * rng.normal(size=(150, alternatives, count))
+    )
     worse = stats.ttest_rel(costs[:, :, None], costs[:, None], axis=-1, alternative="greater").pvalue
     to_best = worse[np.arange(150), :, costs.mean(axis=2).argmin(axis=1)]
-    is_out = (worse < 0.05 / (rivals - 1)).any(axis=2) & (to_best < 0.025)
+    is_out = (worse < 0.05 / (alternatives - 1)).any(axis=2) & (to_best < 0.025)
     assert 0 < is_out.mean() < 1
     assert [tied_with_best(table).tolist() for table in costs] == (~is_out).tolist()
 

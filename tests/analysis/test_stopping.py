@@ -6,10 +6,12 @@ import pytest
 from recycle.analysis.statistics import Needed, mean_interval, next_sample_size, relative_difference
 
 
-def stop(rivals, start, precision):
+def stop(alternatives, start, precision):
     count = start
     while (
-        more := next_sample_size([costs[:count] for costs in rivals], rivals[0][:count], precision)
+        more := next_sample_size(
+            [costs[:count] for costs in alternatives], alternatives[0][:count], precision
+        )
     ) > count:
         count = more
     return count

@@ -55,7 +55,7 @@ def test_random_networks_count_once_each_and_are_never_an_axis(python_sweep):
         assert bars.get_segments()[1][:, 1] == pytest.approx(expected)
 
 
-def test_rivals_stay_together_where_the_baseline_lacks_a_network(tmp_path):
+def test_alternatives_stay_together_where_the_baseline_lacks_a_network(tmp_path):
     points = crossed({"instance.network_seed": [0, 1, 2], "policy": ["stm", "sts"]})[1:]
     costs = {"stm": 100, "sts": 120}
     results = made_up(

@@ -1,4 +1,4 @@
-"""Figures and tables show the right numbers where replications differ, and where rivals cost the same."""
+"""Figures and tables show the right numbers where replications differ, and where policies cost the same."""
 
 import numpy as np
 import pandas as pd

@@ -59,7 +59,7 @@ _LONGEST_SIDE_BY_SIDE = 30
 
 def cost_charts(view: View) -> Iterator[Chart]:
     versus = in_percent(view.rows, RELATIVE)
-    has_rivals = (versus["config_id"] != versus["baseline_id"]).any()
+    is_comparison = (versus["config_id"] != versus["baseline_id"]).any()
     total = Plotted("cost", COST.columns, axis=COST.axis, caption=f"Total cost. {view.intervals}")
     difference = Plotted(
         "difference",
@@ -73,10 +73,10 @@ def cost_charts(view: View) -> Iterator[Chart]:
         yield _against(view, view.rows, x, total)
         if set(view.part.reference) & set(view.varying):
             yield from _to_reference(view, x)
-        if has_rivals and x in view.settings:
+        if is_comparison and x in view.settings:
             yield _against(view, versus, x, difference)
     yield split(view)
-    if has_rivals and view.can_be_listed and not set(keys) & set(view.settings):
+    if is_comparison and view.can_be_listed and not set(keys) & set(view.settings):
         yield dots(view, versus, difference)
     for name, (bound, meaning) in _GAPS.items():
         if has(view.rows, name):
@@ -96,7 +96,7 @@ def metric_charts(view: View) -> Iterator[Chart]:
             axis=f"{measure.title} minus that of {view.baseline}",
             caption=f"The metric {measure.title} against the baseline, paired. {view.intervals}",
         )
-        if view.has_rivals and has(rows, difference.columns[0]):
+        if view.is_comparison and has(rows, difference.columns[0]):
             yield from one_chart(view, rows, difference)
 
 
@@ -111,7 +111,7 @@ def curve_keys(view: View) -> list[str]:
 def _arrange(view: View, x: str) -> tuple[list[str], list[str]]:
     """The keys that tell lines apart, and those that tell panels apart."""
     others = [key for key in view.varying if key != x]
-    series = [key for key in others if key in view.contenders]
+    series = [key for key in others if key in view.policy_keys]
     if not series:
         settings = [key for key in others if key != "instance"]
         series = [key for key in settings if key not in view.numeric] or settings[:1]
@@ -161,7 +161,7 @@ def _to_reference(view: View, x: str) -> Iterator[Chart]:
         if base is None:
             continue
         values = view.results.manifest.configurations[base].values
-        name = name_of(values, [*view.contenders, *(key for key in reference if key in view.varying)])
+        name = name_of(values, [*view.policy_keys, *(key for key in reference if key in view.varying)])
         lines += [row | relative_columns(costs[row["config_id"]], costs[base]) for row in rows]
     if lines and len(percents := in_percent(pd.DataFrame(lines), RELATIVE)):
         caption = f"Cost relative to {name}, all else equal, paired. Lower is better. "
@@ -250,7 +250,7 @@ def dots(view: View, rows: pd.DataFrame, plotted: Plotted) -> Chart:
 
 
 def _namer(view: View) -> Callable[[Any], str]:
-    keys = distinct(*(key for key in view.settings if key != "instance"), *view.contenders)
+    keys = distinct(*(key for key in view.settings if key != "instance"), *view.policy_keys)
     return partial(name_of, keys=keys)
 
 

@@ -25,7 +25,7 @@ def explorer(view: View) -> Explorer:
     rows = view.rows
     measures = [_measure(rows, measure.axis, measure.columns) for measure in view.measures]
     measures += [_measure(rows, measure.axis, measure.columns) for measure in view.risks]
-    if view.has_rivals:
+    if view.is_comparison:
         measures.append(_measure(rows, f"Cost above {view.baseline} (%)", RELATIVE, 100))
         for measure in (*view.metrics, *view.risks):
             label = f"{measure.title} minus that of {view.baseline}"

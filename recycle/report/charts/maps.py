@@ -108,19 +108,21 @@ def region_charts(view: View, important: list[str]) -> Iterator[Chart]:
 
 
 def _winners(view: View) -> pd.DataFrame:
-    """A row per setting: the winner's row and name, its lead in percent, and whether a rival is tied."""
+    """A row per setting: the winner's row and name, its lead in percent, and whether another is tied."""
     found = rankings(records(view.rows))
-    keys = [key for key in view.contenders if key not in view.sampled]
+    keys = [key for key in view.policy_keys if key not in view.sampled]
     if len({name_of(ranking.best, keys) for ranking in found}) > MOST_SERIES:
         keys = ["policy"]
     lines = []
     for ranking in found:
         name = name_of(ranking.best, keys)
-        # The lead is over the best rival that the figure would show in another colour.
-        rivals = Ranking(ranking.best, [row for row in ranking.others if name_of(row, keys) != name])
-        if len(rivals.cheapest) > 1:
+        # The lead is over the best alternative that the figure would show in another colour.
+        alternatives = Ranking(ranking.best, [row for row in ranking.others if name_of(row, keys) != name])
+        if len(alternatives.cheapest) > 1:
             name = _NO_WINNER
-        lines.append(ranking.best | {"winner": name, "lead": 100 * rivals.lead, "close": bool(rivals.tied)})
+        lines.append(
+            ranking.best | {"winner": name, "lead": 100 * alternatives.lead, "close": bool(alternatives.tied)}
+        )
     return pd.DataFrame(lines)
 
 
@@ -170,9 +172,9 @@ def _winner_map(view: View, winners: pd.DataFrame, x: str, y: str, by: list[str]
     legend(figure, single=True, handles=_patches(colours, (_LIGHTEST + _DARKEST) / 2))
     caption = "The cheapest policy of each setting. The darker a cell, the more the runner-up costs"
     if numbered:
-        caption += ", as its number says. In brackets, a rival cannot be told from the winner."
+        caption += ", as its number says. In brackets, another policy cannot be told from the winner."
     else:
-        caption += f", up to {largest:,.1f}% more. At a dot, a rival cannot be told from the winner."
+        caption += f", up to {largest:,.1f}% more. At a dot, another policy cannot be told from the winner."
     return Chart(view.stem("winner_map"), figure, caption)
 
 
@@ -203,7 +205,7 @@ def _shares(view: View, winners: pd.DataFrame, keys: list[str]) -> Chart:
     legend(figure, single=True, handles=_patches(colours, _DARKEST))
     caption = (
         f"Where each policy is the cheapest: its share of the {len(winners):,} settings, by the "
-        "value of each key. In the pale part of a bar, a rival cannot be told from it."
+        "value of each key. In the pale part of a bar, another policy cannot be told from it."
     )
     return Chart(view.stem("wins"), figure, caption)
 
@@ -237,7 +239,7 @@ def _points(view: View, winners: pd.DataFrame, x: str, y: str) -> Chart:
     legend(figure, single=True, handles=handles)
     caption = (
         "The cheapest policy at each sampled point, over the setting's two keys of largest total effect. "
-        "At a hollow point, a rival cannot be told from it."
+        "At a hollow point, another policy cannot be told from it."
     )
     caption += cut_note(count_groups(winners, by), MOST_PANELS, "panels")
     return Chart(view.stem("winner_points"), figure, caption)

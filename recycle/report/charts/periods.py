@@ -101,10 +101,10 @@ def _share_chart(view: View, rows: pd.DataFrame, quantity: Quantity, traces: pd.
 
 
 def _examples(view: View) -> dict[str, pd.DataFrame]:
-    """By instance, the rivals of one setting or, without rivals, the settings."""
+    """By instance, the alternatives of one setting or, without alternatives, the settings."""
     return {
-        instance: rivals if len(rivals) > 1 else view.rows[view.rows["instance"] == instance]
-        for instance, rivals in view.examples.items()
+        instance: alternatives if len(alternatives) > 1 else view.rows[view.rows["instance"] == instance]
+        for instance, alternatives in view.examples.items()
     }
 
 
@@ -141,7 +141,7 @@ def _draw(
         if quantity.unit == "amount" and own["mean"].min() == 0:
             # Otherwise next to nothing, as of backorders, would be blown up to fill its panel.
             axes.set_ylim(0, max(axes.get_ylim()[1], 0.01 * entry.values["instance.demand"]))
-    fixed = [key for key in distinct("instance", *view.settings, *view.contenders) if key not in keys]
+    fixed = [key for key in distinct("instance", *view.settings, *view.policy_keys) if key not in keys]
     figure.suptitle(name_of(shown.iloc[0], fixed), fontsize=9.5)
     legend(figure)
 
@@ -151,8 +151,8 @@ def capacity_charts(view: View) -> Iterator[Chart]:
     if "instance.beta" not in view.varying or view.sampled:
         return
     others = [key for key in view.varying if key != "instance.beta"]
-    for instance, rivals in view.examples.items():
-        lead = baseline_row(rivals)
+    for instance, alternatives in view.examples.items():
+        lead = baseline_row(alternatives)
         values = view.entry(lead).values
         # Beta decides nothing without a demand, or where the capacity is given.
         if not values["instance.demand"] or values.get("instance.processing_capacity") is not None:
@@ -182,13 +182,13 @@ def capacity_charts(view: View) -> Iterator[Chart]:
 
 def first_period_charts(view: View) -> Iterator[Chart]:
     """The paper's figure A1, for the first policy that is not the baseline."""
-    for instance, rivals in view.examples.items():
-        if is_backtest(rivals):
+    for instance, alternatives in view.examples.items():
+        if is_backtest(alternatives):
             continue  # No recorded supply has arrived yet.
-        left_out = () if view.has_plant(rivals) else OF_THE_PLANT
+        left_out = () if view.has_plant(alternatives) else OF_THE_PLANT
         quantities = {name: title for name, title in _FIRST_AMOUNTS.items() if name not in left_out}
-        base = baseline_row(rivals)
-        for row in records(rivals[rivals["config_id"] != base["config_id"]].head(1)):
+        base = baseline_row(alternatives)
+        for row in records(alternatives[alternatives["config_id"] != base["config_id"]].head(1)):
             differences = first_period_differences(
                 view.results, view.part, row["config_id"], base["config_id"]
             )
@@ -210,7 +210,7 @@ def first_period_charts(view: View) -> Iterator[Chart]:
                 tidy(axes.yaxis)
             costs.set_ylabel("Difference (EUR)")
             amounts.set_ylabel(f"Difference ({view.entry(row).unit})")
-            names = name_of(row, view.contenders), name_of(base, view.contenders)
+            names = name_of(row, view.policy_keys), name_of(base, view.policy_keys)
             figure.suptitle(
                 f"{name_of(row, ['instance'])}: {names[0]} minus {names[1]} in period 1", fontsize=9.5
             )
@@ -221,8 +221,8 @@ def first_period_charts(view: View) -> Iterator[Chart]:
 
 def visit_charts(view: View) -> Iterator[Chart]:
     """The paper's figures 5 and 6."""
-    for instance, rivals in view.examples.items():
-        row = baseline_row(rivals)
+    for instance, alternatives in view.examples.items():
+        row = baseline_row(alternatives)
         visits = view.results.table("visits", config_id=row["config_id"])
         visits[["share", "ci_low", "ci_high"]] = 100 * visits[["share", "ci_low", "ci_high"]].clip(0, 1)
         overall = (
@@ -292,8 +292,8 @@ def _calendar(shares: pd.DataFrame, title: str) -> Any:
 
 
 def map_charts(view: View) -> Iterator[Chart]:
-    for instance, rivals in view.examples.items():
-        row = rivals[rivals["best"]].iloc[0]
+    for instance, alternatives in view.examples.items():
+        row = alternatives[alternatives["best"]].iloc[0]
         network = view.results.network(row["config_id"])
         if not has_map(network):
             continue

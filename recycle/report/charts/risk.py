@@ -36,16 +36,16 @@ def _distributions(view: View, level: float) -> Chart:
         # First those in which the safest policy is not the cheapest.
         settings.sort(key=lambda own: own["cvar"].iloc[0] <= own["cvar"].min())
     shown = [own.head(MOST_SERIES).sort_index() for own in settings[:_MOST_SETTINGS]]
-    look = styles(view, rows.loc[[place for own in shown for place in own.index]], view.contenders)
+    look = styles(view, rows.loc[[place for own in shown for place in own.index]], view.policy_keys)
 
     figure, grid = small_panels(len(shown), sharey=True)
     for axes, own in zip(grid, shown, strict=True):
         for place, row in zip(own.index, records(own), strict=True):
-            style = look[name_of(row, view.contenders)]
+            style = look[name_of(row, view.policy_keys)]
             costs = np.sort(view.samples[place].columns["total_cost"])
             ranks = np.unique(np.linspace(0, len(costs) - 1, _MOST_STEPS).round().astype(int))
-            steps = np.append(costs[0], costs[ranks]), np.append(0, 100 * (ranks + 1) / len(costs))
-            axes.step(*steps, where="post", **style | {"marker": ""})
+            x, y = np.append(costs[0], costs[ranks]), np.append(0, 100 * (ranks + 1) / len(costs))
+            axes.step(x, y, where="post", color=style["color"], linestyle=style["linestyle"])
             axes.plot(row["cvar"], 100 * level, style["marker"], color=style["color"], mfc="white", zorder=4)
         axes.axhline(100 * level, color="0.6", linewidth=0.6, zorder=1)
         axes.set(title=name_of(own.iloc[0], view.settings or ["instance"]), xlabel="Total cost (EUR)")

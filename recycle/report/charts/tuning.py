@@ -49,7 +49,7 @@ def tuning_items(view: View) -> Iterator[Chart | Table]:
     times = timings[timings["stage"] == "tuning"].set_index("config_id")["decision_ms"]
     rows = rows.assign(decision_ms=rows["candidate_id"].map(times)).reset_index(drop=True)
     keys = [key for key in view.part.tuned_keys if rows[key].nunique() > 1]
-    cell = distinct("instance", *view.settings, *view.contenders)
+    cell = distinct("instance", *view.settings, *view.policy_keys)
     note = _INTERVALS
     if rows["replications"].nunique() > 1:
         note += " Racing dropped some candidates early, so their means rest on fewer replications."

@@ -116,7 +116,8 @@ def _draw_routes_alike(axes: Axes, places: Floats, routes: list[list[int]], area
     paths = [places[[0, *(m + 1 for m in stops), 0]] for stops in routes]
     axes.add_collection(LineCollection(paths, colors=COLOURS[1], linewidths=0.3, alpha=0.3, zorder=1))
     visited = np.array([m for stops in routes for m in stops], dtype=int)
-    axes.scatter(*places[visited + 1].T, s=areas[visited], color=COLOURS[1], linewidths=0, zorder=3)
+    east, north = places[visited + 1].T
+    axes.scatter(east, north, s=areas[visited], color=COLOURS[1], linewidths=0, zorder=3)
 
 
 def _kilometres(network: Network) -> Floats:

@@ -84,7 +84,7 @@ class ShownTable:
     """How many digits wide a row is. In less room, each row is shown as a block of labelled values."""
 
 
-def shown_table(table: Table, files: Container[Table] | None = None) -> ShownTable:
+def shown_table(table: Table, files: Container[Chart | Table] | None = None) -> ShownTable:
     """A table whose files keep all columns is shown without those that have one value."""
     cells = table.cells.astype(object).map(str)
     is_common = (cells.nunique() == 1).to_numpy() & ~cells.columns.isin(table.kept)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from recycle._support.groups import group_by
-from recycle.analysis.manifest import baseline_among, rivals_by_setting
+from recycle.analysis.manifest import baseline_among, group_by_setting
 from recycle.sweep.batches.batch import Batch, Failed
 from recycle.sweep.engine.tuning import Race
 from recycle.sweep.store.stored_batches import Store
@@ -58,7 +58,7 @@ def wanted(rows: list[Row], suppliers: bool) -> list[Batch]:
 def settings_of(rows: list[Row]) -> list[list[Row]]:
     """The rivals of each setting of each part."""
     parts = group_by(rows, lambda row: row.part.name)
-    return [rivals for own in parts for rivals in rivals_by_setting(own, own[0].part.swept, _values)]
+    return [rivals for own in parts for rivals in group_by_setting(own, own[0].part.swept, _values)]
 
 
 def baseline_of(rivals: list[Row]) -> Row | None:

@@ -167,8 +167,8 @@ def _tuning(outcome: Outcome) -> pd.DataFrame:
     for row, race in races:
         winner = row.configuration
         for candidate, sample in race.samples.items():
-            line = {"part": row.part.name, "config_id": winner.config_id, "candidate_id": candidate.config_id}
-            line |= {key: candidate.values.get(key) for key in keys}
+            line: dict[str, Any] = {"part": row.part.name, "config_id": winner.config_id}
+            line |= {"candidate_id": candidate.config_id} | {key: candidate.values.get(key) for key in keys}
             line |= {"replications": len(sample)} | cost_columns(sample.costs)
             for name in race.tuning.criteria:
                 if name != "mean_cost":

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from recycle._support.cores import usable_memory
-from recycle.analysis.manifest import alike_in, is_setting_key, rivals_by_setting
+from recycle.analysis.manifest import alike_in, group_by_setting, is_setting_key
 from recycle.errors import InputError
 from recycle.sweep.study.configuration import Configuration, Configurator
 from recycle.sweep.study.grid import Grid, Names, grids
@@ -181,7 +181,7 @@ def keys_that_tell_apart(cells: list[Cell], swept: list[str]) -> list[str]:
     """The keys that differ although the swept ones agree, as between two objects of one class."""
     configurations = [cell.candidates[0] for cell in cells]
     found: list[str] = []
-    for rivals in rivals_by_setting(configurations, swept, _values):
+    for rivals in group_by_setting(configurations, swept, _values):
         found += [key for key in _differing(rivals) if is_setting_key(key)]
     tuned = {key for cell in cells for key in cell.tuned}
     for twins in alike_in(configurations, ["instance", "policy", *swept, *found], _values):
