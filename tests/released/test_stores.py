@@ -14,7 +14,7 @@ from recycle.results import load_results
 from tests.commands import batches
 
 HERE = Path(__file__).parent
-RELEASES = [HERE / "format1", HERE / "format2"]
+RELEASES = sorted(HERE.glob("format*"))
 
 
 def study_of(release):
@@ -67,19 +67,20 @@ def test_a_store_with_other_numbers_is_not_adopted(release, sweep, capsys, tmp_p
     assert "Adopted" not in messages
 
 
-@pytest.mark.parametrize("commit", ["b72b893", "a1db48b"])
-def test_a_users_policy_carries_over_but_not_the_old_decision_times(commit, sweep, capsys, tmp_path):
-    with tarfile.open(HERE / "own_stores.tar.xz") as archive:
+@pytest.mark.parametrize(
+    ("commit", "file"), [("b72b893", "own_stores"), ("a1db48b", "own_stores"), ("f53bf67", "own_stores3")]
+)
+def test_a_users_policy_carries_over_but_not_the_old_decision_times(commit, file, sweep, capsys, tmp_path):
+    with tarfile.open(HERE / f"{file}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     (tmp_path / commit / "_store").rename(tmp_path / "_store")
-    old_times = {
-        seconds for path in batches(tmp_path) for seconds in pq.read_table(path)["seconds"].to_pylist()
-    }
+    old = batches(tmp_path)
+    old_times = {seconds for path in old for seconds in pq.read_table(path)["seconds"].to_pylist()}
     study = "+grid={policy:[buffered,sts]}", "solver=highs", "replications=2", "instance.periods=2"
     sweep(f"--config-dir={HERE / 'own'}", *study, "reuse=verified")
     messages = capsys.readouterr().err
     assert "Adopted the stored results of buffered and sts" in messages
     assert "Nothing had to be simulated" in messages
-    adopted = list(tmp_path.glob("_store/v1/*-*/*/*.parquet"))
+    adopted = set(batches(tmp_path)) - set(old)
     assert adopted
     assert all(old_times.isdisjoint(pq.read_table(path)["seconds"].to_pylist()) for path in adopted)
