@@ -9,9 +9,10 @@ from recycle.controls import Runs, adjusted_costs_of_traces, left_out, pricing, 
 from recycle.controls.pricing import prices_of
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
-from recycle.problem import draw_path, sample_loss, sample_supply
+from recycle.problem import Variant, draw_path, sample_loss, sample_supply
 from recycle.problem.instance import ReplayedInstance
 from recycle.problem.sampling import sample_first_stock
+from recycle.variants import Combined, DriftingQuality, UncertainCapacity, UncertainDemand, UnseenStocks, Yard
 from tests.builders import random_instance, random_limits
 
 LIMIT = 4
@@ -153,3 +154,65 @@ def test_supply_without_a_known_mean_moves_no_cost(kind):
     traces = [run_replication(instance, Rule("volume"), number) for number in range(8)]
     assert min(trace.overflow_cost for trace in traces) > 0
     assert adjusted_costs_of_traces(instance, traces).tolist() == [trace.total_cost for trace in traces]
+
+
+def test_what_waits_in_a_yard_counts_only_from_the_next_period():
+    """Half of a load of 20 waits. The need of 24 is missed by 8 at the mean loss of 0.2, whatever waits."""
+    instance = random_instance(np.random.default_rng(0), 1, periods=2, loss_cov=0.1)
+    instance = replace(instance, network=replace(instance.network, loss_mean=np.array([0.2])))
+    loss = np.array([[0.15, 0.25], [0.25, 0.15]])
+    # In period 2 the 8.5 or 7.5 that have waited leave a need of 10, for a load of 10.
+    by_period = {"net_inventory": np.array([[-24, -18.5], [-24, -17.5]]), "overflow_cost": 0 * loss}
+    by_period["usable"] = np.array([[8.5, 8.5], [7.5, 7.5]])
+    amount = np.tile([[20.0], [10.0]], (2, 1, 1))
+    runs = Runs(
+        0, "training", range(2), np.zeros(2), **by_period, stock=amount, amount=amount, loss=loss[..., None]
+    )
+    bought = surprises.plant_surprises(instance, runs).bought
+    assert bought == pytest.approx(np.array([[-1, 0.5], [1, -0.5]]), abs=1e-3)
+
+
+def test_the_control_takes_all_luck_out_of_the_plants_holding_cost():
+    instance = load_instance(periods=1, demand=5, processing_capacity=50, holding_cost=40, cost_per_minute=0)
+
+    class Fixed:
+        def decide(self, state, context):
+            return context.route(np.full(9, 2.0))
+
+    traces = [run_replication(instance, Fixed(), number) for number in range(4)]
+    assert np.ptp([trace.total_cost for trace in traces]) > 1
+    expected = 40 * (2 * (1 - instance.network.loss_mean).sum() - 5)
+    assert adjusted_costs_of_traces(instance, traces) == pytest.approx([expected] * 4)
+
+
+class Rots(Variant):
+    def end_period(self, collection, instance, rng):
+        self.changes_stock = True  # Too late to be read by anything that builds the variant afresh.
+        collection.stock *= 0.7
+
+
+class Spoils(Variant):
+    def change_outcome(self, outcome, instance, rng):
+        outcome.loss += 0.1
+        outcome.supply *= 0.7
+
+
+@pytest.mark.parametrize(
+    ("variant", "without"),
+    [
+        (DriftingQuality(1), {"losses"}),
+        (UncertainDemand(0.6), set()),
+        (UnseenStocks(0), set()),
+        (Combined([UncertainCapacity(), Yard(), UnseenStocks()]), set()),
+        (Rots(), {"supply"}),
+        (Spoils(), {"losses", "supply"}),
+    ],
+)
+def test_under_a_variant_each_control_is_exact_or_left_out(variant, without):
+    instance = load_instance("uk", periods=4, loss_cov=0.5, beta=1.4, container_periods=3, overflow_cost=100)
+    assert set(left_out(instance, is_replayed=False, variant=variant)) == without
+    traces = [run_replication(instance, Rule("volume"), number, variant=variant) for number in range(120)]
+    runs = Runs.of(traces, 0, "evaluation")
+    assert largest_bias(instance, runs, without) < LIMIT
+    if "supply" in without:
+        assert largest_bias(instance, runs) > LIMIT
