@@ -12,7 +12,6 @@ class Spoilage(Variant):
     disposal_price: float = 5.0
     """For each spoiled unit."""
 
-    changes_stock = True
     quantities = (
         Quantity("spoiled", "Spoiled", "amount"),
         Quantity("disposal_cost", "Disposal", "money"),
