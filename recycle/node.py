@@ -1,16 +1,32 @@
 """``python -m recycle.node``: runs one node of a Ray cluster until it is interrupted."""
 
 import argparse
+import json
+import os
+import shutil
 import signal
+import socket
+import subprocess
 import sys
+import time
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
+from recycle._support.children import kill_group_at_exit
 from recycle._support.cores import usable_cores
+from recycle._support.files import write_atomically
 from recycle._support.version import VERSION
-from recycle.errors import short_errors
+from recycle.errors import InputError, short_errors
 from recycle.sweep.engine.interrupts import interruptible
-from recycle.sweep.workers.ray.ray_start import address_towards, serve_head, serve_worker
+from recycle.sweep.workers.ray.start import FOR_WORKERS, NO_TPUS, QUIET, WITH_TOKEN, new_folder, private_home
+
+RAY_COMMAND = (
+    *(sys.executable, "-P", "-c"),
+    "from importlib.metadata import entry_points; entry_points(group='console_scripts')['ray'].load()()",
+)
+"""The command ``ray`` of this Python, which need not be on the PATH."""
+STOP_SECONDS = 10
 
 
 def main() -> None:
@@ -39,6 +55,67 @@ def main() -> None:
             raise SystemExit(serve_head(address_towards(arguments.peer), arguments.cores, arguments.head))
         host = address_towards(arguments.join.rpartition(":")[0])
         raise SystemExit(serve_worker(arguments.join, host, arguments.cores))
+
+
+def serve_head(host: str, cores: int, address_file: Path) -> int:
+    """Write ``HOST:PORT`` to ``address_file`` once other nodes can join, and run until interrupted."""
+    with socket.create_server((host, 0)) as one, socket.create_server((host, 0)) as other:
+        port, client_port = one.getsockname()[1], other.getsockname()[1]
+    options = ["--head", f"--port={port}", "--include-dashboard=false"]
+    # With grpc installed, Ray also starts a server for Ray Client, by default on a fixed port.
+    options += [f"--ray-client-server-port={client_port}"] if find_spec("grpc") else []
+    return _serve(options, host, cores, (address_file, f"{host}:{port}"))
+
+
+def serve_worker(head: str, host: str, cores: int) -> int:
+    return _serve([f"--address={head}"], host, cores, None)
+
+
+def address_towards(peer: str) -> str:
+    """This machine's address on the route to a peer. Connecting a UDP socket sends nothing."""
+    try:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            probe.connect((peer, 9))
+            own = probe.getsockname()[0]
+    except OSError as error:
+        raise InputError(f"there is no route to {peer}: {error}") from None
+    # Ray would swap 127.0.0.1 for the machine's public address.
+    return "127.0.0.2" if own == "127.0.0.1" else own
+
+
+def _serve(options: list[str], host: str, cores: int, announce: tuple[Path, str] | None) -> int:
+    if not (os.environ.get("RAY_AUTH_TOKEN") or Path(os.environ.get("RAY_AUTH_TOKEN_PATH", "")).is_file()):
+        raise InputError("RAY_AUTH_TOKEN_PATH must name a file that holds the cluster's secret token")
+    folder = new_folder()
+    command = [
+        *(*RAY_COMMAND, "start", "--block", *options),
+        *(f"--node-ip-address={host}", f"--num-cpus={cores}", "--num-gpus=0", f"--temp-dir={folder}"),
+        f"--resources={json.dumps(NO_TPUS)}",
+        f"--object-store-memory={(200 + 20 * cores) * 2**20}",
+        # Port 0 lets the system choose, so that jobs on one machine do not collide.
+        *("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"),
+    ]
+    variables = os.environ | QUIET | WITH_TOKEN | FOR_WORKERS | private_home(folder)
+    log = folder / "start.log"
+    with log.open("w") as file:
+        # In a group of its own, so that Ctrl-C reaches only this process, which then ends the node in order.
+        node = subprocess.Popen(command, env=variables, stdout=file, stderr=file, process_group=0)
+    shell = kill_group_at_exit(node.pid)
+    try:
+        while node.poll() is None:
+            if announce and "Ray runtime started" in log.read_text(errors="replace"):
+                write_atomically(*announce)
+                announce = None
+            time.sleep(0.1)
+        print(*log.read_text(errors="replace").splitlines()[-12:], sep="\n", file=sys.stderr)
+    finally:
+        # A node that is asked to end tells the head, which would otherwise wait for it.
+        node.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            node.wait(STOP_SECONDS)
+        shell.communicate()
+        shutil.rmtree(folder, ignore_errors=True)
+    return 1
 
 
 if __name__ == "__main__":

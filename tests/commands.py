@@ -71,13 +71,13 @@ class Command:
     def leftovers(self):
         """Those of its processes that do not end by themselves."""
         for _ in range(600):
-            if not (left := [process for process in self.family if _alive(process)]):
+            if not (left := [process for process in self.family if alive(process)]):
                 break
             time.sleep(0.1)
         return left
 
 
-def _alive(process):
+def alive(process):
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:

@@ -1,13 +1,16 @@
-"""Python processes that we start: what they need to import what this one can, and messages to and fro."""
+"""Child processes: what they need to import what this one can, and how they end when it is killed."""
 
 import os
-import pickle
 import site
+import subprocess
 import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, BinaryIO
+
+_parent_to_follow: int | None = None
 
 
 def same_imports() -> dict[str, str]:
@@ -16,26 +19,48 @@ def same_imports() -> dict[str, str]:
     return {"PYTHONPATH": os.pathsep.join(folders), "PYTHONUSERBASE": site.getuserbase()}
 
 
-def take_standard_pipes() -> tuple[BinaryIO, BinaryIO]:
-    """In a child: keep standard input and output for messages from and to the parent.
+def kill_group_at_exit(group: int) -> subprocess.Popen[bytes]:
+    """Have a process group killed when this process ends, even by ``kill -9``.
 
-    From now on, whatever is printed goes to standard error, and whoever asks for input gets none.
+    A shell joins the group and waits for the end of its input, which comes when this process ends or closes
+    the returned shell's ``stdin``.
     """
-    from_parent = os.fdopen(os.dup(0), "rb")
-    to_parent = os.fdopen(os.dup(1), "wb")
-    with Path(os.devnull).open("rb") as nothing:
-        os.dup2(nothing.fileno(), 0)
-    os.dup2(2, 1)
-    return from_parent, to_parent
+    shell = subprocess.Popen(
+        ["/bin/sh", "-c", "trap '' INT TERM USR2; read _; kill -9 0"],
+        stdin=subprocess.PIPE,
+        process_group=group,
+    )
+    assert shell.stdin
+    # A forked child would keep the input open.
+    os.register_at_fork(after_in_child=shell.stdin.close)
+    return shell
 
 
-def send(pipe: IO[bytes], message: object) -> None:
-    pickle.dump(message, pipe)
-    pipe.flush()
+@contextmanager
+def forks_end_with_this_process() -> Iterator[None]:
+    """Children that are forked in the block exit once this process is gone.
+
+    This is for a process whose group we may not kill, such as a notebook. An idle child of a
+    ``ProcessPoolExecutor`` would otherwise wait for ever.
+    """
+    global _parent_to_follow
+    _parent_to_follow = os.getpid()
+    try:
+        yield
+    finally:
+        _parent_to_follow = None
 
 
-def received(pipe: IO[bytes]) -> Iterator[Any]:
-    """The messages from ``send``, until the sender has ended."""
-    with suppress(EOFError, pickle.UnpicklingError):
-        while True:
-            yield pickle.load(pipe)
+def _after_fork_in_child() -> None:
+    if _parent_to_follow == os.getppid():
+        threading.Thread(target=_exit_after, args=[_parent_to_follow], daemon=True).start()
+
+
+def _exit_after(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork_in_child)

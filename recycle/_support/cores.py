@@ -3,6 +3,7 @@
 import ctypes
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,6 +11,7 @@ from pathlib import Path
 
 PROC = Path("/proc/self")
 CGROUPS = Path("/sys/fs/cgroup")
+VMSTAT = Path("/proc/vmstat")
 _MEGABYTE = 2**20
 
 
@@ -40,6 +42,14 @@ def usable_memory() -> int:
     elif per_core := _variable("SLURM_MEM_PER_CPU"):
         limits.append(per_core * _MEGABYTE * (_variable("SLURM_CPUS_ON_NODE") or _slurm_cores() or 1))
     return min(limits)
+
+
+def kills_for_memory() -> int:
+    """How many processes Linux has killed for lack of memory since it started. Elsewhere 0."""
+    with suppress(OSError):
+        if found := re.search(r"^oom_kill (\d+)", VMSTAT.read_text(), re.MULTILINE):
+            return int(found[1])
+    return 0
 
 
 def _slurm_cores() -> int:

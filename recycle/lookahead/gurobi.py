@@ -55,6 +55,13 @@ def _environment() -> gurobipy.Env:
     return environment
 
 
+def release_licence() -> None:
+    """Give this process's seat back. The next solve takes one again."""
+    if _environment.cache_info().currsize:
+        _environment().dispose()
+        _environment.cache_clear()
+
+
 def _optimise(model: CompactModel, gap: float, work_limit: float) -> tuple[int, Any]:
     environment = None
     try:

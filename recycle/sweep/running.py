@@ -1,8 +1,11 @@
 """Takes one study from its checks to its outputs: workers, store, tables, report and MLflow."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
 
 from recycle._support.console import say, show, warn
+from recycle._support.files import remove_partial_files
 from recycle._support.words import counted
 from recycle.analysis.comparisons import cost_columns
 from recycle.analysis.display import label
@@ -61,8 +64,9 @@ def _whole(study: Study) -> tuple[Outcome, Results]:
         tracker = None
         if config.mlflow:
             tracker = stack.enter_context(Tracker(config.root, study.name, config.mlflow_experiment))
-        outcome = _simulate(study, tracker)
+        outcome = stack.enter_context(_simulated(study, tracker))
         with folder_lock(study.folder):
+            remove_partial_files(study.folder)
             _warn_of(publish(study, outcome))
             results = load_results(study.folder)
             if tracker:
@@ -76,16 +80,15 @@ def _whole(study: Study) -> tuple[Outcome, Results]:
     return outcome, results
 
 
-def _simulate(study: Study, tracker: Tracker | None) -> Outcome:
-    with ExitStack() as stack:
-
-        def on_start() -> None:
-            if tracker:
-                tracker.start()
-            if study.config.report:
-                stack.enter_context(warming_up())
+@contextmanager
+def _simulated(study: Study, tracker: Tracker | None) -> Iterator[Outcome]:
+    with ExitStack() as loading:
+        # Only with the first result, since this process has another home folder while Ray starts.
+        load_matplotlib = cache(lambda: loading.enter_context(warming_up()))
 
         def on_row(place: int, row: Row, store: Store) -> None:
+            if study.config.report:
+                load_matplotlib()
             if tracker:
                 values = shown_values(row.configuration, [row.part])
                 name = label(values, list(dict.fromkeys([*row.part.swept, "policy"])))
@@ -94,13 +97,14 @@ def _simulate(study: Study, tracker: Tracker | None) -> Outcome:
                 )
                 tracker.finished(row.configuration.config_id, values, name, cost_columns(costs), place)
 
-        outcome = run(study, on_start, on_row)
-    _warn_of(outcome.warnings)
-    if outcome.computed:
-        say(f"Computed {counted(outcome.computed, 'replication')}.")
-    elif not outcome.failures:
-        say("Nothing had to be simulated.")
-    return outcome
+        with run(study, tracker.start if tracker else lambda: None, on_row) as outcome:
+            loading.close()
+            _warn_of(outcome.warnings)
+            if outcome.computed:
+                say(f"Computed {counted(outcome.computed, 'replication')}.")
+            elif not outcome.failures:
+                say("Nothing had to be simulated.")
+            yield outcome
 
 
 def _warn_of(warnings: list[str]) -> None:

@@ -7,7 +7,7 @@ from recycle.instances import load_instance
 from recycle.sweep.config.python import study_from_python
 from recycle.sweep.identity import libraries, package_code
 from recycle.sweep.study.configuration import _in_full
-from recycle.sweep.workers.runner.requirements import first_difference, requirements
+from recycle.sweep.workers.ray.shipping import first_difference, requirements
 
 
 @pytest.fixture

@@ -1,15 +1,11 @@
 """Sampled designs, runs until precise, random networks, and sweeps that are short or too large."""
 
-import os
-import time
-
 import numpy as np
 import pytest
 from scipy import stats
 
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
-from recycle.sweep.workers import memory, starting
 
 RANGES = {"instance.backorder_cost": [10, 1000, "log"], "instance.periods": [1, 4], "policy.surplus": [0, 1]}
 
@@ -144,37 +140,3 @@ def test_the_terminal_gets_a_digest_of_a_large_sweep(python_sweep, capsys):
     assert "80 configurations in 40 settings" in lines[1]
     volume = rows[rows["policy"] == "volume"]
     assert lines[3].startswith(f"volume {volume['best'].sum()} {volume['mean_cost'].min():,.0f}")
-
-
-def test_a_replication_that_cannot_fit_in_memory_is_refused(refusal, monkeypatch):
-    large = "instance=random", "instance.suppliers=1000", "policy.scenarios=1000", "policy.horizon=100"
-    monkeypatch.setattr(memory, "usable_memory", lambda: 5e9)
-    assert "lower policy.scenarios (1000) or policy.horizon (100)" in refusal(*large, "instance.periods=101")
-    assert refusal(*large, "workers=2").endswith("or set workers=1")
-    assert refusal("policy=volume", "workers=30", "replications=30").endswith("can have; set workers=26")
-
-
-class Slow:
-    """In the sweep's own process it can be made to take minutes."""
-
-    uses_solver = False
-
-    def decide(self, state, context):
-        time.sleep(float(os.environ.get(f"SECONDS_IN_{os.getpid()}", 0)))
-        return Rule("volume").decide(state, context)
-
-
-@pytest.mark.slow
-def test_short_work_stays_in_this_process_and_a_long_replication_goes_to_ray(
-    python_sweep, monkeypatch, capsys
-):
-    monkeypatch.setattr(starting, "RAY_START_SECONDS", 1e9)
-    monkeypatch.setattr(starting, "LONGEST_TRIAL_SECONDS", 1e9)
-    monkeypatch.setattr(starting, "usable_cores", lambda: 1)
-    config = {"policy": Slow(), "instance.periods": 500, "replications": 1, "workers": None}
-    here = python_sweep(config).replications
-    assert "Ray" not in capsys.readouterr().err
-    monkeypatch.setattr(starting, "LONGEST_TRIAL_SECONDS", 0)
-    monkeypatch.setenv(f"SECONDS_IN_{os.getpid()}", "0.5")
-    assert python_sweep(config | {"recompute": True}).replications.equals(here)
-    assert "Starting Ray" in capsys.readouterr().err

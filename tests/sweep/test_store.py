@@ -27,7 +27,7 @@ def test_only_what_is_missing_is_computed(computed):
 
 def test_with_nothing_missing_ray_does_not_start(computed, monkeypatch):
     computed("policy=volume")
-    monkeypatch.delattr("recycle.sweep.workers.starting.PrivateRay")
+    monkeypatch.delattr("recycle.sweep.workers.ray.start.start_private")
     assert computed("policy=volume", "workers=2") == 0
 
 

@@ -1,9 +1,7 @@
 """Terminals, containers, schedulers and other operating systems."""
 
 import io
-import ntpath
 import os
-import posixpath
 import shutil
 import subprocess
 import sys
@@ -15,7 +13,6 @@ import sqlalchemy
 from recycle import node
 from recycle._support import cores
 from recycle._support.console import say, show
-from recycle.sweep.workers.ray.ray_environment import private_home, short_root, with_real_home
 from recycle.tracking.backend import sqlite_uri
 from tools.install import pip_settings, uv_variables
 
@@ -113,29 +110,6 @@ def test_the_tightest_of_nested_groups_holds(machine):
 def test_slurms_allocation_holds(machine):
     assert machine("", {}, SLURM_CPUS_ON_NODE="6", SLURM_MEM_PER_CPU="512") == (6, 3)
     assert machine("", {}, SLURM_CPUS_PER_TASK="2", SLURM_MEM_PER_NODE="1024") == (2, 1)
-
-
-@pytest.mark.parametrize("rules", [posixpath, ntpath])
-def test_rays_home_is_private_under_each_systems_rules_and_runners_get_the_real_one(
-    tmp_path, monkeypatch, rules
-):
-    real = {"HOME": "/home/me", "USERPROFILE": r"C:\Users\me"}
-    monkeypatch.setattr(os, "environ", real)
-    monkeypatch.setattr(os, "environ", real | private_home(tmp_path))
-    assert Path(rules.expanduser("~/ray_bootstrap_config.yaml")).read_text() == "{}\n"
-    assert with_real_home(os.environ).items() >= real.items()
-
-
-@pytest.mark.parametrize(
-    ("platform", "folder", "root"),
-    [
-        ("win32", r"C:\Users\me\AppData\Local\Temp", r"C:\Users\me\AppData\Local\Temp"),
-        ("darwin", "/var/folders/zz/zyxvpxvq6csfxvn_n0000000000000/T", "/tmp"),
-        ("linux", "/scratch", "/scratch"),
-    ],
-)
-def test_rays_folder_suits_each_system(platform, folder, root):
-    assert short_root(folder, platform) == root
 
 
 def test_a_windows_path_makes_a_database_address():

@@ -7,8 +7,9 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from recycle.policies import Rule
@@ -33,6 +34,11 @@ def end_children_at_once():
         child.terminate()
         child.join()
         assert child.exitcode == -signal.SIGTERM
+
+
+@cache
+def lasting_pool():
+    return ProcessPoolExecutor(2)
 
 
 def chatter():
@@ -69,10 +75,8 @@ class Habits:
             case "crash":
                 ctypes.CDLL(None).printf(b"before the crash\n")
                 ctypes.string_at(0)
-            case "stuck":
-                subprocess.Popen(["sleep", "600"])
-                print("before the hang", end="")
-                # PyDLL keeps the interpreter's lock, so that no thread or signal handler can run.
-                signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
-                ctypes.PyDLL(None).sleep(600)
+            case "pool":
+                squares = lasting_pool().map(square, SHARES)
+                Path("pool_is_up").touch()
+                time.sleep(600)
         return Rule("volume", sum(squares)).decide(state, context)

@@ -3,7 +3,8 @@
 from collections import Counter, deque
 from dataclasses import replace
 
-from recycle.sweep.batches.batch import Batch
+from recycle.sweep.batches.batch import Batch, Done
+from recycle.sweep.study.job import Job
 
 BATCH_SECONDS = 2.0
 """Long enough to hide Ray's and the store's overhead, and short enough to lose little to a crash."""
@@ -20,10 +21,10 @@ class Pace:
     def __init__(self) -> None:
         self._seen: dict[Kind, tuple[float, float]] = {}
 
-    def record(self, batch: Batch, seconds: float) -> None:
+    def record(self, batch: Batch, result: Done) -> None:
         # Older batches fade, since the first ones include loading code.
         time, replications = self._seen.get(batch.job.kind, (0.0, 0.0))
-        self._seen[batch.job.kind] = 0.9 * time + seconds, 0.9 * replications + len(batch.replications)
+        self._seen[batch.job.kind] = 0.9 * time + result.seconds, 0.9 * replications + result.count
 
     def of(self, kind: Kind) -> float | None:
         time, replications = self._seen.get(kind, (0.0, 0.0))
@@ -68,6 +69,13 @@ class Backlog:
         self._left[batch.job.kind] -= len(batch.replications)
         self._left_of_job[batch.job.key] -= len(batch.replications)
         return self._left_of_job[batch.job.key] == 0
+
+    def jobs(self) -> list[Job]:
+        return [span.job for queue in self._queues.values() for span in queue]
+
+    def replications_left(self) -> int:
+        """Those that are running count too."""
+        return self._left.total()
 
     def seconds_left(self) -> float:
         return sum(left * (self._pace.of(kind) or 0.0) for kind, left in self._left.items())

@@ -3,6 +3,7 @@
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +12,21 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from recycle._support.stopwatch import Stopwatch
-from recycle.problem import Instance
+from recycle.policies import Policy, Rule, Stm, run_replication
+from recycle.problem import Instance, Network, draw_path
 from recycle.problem.sampling import Stage
-from recycle.sweep.batches.replication_record import record
-from recycle.sweep.batches.warm import warm_up
+from recycle.sweep.batches.replication_record import LoadedCode, record
 from recycle.sweep.identity.user_code import CodeMismatch
 from recycle.sweep.identity.user_files import FileUse, recording
+from recycle.sweep.study.component import Component
 from recycle.sweep.study.job import Job
+
+LONGEST_BATCH_SECONDS = 3.0
+"""After these a batch begins no further replication, so that little is lost in a crash."""
+MOST_RESTARTS = 3
+"""Of a replication, to leave the import of libraries out of its time."""
+
+_warm: set[tuple[str, ...]] = set()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +43,15 @@ class Batch:
 @dataclass(frozen=True)
 class Done:
     parquet: bytes
+    count: int
+    """How many of the batch's replications it holds, from the first. Fewer than all if they were slow."""
     seconds: float
     files: FileUse
 
 
 @dataclass(frozen=True)
 class Failed:
-    """A replication raised an error."""
+    """A replication raised an error, or took longer than ``timeout``."""
 
     replication: int
     error: str
@@ -55,24 +66,22 @@ class Lost:
 
 
 @dataclass(frozen=True)
-class Refused:
-    """A node does not have the sweep's code."""
+class Stopped:
+    """The batch was ended through no fault of its own, and must run again."""
 
-    cause: str
-
-
-class Postponed(BaseException):
-    """Ends a batch that should rather run elsewhere. It is no ``Exception``, so that no policy catches it."""
+    singly: bool
+    """Whether one replication at a time, to find a slow one among them."""
 
 
-Result = Done | Failed | Lost | Refused | Postponed
+Result = Done | Failed | Lost | Stopped
 
 
-def compute(
-    batch: Batch,
-    before_decision: Callable[[], None] = lambda: None,
-    before_replication: Callable[[int], None] = lambda number: None,
-) -> Done | Failed | Refused:
+def compute(batch: Batch, before_replication: Callable[[int], None] = lambda number: None) -> Done | Failed:
+    """Play the batch's replications in this process.
+
+    Raises:
+        CodeMismatch: This process cannot load the user's code.
+    """
     job = batch.job
     rows = []
     number = batch.replications.start
@@ -85,30 +94,31 @@ def compute(
                 before_replication(number)
                 if job.supply:
                     instance = job.instance()  # A user's law may keep state, as a policy may.
-                rows.append({"replication": number} | _row(batch, instance, number, before_decision))
-            seconds = time.perf_counter() - started
-    except CodeMismatch as error:
-        return Refused(str(error))
-    # Not SystemExit: that is how Ray ends a pre-empted worker, whose batch must run again.
-    except Exception as error:
+                rows.append({"replication": number} | _row(batch, instance, number))
+                if (seconds := time.perf_counter() - started) > LONGEST_BATCH_SECONDS:
+                    break
+    except CodeMismatch:
+        raise
+    # sys.exit in a policy must not end the sweep or its worker.
+    except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         return Failed(number, f"{type(error).__name__}: {error}", f"{frame.filename}:{frame.lineno}")
-    return Done(encode(_as_table(rows)), seconds, files)
+    return Done(encode(_as_table(rows)), len(rows), seconds, files)
 
 
-def _row(
-    batch: Batch, instance: Instance, number: int, before_decision: Callable[[], None]
-) -> dict[str, Any]:
+def _row(batch: Batch, instance: Instance, number: int) -> dict[str, Any]:
     job = batch.job
     if job.policy is None:
         from recycle.bound import bounds
 
-        before_decision()
         with (solving := Stopwatch()):
             found = bounds(instance, job.path(instance, number, batch.stage))
         return found | {"seconds": solving.seconds}
-    policy, replication = job.start(instance, number, batch.stage)
-    return record(policy, replication, suppliers=batch.suppliers, before_decision=before_decision)
+    # Otherwise a library's import would be charged to whichever configuration first needs it.
+    for _ in range(MOST_RESTARTS if job.user_code else 0):
+        with suppress(LoadedCode):
+            return record(*job.start(instance, number, batch.stage), batch.suppliers, stop_at_import=True)
+    return record(*job.start(instance, number, batch.stage), batch.suppliers, stop_at_import=False)
 
 
 def _as_table(rows: list[dict[str, Any]]) -> pa.Table:
@@ -125,3 +135,34 @@ def _column(values: Any) -> pa.Array:
     # From buffers, since pyarrow's converters import pandas, which costs each worker 0.3 s and 50 MB.
     flat = pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), values.size, [None, pa.py_buffer(values)])
     return flat if values.ndim == 1 else pa.FixedSizeListArray.from_arrays(flat, values.shape[1])
+
+
+def warm_up(job: Job) -> None:
+    """Load or compile the job's Numba code on a toy instance, so that it does not count as decision time."""
+    if (code := job.kind[1:]) in _warm:
+        return
+    supply = np.array([2.0, 3.0, 4.0, 5.0])
+    toy = Instance(Network(tuple("abcd"), np.full((5, 5), 10.0), supply, supply / 4, supply / 20), periods=3)
+    # Code that cannot run on the toy is loaded by the first real replication instead.
+    with suppress(Exception):
+        if job.policy is None:
+            from recycle.bound import bounds
+
+            bounds(toy, draw_path(toy, 0, 0))
+        else:
+            for instance, policy in _toy_runs(job, toy):
+                run_replication(instance, policy, solver=_built_in(job.solver), router=_built_in(job.router))
+    _warm.add(code)
+
+
+def _toy_runs(job: Job, toy: Instance) -> list[tuple[Instance, Policy]]:
+    """The job's policy on the toy, unless it names runs of its own."""
+    policy = _built_in(job.policy) or (Stm() if _built_in(job.solver) else Rule("volume"))
+    if hasattr(policy, "warm_ups"):
+        return policy.warm_ups(job.instance(), toy)
+    return [(toy, policy)]
+
+
+def _built_in(component: Component | None) -> Any:
+    """A user's code may rely on its own network, so it is never run on another."""
+    return component.build() if component and not component.user_code else None

@@ -1,20 +1,22 @@
 """Plays one replication into the record that the store keeps of it."""
 
-from collections.abc import Callable
+import sys
 from typing import Any
 
 import numpy as np
 
 from recycle._support.stopwatch import Stopwatch
-from recycle.policies.policy import Policy
+from recycle.policies.policy import Context, Policy
 from recycle.policies.replication import Replication
-from recycle.problem import SamplePath, Trace
+from recycle.problem import Decision, SamplePath, State, Trace
 from recycle.problem.quantities import Quantity
 
 SUPPLIER_COLUMNS = ("stock", "amount", "loss", "route", "stop")
 """Lists with an entry per period and supplier. Route and stop count from 1, and are 0 without a visit."""
 # The names that the store's first version gave them.
 _TOTAL_COLUMNS = {"routing_cost": "routing", "backorder_cost": "buying"}
+_IMPORT_SECONDS = 0.05
+"""A shorter import is not worth beginning the replication again."""
 
 
 def total_column(cost: Quantity) -> str:
@@ -22,23 +24,39 @@ def total_column(cost: Quantity) -> str:
     return _TOTAL_COLUMNS.get(cost.name, f"sum_of_{cost.name}")
 
 
-def record(
-    policy: Policy,
-    replication: Replication,
-    *,
-    suppliers: bool,
-    before_decision: Callable[[], None],
-) -> dict[str, Any]:
-    deciding = Stopwatch()
-    while not replication.done:
-        before_decision()
-        context = replication.context()
-        with deciding:
-            decision = policy.decide(replication.state, context)
-        replication.step(decision)
+class LoadedCode(Exception):
+    """A decision spent much of its time on imports."""
 
-    trace = replication.trace
-    found: dict[str, Any] = {"seconds": deciding.seconds}
+
+class _Timed:
+    """A policy, with the time of its decisions."""
+
+    def __init__(self, policy: Policy, stop_at_import: bool) -> None:
+        self.stopwatch = Stopwatch()
+        self._policy = policy
+        self._stop_at_import = stop_at_import
+
+    def decide(self, state: State, context: Context) -> Decision:
+        modules, seconds = len(sys.modules), self.stopwatch.seconds
+        with self.stopwatch:
+            decision = self._policy.decide(state, context)
+        has_imported = len(sys.modules) > modules and self.stopwatch.seconds - seconds > _IMPORT_SECONDS
+        if has_imported and self._stop_at_import:
+            raise LoadedCode
+        return decision
+
+
+def record(
+    policy: Policy, replication: Replication, suppliers: bool, *, stop_at_import: bool
+) -> dict[str, Any]:
+    """The stored columns of one replication, with the per-supplier traces if ``suppliers``.
+
+    Raises:
+        LoadedCode: With ``stop_at_import``, after a decision that has imported a library.
+    """
+    timed = _Timed(policy, stop_at_import)
+    trace = replication.play(timed)
+    found: dict[str, Any] = {"seconds": timed.stopwatch.seconds}
     for quantity in replication.quantities:
         kind = np.int32 if quantity.unit == "count" else np.float64
         found[quantity.name] = np.array([getattr(period, quantity.name) for period in trace.periods], kind)

@@ -10,8 +10,7 @@ from recycle._support.console import warn
 from recycle._support.cores import usable_cores
 from recycle._support.words import counted
 from recycle.analysis.overview import MOST_ROWS
-from recycle.sweep.batches.batch import Batch
-from recycle.sweep.batches.warm import warm_up
+from recycle.sweep.batches.batch import Batch, warm_up
 from recycle.sweep.engine.preflight import check_code, check_runnable, every_job
 from recycle.sweep.engine.rows import Row
 from recycle.sweep.engine.scheduler import missing

@@ -5,9 +5,9 @@ from collections import Counter
 from recycle._support.console import say
 from recycle._support.words import counted
 from recycle.sweep.batches.batch import Batch, Failed
-from recycle.sweep.batches.batch_names import BatchNames
 from recycle.sweep.engine.rows import Row, baseline_of, settings_of
 from recycle.sweep.study.study import Study
+from recycle.sweep.workers.monitor import BatchNames
 
 
 def announce_failure(study: Study, batch: Batch, failure: Failed) -> None:

@@ -19,13 +19,19 @@ from recycle.sweep.store.reuse import Reuse
 from recycle.sweep.store.stored_batches import Store
 from recycle.sweep.study.study import Cell, Study
 from recycle.sweep.study.sweep_config import Shard
-from recycle.sweep.workers.starting import Workers
+from recycle.sweep.workers.pool import Workers
 
 
-def run(study: Study, on_start: Callable[[], None], on_row: Callable[[int, Row, Store], None]) -> Outcome:
-    """``on_start`` is called if anything has to be simulated, and ``on_row`` with each row that it ends."""
+@contextmanager
+def run(
+    study: Study, on_start: Callable[[], None], on_row: Callable[[int, Row, Store], None]
+) -> Iterator[Outcome]:
+    """Run all stages, and yield the outcome while Ray shuts down.
+
+    ``on_start`` is called if anything has to be simulated, and ``on_row`` with each row that it ends.
+    """
     with _scheduler(study, on_start) as scheduler:
-        return _outcome(scheduler, partial(_all_stages, study, scheduler, on_row))
+        yield _outcome(scheduler, partial(_all_stages, study, scheduler, on_row))
 
 
 def run_shard(study: Study) -> Outcome:
@@ -85,6 +91,7 @@ def _outcome(scheduler: Scheduler, stages: Callable[[], list[Row]]) -> Outcome:
     rows = stages()
     if scheduler.start_over():
         rows = stages()
+    scheduler.workers.finish()
     warnings = [*scheduler.reuse.warnings(), *warnings_about(rows)]
     return Outcome(scheduler.store, rows, scheduler.failures, scheduler.computed, warnings)
 
@@ -102,7 +109,7 @@ def _scheduler(study: Study, on_start: Callable[[], None]) -> Iterator[Scheduler
     check_code(study)
     store = Store(study.config.root, warn)
     jobs = every_job(study)
-    with closing(Workers(study, partial(check_runnable, study))) as workers:
+    with closing(Workers(study, jobs, partial(check_runnable, study))) as workers:
         if study.config.recompute:
             # Only once the sweep is known to run, so that a refusal loses nothing.
             workers.open()
@@ -114,4 +121,5 @@ def _scheduler(study: Study, on_start: Callable[[], None]) -> Iterator[Scheduler
             on_start=on_start,
             on_failure=partial(announce_failure, study),
             retries=study.config.retries,
+            timeout=study.config.timeout,
         )

@@ -2,19 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cache, partial
 
 from recycle._support.console import Progress, warn
-from recycle.errors import InputError
+from recycle._support.files import remove_partial_files
 from recycle.sweep.batches.backlog import BATCH_SECONDS, Backlog, Pace
-from recycle.sweep.batches.batch import Batch, Done, Failed, Lost, Postponed, Refused, Result
+from recycle.sweep.batches.batch import Batch, Done, Failed, Lost, Result, Stopped
 from recycle.sweep.engine.interrupts import deferred
 from recycle.sweep.store.reuse import Reuse
 from recycle.sweep.store.stored_batches import Store
-from recycle.sweep.workers.pool import Pool
-from recycle.sweep.workers.starting import TRIAL_BATCH_SECONDS, Workers
+from recycle.sweep.workers.pool import Pool, Workers
 
 
 class Scheduler:
@@ -27,6 +26,7 @@ class Scheduler:
         on_start: Callable[[], None],
         on_failure: Callable[[Batch, Failed], None],
         retries: int,
+        timeout: float | None,
     ) -> None:
         """``on_start`` is called before the first replication that is no replay."""
         self.store = store
@@ -34,10 +34,12 @@ class Scheduler:
         self.failures: dict[str, Failed] = {}
         """By job key."""
         self.computed = 0
-        self._workers = workers
+        self.workers = workers
         self._on_start = cache(on_start)
         self._on_failure = on_failure
         self._retries = retries
+        # A batch that overruns the timeout is played again singly, which should be rare.
+        self._batch_seconds = min(BATCH_SECONDS, timeout / 4) if timeout else BATCH_SECONDS
         self._pace = Pace()
         self._losses: Counter[tuple[str, str, int]] = Counter()
         self._replays: dict[Batch, Done] = {}
@@ -49,8 +51,11 @@ class Scheduler:
         batches = [each for each in wanted if each.replications and each.job.key not in self.failures]
         self.choose_series(batches)
         if spans := missing(self.store, (each for each in batches if each.job.key not in self.failures)):
-            self._workers.open()
+            self.workers.open()
             self._on_start()
+            for job in {span.job for span in spans}:
+                for series in self.store.of_same_code(job):
+                    remove_partial_files(series.folder)
             self.reuse.check_repeats(self._run(title, self.reuse.with_repeats(spans), on_job))
 
     def choose_series(self, wanted: list[Batch]) -> None:
@@ -70,7 +75,6 @@ class Scheduler:
         """Return the results of the replays among the spans. The others go into the store."""
         self._replays = {}
         if spans:
-            self._workers.prepare([span.job for span in spans])
             backlog = Backlog(spans, self._pace)
             with closing(Progress(title, sum(len(span.replications) for span in spans))) as progress:
                 self._drain(backlog, progress, on_job)
@@ -85,45 +89,48 @@ class Scheduler:
 
         running = 0
         while backlog or running:
-            pool = self._workers.pool(backlog)
-            longest = TRIAL_BATCH_SECONDS if self._workers.is_on_trial else BATCH_SECONDS
+            pool = self.workers.pool(backlog)
             try:
                 while backlog and pool.has_room():
-                    batch = backlog.take(pool.workers(), longest)
+                    batch = backlog.take(pool.workers(), self._batch_seconds)
                     if batch.job.key in self.failures:
                         settle(batch, pool)
                     else:
                         pool.submit(batch)
                         running += 1
-                finished = pool.collect(wait=True)
+                finished = pool.collect(wait=bool(backlog or running))
                 running -= len(finished)
                 with deferred():
                     for batch, result in finished:
-                        if self._has_ended(batch, result, backlog):
-                            settle(batch, pool)
+                        if ended := self._handle(batch, result, backlog):
+                            settle(ended, pool)
             except KeyboardInterrupt:
-                for batch, result in pool.collect(wait=False):
-                    if isinstance(result, Done):
-                        self._save(batch, result)
+                # The signal may have reached Ray too.
+                with suppress(OSError):
+                    for batch, result in pool.collect(wait=False):
+                        if isinstance(result, Done):
+                            self._handle(batch, result, backlog)
                 raise
 
-    def _has_ended(self, batch: Batch, result: Result, backlog: Backlog) -> bool:
-        """Act on a result. False means that the batch will run again."""
-        if isinstance(result, Refused):
-            raise InputError(result.cause)
-        if isinstance(result, Postponed):
-            backlog.put_back(batch, singly=False)
-            return False
+    def _handle(self, batch: Batch, result: Result, backlog: Backlog) -> Batch | None:
+        """Act on a result. Return the part of the batch that has ended, and put the rest back."""
         if isinstance(result, Done):
+            if rest := batch.replications[result.count :]:
+                backlog.put_back(replace(batch, replications=rest), singly=False)
+                batch = replace(batch, replications=batch.replications[: result.count])
             self._save(batch, result)
-            return True
+            return batch
+        if isinstance(result, Stopped):
+            backlog.put_back(batch, singly=result.singly)
+            return None
         if isinstance(result, Lost) and self._retry(batch, result, backlog):
-            return False
+            return None
         self._fail(batch, result)
-        return True
+        return batch
 
     def _save(self, batch: Batch, result: Done) -> None:
-        self._pace.record(batch, result.seconds)
+        self._pace.record(batch, result)
+        self.workers.monitor.record(batch, result)
         if batch.is_replay:
             self._replays[batch] = result
         elif self.reuse.admit(batch, result):
@@ -139,7 +146,7 @@ class Scheduler:
         if (losses := max(self._losses[mark] for mark in marks)) >= self._retries:
             return False
         self._losses.update(marks)
-        warn(f"a worker or node was lost; its batch will run again ({lost.cause.partition(':')[0]})")
+        warn(f"a worker or node was lost; its batch will run again ({lost.cause})")
         # The last try goes one replication at a time, to find the one that kills its worker.
         backlog.put_back(batch, singly=losses + 1 == self._retries)
         return True
@@ -148,6 +155,7 @@ class Scheduler:
         if isinstance(result, Lost):
             error = f"its worker died on each of {self._retries + 1} tries ({result.cause})"
             result = Failed(batch.replications.start, error)
+            self.workers.use_all_again()
         if batch.job.key not in self.failures:
             self.failures[batch.job.key] = result
             self._on_failure(batch, result)

@@ -1,1 +1,1 @@
-"""Where batches are computed: in the sweep's own process, in a runner beside it, or on Ray."""
+"""Where batches are computed: in the sweep's own process, or on Ray."""

@@ -1,11 +1,12 @@
-"""Refuses a sweep whose replications cannot fit in memory."""
+"""Estimates a replication's memory, and how many workers fit on this machine."""
 
+from recycle._support.console import warn
 from recycle._support.cores import usable_cores, usable_memory
 from recycle._support.words import counted
 from recycle.errors import InputError
 from recycle.sweep.study.job import Job
 from recycle.sweep.study.sweep_config import SweepConfig
-from recycle.sweep.workers.ray.ray_environment import address_of_job
+from recycle.sweep.workers.ray.start import address_of_job
 
 BYTES_PER_LOOKAHEAD_CELL = {"native": 160, "mip": 1000}
 """For each scenario, period and supplier. The first is a measured peak, the second a low guess."""
@@ -19,26 +20,36 @@ USABLE_SHARE = 0.8
 
 
 def check_memory(jobs: list[Job], config: SweepConfig) -> None:
+    """Refuse a replication that does not fit even alone."""
     # A cluster's nodes may be larger than this machine.
     if config.address or address_of_job():
         return
-    job = max(jobs, key=lambda job: sum(needs(job).values()))
-    parts = needs(job)
-    each = sum(parts.values()) + BYTES_PER_PROCESS
+    job, each = _largest(jobs)
+    if each > (available := USABLE_SHARE * usable_memory()):
+        keys, _ = max(needs(job).items(), key=lambda part: part[1])
+        raise InputError(
+            f"one replication needs about {each / 1e9:,.1f} GB for {len(job.network.suppliers):,} suppliers, "
+            f"and workers can have {available / 1e9:,.1f} GB; lower {keys}"
+        )
+
+
+def workers_that_fit(jobs: list[Job], config: SweepConfig) -> int:
+    """For a Ray on this machine: ``workers`` or the usable cores, or fewer with a warning."""
+    wanted = usable_cores() if config.workers is None else max(1, config.workers)
+    _, each = _largest(jobs)
     available = USABLE_SHARE * usable_memory()
-    workers = usable_cores() if config.workers is None else max(1, config.workers)
-    workers = min(workers, len(jobs) * config.replications)
-    if each * workers <= available:
-        return
-    keys = max(parts, key=lambda name: parts[name])
-    size = f"one replication needs about {each / 1e9:,.1f} GB for {len(job.network.suppliers):,} suppliers"
-    if each > available:
-        raise InputError(f"{size}, and workers can have {available / 1e9:,.1f} GB; lower {keys}")
-    smaller = f"lower {keys}, or " if parts[keys] > BYTES_PER_PROCESS else ""
-    raise InputError(
-        f"{size}, which for {counted(workers, 'worker')} is more than the {available / 1e9:,.1f} GB that "
-        f"they can have; {smaller}set workers={int(available // each)}"
-    )
+    if (fitting := max(1, int(available // each))) < wanted:
+        warn(
+            f"a worker needs about {each / 1e9:,.2f} GB, and all can have {available / 1e9:,.1f} GB, "
+            f"so the sweep uses {counted(fitting, 'worker')} in place of {wanted:,}"
+        )
+    return min(wanted, fitting)
+
+
+def _largest(jobs: list[Job]) -> tuple[Job, float]:
+    """The job that needs the most, with the bytes for a worker that plays it."""
+    job = max(jobs, key=lambda job: sum(needs(job).values()))
+    return job, sum(needs(job).values()) + BYTES_PER_PROCESS
 
 
 def needs(job: Job) -> dict[str, float]:

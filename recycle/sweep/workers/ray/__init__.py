@@ -1,4 +1,4 @@
-"""Runs batches on Ray, through its public interface. This is the only subpackage that knows Ray.
+"""Runs batches on Ray. This is the only subpackage that knows Ray.
 
-sweep (ray_pool.py) <-> driver process (driver.py, dispatcher.py) <-> Ray workers (worker.py) <-> runners
+start.py calls ``ray.init``. pool.py hands each batch to an actor of worker.py, packed by shipping.py.
 """

@@ -27,6 +27,13 @@ def active_runs(root):
     return [each for each in mlflow_runs(root) if each[2] == "active"]
 
 
+def named(command, name):
+    for process in list(command.family):
+        with suppress(psutil.Error):
+            if process.name() == name:
+                yield process
+
+
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
@@ -86,16 +93,15 @@ def test_ray_talks_to_loopback_only_and_leaves_the_home_folder_alone(job, undist
     assert tables(job.folder) == undisturbed.tables
 
 
-@pytest.mark.slow
-def test_killing_the_driver_at_any_point_loses_and_doubles_nothing(job, undisturbed):
+def test_killing_the_sweep_at_any_point_loses_and_doubles_nothing(job, undisturbed):
     points = [
-        ("workers=2", lambda sweep: len(sweep.family) > 5),
-        ("workers=2", lambda sweep: job.workers()),
+        ("workers=1", lambda sweep: any(named(sweep, "raylet"))),
+        ("workers=1", lambda sweep: batches(job.root)),
         ("workers=0", lambda sweep: (job.folder / ".staging").exists()),
         ("workers=0", lambda sweep: (job.root / "_artifacts").exists()),
     ]
     for workers, reached in points:
-        with job.start(workers, slow=workers == "workers=2") as sweep:
+        with job.start(workers, slow=workers == "workers=1") as sweep:
             sweep.until(lambda: reached(sweep), pause=0.004)  # noqa: B023
             sweep.process.kill()
             # At the last point MLflow's writer dies too, in the middle of a run.
@@ -105,12 +111,24 @@ def test_killing_the_driver_at_any_point_loses_and_doubles_nothing(job, undistur
                         process.kill()
             assert sweep.leftovers() == []
     assert "Nothing had to be simulated" in resume(job)
+    assert list(job.root.glob("_store/**/*.partial")) == []
     assert tables(job.folder) == undisturbed.tables
     assert active_runs(job.root) == undisturbed.runs
 
 
+@pytest.mark.parametrize("workers", [0, 1])
+def test_a_policys_processes_end_with_a_sweep_that_is_killed(tmp_path, workers):
+    arguments = "--config-dir", USER, "policy=habits", "policy.habit=pool", "mlflow=false"
+    with Command("recycle.sweep", *arguments, f"workers={workers}", cwd=tmp_path) as sweep:
+        sweep.until((tmp_path / "pool_is_up").exists)
+        assert len(sweep.family) >= 3
+        sweep.process.kill()
+        assert sweep.leftovers() == []
+
+
 @pytest.mark.parametrize(
-    ("number", "workers"), [pytest.param(signal.SIGINT, 1, marks=pytest.mark.slow), (signal.SIGTERM, 0)]
+    ("number", "workers"),
+    [(signal.SIGTERM, 1), (signal.SIGINT, 0), pytest.param(signal.SIGINT, 1, marks=pytest.mark.slow)],
 )
 def test_an_interrupt_saves_what_is_finished_and_says_how_to_continue(job, undisturbed, number, workers):
     with job.start(f"workers={workers}", "mlflow=false", slow=True) as sweep:
@@ -126,15 +144,56 @@ def test_an_interrupt_saves_what_is_finished_and_says_how_to_continue(job, undis
 
 
 @pytest.mark.slow
-def test_a_killed_worker_is_replaced(job, undisturbed):
+def test_ctrl_c_while_ray_starts_leaves_nothing(job):
+    with job.start("workers=1", "mlflow=false") as sweep:
+        sweep.until(lambda: any(named(sweep, "gcs_server")))
+        os.killpg(sweep.process.pid, signal.SIGINT)
+        assert sweep.finish() == 128 + signal.SIGINT, sweep.output
+        assert "Traceback" not in sweep.output
+        assert sweep.leftovers() == []
+
+
+def test_a_lost_worker_is_replaced_and_a_lost_raylet_is_named(job, undisturbed):
     with job.start("workers=1", "mlflow=false", slow=True) as sweep:
         sweep.until(job.workers)
-        # The policy runs in the worker's child.
-        psutil.Process(job.workers()[0]).parent().kill()
-        assert sweep.finish() == 0, sweep.output
-        assert len(job.workers()) == 2
+        os.kill(job.workers()[0], signal.SIGKILL)
+        sweep.until(lambda: len(job.workers()) == 2)
+        next(named(sweep, "raylet")).kill()
+        assert sweep.finish() == 1, sweep.output
+        assert "Ray was lost, since its node on this machine has died" in sweep.output
+        assert "Run the same command again" in sweep.output
         assert sweep.leftovers() == []
+    resume(job, "workers=0", "mlflow=false")
     assert tables(job.folder) == undisturbed.tables
+
+
+HUNGRY = """
+import time
+import numpy as np
+from recycle.policies import Rule
+
+class Mine:
+    uses_solver = False
+
+    def decide(self, state, context):
+        held = np.ones(int(2.5e9 / 8))
+        time.sleep(3)
+        return Rule("volume").decide(state, context)
+"""
+
+
+@pytest.mark.slow
+def test_with_memory_for_one_replication_but_not_two_fewer_run_at_once(user, tmp_path):
+    user.write("hungry.py", HUNGRY)
+    user.write("policy/mine.yaml", "_target_: hungry.Mine")
+    machine = psutil.virtual_memory()
+    # Room for Ray itself and one and a half replications.
+    share = (machine.total - machine.available + 1e9 + 1.5 * 2.5e9) / machine.total
+    arguments = user.flag, "policy=mine", "instance.periods=1", "replications=4", "verify=false", "retries=0"
+    arguments += "workers=2", "report=false", "mlflow=false"
+    output = run("recycle.sweep", *arguments, cwd=tmp_path, env={"RAY_memory_usage_threshold": str(share)})
+    assert "goes on with 1 worker" in output
+    assert "Computed 4 replications" in output
 
 
 @pytest.mark.servers
@@ -169,7 +228,7 @@ def test_a_cluster_refuses_strangers_and_survives_the_loss_of_a_node(job, undist
 
 def _simulating(process):
     try:
-        return re.search("ray::.*simulate", " ".join(process.cmdline()))
+        return re.search("ray::Worker.compute", " ".join(process.cmdline()))
     except psutil.Error:
         return False
 
@@ -206,7 +265,6 @@ def test_a_broken_policy_fails_alone_and_its_command_reproduces_it(tmp_path, fau
     assert ("the probe broke" in run(*command, cwd=tmp_path, status=status)) == (fault == "raise")
 
 
-@pytest.mark.slow
 def test_a_full_disk_loses_nothing_that_was_finished(job, undisturbed):
     def limit():
         # Writes past this size fail as on a full disk. Batches without supplier traces stay below it.
@@ -224,7 +282,6 @@ def test_a_full_disk_loses_nothing_that_was_finished(job, undisturbed):
     assert tables(job.folder) == undisturbed.tables
 
 
-@pytest.mark.slow
 def test_two_sweeps_can_share_a_folder_at_the_same_time(job, undisturbed):
     with job.start("workers=0") as one, job.start("workers=0") as other:
         assert (one.finish(), other.finish()) == (0, 0), one.output + other.output

@@ -1,36 +1,21 @@
 """Clusters that a sweep joins: Ray Jobs, and nodes whose installation differs from the sweep's."""
 
 import json
-import os
+import re
 import secrets
 import shutil
 import socket
 import subprocess
 import time
-from contextlib import closing
 
 import pytest
 
+from recycle._support.children import kill_group_at_exit
 from recycle._support.paths import PACKAGE
-from recycle._support.process_group import ProcessGroup
+from recycle.node import RAY_COMMAND
 from recycle.results import load_results
-from recycle.sweep.workers.ray import ray_environment
-from recycle.sweep.workers.ray.ray_start import RAY_COMMAND
+from recycle.sweep.workers.ray import start as ray_start
 from tests.commands import USER, Command, batches
-
-OTHER_RAY = """
-def init(**options):
-    raise RuntimeError("Version mismatch: The cluster was started with:\\n Ray: 1\\nThis process:\\n Ray: 2")
-"""
-
-
-def test_the_whole_of_rays_reason_is_shown_when_a_cluster_cannot_be_joined(refusal, user, monkeypatch):
-    user.write("ray/__init__.py", OTHER_RAY)
-    user.write("ray/exceptions.py", "AuthenticationError = RayError = PermissionError")
-    monkeypatch.syspath_prepend(user.path)
-    with socket.create_server(("127.0.0.1", 0)) as head:
-        message = refusal("policy=volume", "workers=1", f"address='127.0.0.1:{head.getsockname()[1]}'")
-    assert message.endswith("started with: Ray: 1 This process: Ray: 2")
 
 
 @pytest.fixture
@@ -39,14 +24,12 @@ def submit():
     pytest.importorskip("aiohttp_cors", reason="Ray's job server needs ray[default]")
     with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
         port, client_port = one.getsockname()[1], other.getsockname()[1]
-    folder = ray_environment.new_folder()
-    variables = ray_environment.without_other_rays(os.environ) | ray_environment.private_home(folder)
-    variables |= ray_environment.QUIET | ray_environment.LOOPBACK_ONLY | ray_environment.WITH_TOKEN
-    variables |= {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_TMPDIR": str(folder), "PYTHONUNBUFFERED": "1"}
+    folder = ray_start.new_folder()
+    variables = ray_start.private_environment(folder)
     start = [
         *(*RAY_COMMAND, "start", "--head", "--block", "--num-cpus=1", "--object-store-memory=200000000"),
         *("--port=0", f"--dashboard-port={port}", f"--ray-client-server-port={client_port}"),
-        *("--min-worker-port=0", "--max-worker-port=0", f"--resources={json.dumps(ray_environment.NO_TPUS)}"),
+        *("--min-worker-port=0", "--max-worker-port=0", f"--resources={json.dumps(ray_start.NO_TPUS)}"),
     ]
 
     def run(options, *arguments):
@@ -57,12 +40,32 @@ def submit():
         return done.stdout
 
     with (folder / "log").open("w") as log:
-        head = ProcessGroup(start, scratch=folder, env=variables, stdout=log, stderr=log)
-    with closing(head):
-        while "Ray runtime started" not in (text := (folder / "log").read_text()):
-            assert head.process.poll() is None, text
-            time.sleep(0.1)
-        yield run
+        head = subprocess.Popen(start, env=variables, stdout=log, stderr=log, process_group=0)
+    shell = kill_group_at_exit(head.pid)
+    while "Ray runtime started" not in (text := (folder / "log").read_text()):
+        assert head.poll() is None, text
+        time.sleep(0.1)
+    run.client_address = f"ray://127.0.0.1:{client_port}"
+    run.variables = variables
+    yield run
+    shell.communicate()
+    head.wait()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+CLIENT = """
+import ray, sys
+from recycle.sweep import run_sweep
+ray.init(sys.argv[1])
+run_sweep(config={"policy": "volume", "report": False, "mlflow": False})
+"""
+
+
+@pytest.mark.servers
+def test_ray_client_is_refused(submit, tmp_path):
+    command = [RAY_COMMAND[0], "-c", CLIENT, submit.client_address]
+    done = subprocess.run(command, env=submit.variables, cwd=tmp_path, capture_output=True, text=True)
+    assert "InputError: this process is connected through Ray Client" in done.stderr
 
 
 @pytest.mark.servers
@@ -72,8 +75,8 @@ def test_a_ray_job_uses_its_cluster_whatever_its_runtime_environment(submit, swe
     options = [f"--working-dir={USER}", f"--runtime-env-json={json.dumps({'env_vars': variables})}"]
 
     log = submit(options, "--config-dir=.", *study, f"output_dir={tmp_path / 'job'}")
-    # Only what a runner prints is labelled.
-    assert "replication 1] from a child" in log
+    # Only what a worker prints is labelled.
+    assert re.search(r"Worker pid=.* from a child", log)
     assert "Starting Ray" not in log
     assert "Ray will delete" not in log
     alone = sweep(f"--config-dir={USER}", *study[:1], *study[2:])
@@ -81,7 +84,7 @@ def test_a_ray_job_uses_its_cluster_whatever_its_runtime_environment(submit, swe
     assert costs.equals(alone.replications["total_cost"])
 
     log = submit(options, "--config-dir=.", *study, "address=auto")
-    assert "replication 1] from a child" in log
+    assert re.search(r"Worker pid=.* from a child", log)
     assert "Ray will delete" in log
 
 

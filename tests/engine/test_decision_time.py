@@ -56,3 +56,29 @@ def test_the_time_of_highs_counts(python_sweep, capsys):
         float(line.split()[-1]) for line in capsys.readouterr().out.splitlines() if "solved" in line
     )
     assert 2 * results.timings["decision_ms"].item() / 1000 >= solving / 2 > 0
+
+
+LAZY = """
+from recycle.policies import Rule
+
+class Mine:
+    uses_solver = False
+
+    def __init__(self, order):
+        self.order = order
+
+    def decide(self, state, context):
+        if state.period == 2:
+            __import__("slow" + "_library")
+        return Rule(self.order).decide(state, context)
+"""
+
+
+def test_a_librarys_import_is_charged_to_no_configuration(sweep, user):
+    user.write("lazy.py", LAZY)
+    user.write("slow_library.py", "import time; time.sleep(1)")
+    user.write("policy/lazy.yaml", "_target_: lazy.Mine\norder: volume")
+    grid = "+grid={policy.order:[volume,quality]}"
+    results = sweep(user.flag, "policy=lazy", grid, "replications=1", "instance.periods=2")
+    # The import alone would make 500.
+    assert (results.timings["decision_ms"] < 250).all()
