@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -13,13 +12,12 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from recycle._support.children import kill_group_at_exit
 from recycle._support.cores import usable_cores
 from recycle._support.files import write_atomically
 from recycle._support.version import VERSION
 from recycle.errors import InputError, short_errors
 from recycle.sweep.engine.interrupts import interruptible
-from recycle.sweep.workers.ray.start import FOR_WORKERS, NO_TPUS, QUIET, WITH_TOKEN, new_folder, private_home
+from recycle.sweep.workers.ray.start import NO_TPUS, node_variables, ray_folder
 
 RAY_COMMAND = (
     *(sys.executable, "-P", "-c"),
@@ -86,35 +84,36 @@ def address_towards(peer: str) -> str:
 def _serve(options: list[str], host: str, cores: int, announce: tuple[Path, str] | None) -> int:
     if not (os.environ.get("RAY_AUTH_TOKEN") or Path(os.environ.get("RAY_AUTH_TOKEN_PATH", "")).is_file()):
         raise InputError("RAY_AUTH_TOKEN_PATH must name a file that holds the cluster's secret token")
-    folder = new_folder()
     command = [
         *(*RAY_COMMAND, "start", "--block", *options),
-        *(f"--node-ip-address={host}", f"--num-cpus={cores}", "--num-gpus=0", f"--temp-dir={folder}"),
+        *(f"--node-ip-address={host}", f"--num-cpus={cores}", "--num-gpus=0"),
         f"--resources={json.dumps(NO_TPUS)}",
         f"--object-store-memory={(200 + 20 * cores) * 2**20}",
         # Port 0 lets the system choose, so that jobs on one machine do not collide.
         *("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"),
     ]
-    variables = os.environ | QUIET | WITH_TOKEN | FOR_WORKERS | private_home(folder)
-    log = folder / "start.log"
-    with log.open("w") as file:
-        # In a group of its own, so that Ctrl-C reaches only this process, which then ends the node in order.
-        node = subprocess.Popen(command, env=variables, stdout=file, stderr=file, process_group=0)
-    shell = kill_group_at_exit(node.pid)
-    try:
-        while node.poll() is None:
-            if announce and "Ray runtime started" in log.read_text(errors="replace"):
-                write_atomically(*announce)
-                announce = None
-            time.sleep(0.1)
+    with ray_folder() as folder, (log := folder / "start.log").open("w") as file:
+        variables = os.environ | node_variables(folder)
+        # In a session of its own, so that Ctrl-C reaches only this process, which then ends it in order.
+        node = subprocess.Popen(
+            [*command, f"--temp-dir={folder}"],
+            env=variables,
+            stdout=file,
+            stderr=file,
+            start_new_session=True,
+        )
+        try:
+            while node.poll() is None:
+                if announce and "Ray runtime started" in log.read_text(errors="replace"):
+                    write_atomically(*announce)
+                    announce = None
+                time.sleep(0.1)
+        finally:
+            # A node that is asked to end tells the head, which would otherwise wait for it.
+            node.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                node.wait(STOP_SECONDS)
         print(*log.read_text(errors="replace").splitlines()[-12:], sep="\n", file=sys.stderr)
-    finally:
-        # A node that is asked to end tells the head, which would otherwise wait for it.
-        node.terminate()
-        with suppress(subprocess.TimeoutExpired):
-            node.wait(STOP_SECONDS)
-        shell.communicate()
-        shutil.rmtree(folder, ignore_errors=True)
     return 1
 
 

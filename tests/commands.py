@@ -70,9 +70,8 @@ class Command:
 
     def leftovers(self):
         """Those of its processes that do not end by themselves."""
-        for _ in range(600):
-            if not (left := [process for process in self.family if alive(process)]):
-                break
+        deadline = time.monotonic() + 20
+        while (left := [each for each in self.family if alive(each)]) and time.monotonic() < deadline:
             time.sleep(0.1)
         return left
 

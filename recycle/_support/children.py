@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 _parent_to_follow: int | None = None
 
@@ -19,16 +20,16 @@ def same_imports() -> dict[str, str]:
     return {"PYTHONPATH": os.pathsep.join(folders), "PYTHONUSERBASE": site.getuserbase()}
 
 
-def kill_group_at_exit(group: int) -> subprocess.Popen[bytes]:
-    """Have a process group killed when this process ends, even by ``kill -9``.
+def at_exit(script: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
+    """Start a shell that runs the script when this process ends, even by ``kill -9``.
 
-    A shell joins the group and waits for the end of its input, which comes when this process ends or closes
-    the returned shell's ``stdin``.
+    The shell waits for the end of its input, so its ``communicate()`` runs the script at once. ``options``
+    are for ``Popen``.
     """
+    # SLURM signals every process of a job.
+    command = ["/bin/sh", "-c", f"trap '' HUP INT TERM USR2; read _; {script}", "sh", *arguments]
     shell = subprocess.Popen(
-        ["/bin/sh", "-c", "trap '' INT TERM USR2; read _; kill -9 0"],
-        stdin=subprocess.PIPE,
-        process_group=group,
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
     )
     assert shell.stdin
     # A forked child would keep the input open.

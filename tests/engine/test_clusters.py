@@ -10,7 +10,6 @@ import time
 
 import pytest
 
-from recycle._support.children import kill_group_at_exit
 from recycle._support.paths import PACKAGE
 from recycle.node import RAY_COMMAND
 from recycle.results import load_results
@@ -19,12 +18,17 @@ from tests.commands import USER, Command, batches
 
 
 @pytest.fixture
-def submit():
+def folder():
+    with ray_start.ray_folder() as path:
+        yield path
+
+
+@pytest.fixture
+def submit(folder):
     """Starts a quiet Ray with a job server on loopback. The function submits a job, and returns its log."""
     pytest.importorskip("aiohttp_cors", reason="Ray's job server needs ray[default]")
     with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
         port, client_port = one.getsockname()[1], other.getsockname()[1]
-    folder = ray_start.new_folder()
     variables = ray_start.private_environment(folder)
     start = [
         *(*RAY_COMMAND, "start", "--head", "--block", "--num-cpus=1", "--object-store-memory=200000000"),
@@ -40,17 +44,15 @@ def submit():
         return done.stdout
 
     with (folder / "log").open("w") as log:
-        head = subprocess.Popen(start, env=variables, stdout=log, stderr=log, process_group=0)
-    shell = kill_group_at_exit(head.pid)
+        head = subprocess.Popen(start, env=variables, stdout=log, stderr=log)
     while "Ray runtime started" not in (text := (folder / "log").read_text()):
         assert head.poll() is None, text
         time.sleep(0.1)
     run.client_address = f"ray://127.0.0.1:{client_port}"
     run.variables = variables
     yield run
-    shell.communicate()
+    head.kill()
     head.wait()
-    shutil.rmtree(folder, ignore_errors=True)
 
 
 CLIENT = """

@@ -150,11 +150,10 @@ def test_a_scripts_code_reaches_the_workers_and_it_can_have_its_own_ray_before_a
     user.write("modules/rotating.py", ROTATING)
     user.write("modules/edited.py", EDITED)
     user.write("modules/lib/helper.py", "from recycle.policies import Rule as rule")
-    folder = start.new_folder()
-    variables = start.private_environment(folder) | {"RAY_AUTH_TOKEN": "the-scripts-own"}
-    command = [sys.executable, "script.py"]
-    done = subprocess.run(command, cwd=user.path, env=variables, capture_output=True, text=True)
-    shutil.rmtree(folder, ignore_errors=True)
+    with start.ray_folder() as folder:
+        variables = start.private_environment(folder) | {"RAY_AUTH_TOKEN": "the-scripts-own"}
+        command = [sys.executable, "script.py"]
+        done = subprocess.run(command, cwd=user.path, env=variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     found = json.loads(done.stdout.partition("FOUND")[2].splitlines()[0])
     assert len(found) == 7
@@ -176,8 +175,9 @@ session.close()
 @pytest.mark.skipif(not shutil.which("unshare") or os.geteuid(), reason="needs a network namespace")
 def test_the_sweeps_ray_stays_on_loopback_although_ray_was_imported_first():
     # In a network of its own, whose one other address leads nowhere.
-    network = "ip link set lo up; ip link add a type veth peer name b; ip link set a up; ip link set b up; "
-    network += 'ip address add 10.77.0.1/24 dev a; ip route add default dev a; exec "$0" -c "$1"'
+    network = "ip link add name near type veth peer name far; "
+    network += "for link in lo near far; do ip link set dev $link up; done; "
+    network += 'ip address add 10.77.0.1/24 dev near; ip route add default dev near; exec "$0" -c "$1"'
     command = ["unshare", "--net", "sh", "-ec", network, sys.executable, IMPORTED_FIRST]
     assert "ADDRESS 127.0.0.1" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
@@ -192,6 +192,9 @@ def power(x):
 
 class Mine:
     uses_solver = False
+
+    def __init__(self):
+        self.module = __name__
 
     def part(self, x):
         return power(x)

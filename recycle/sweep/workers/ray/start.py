@@ -14,11 +14,11 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from recycle._support.children import same_imports
+from recycle._support.children import at_exit, same_imports
 from recycle.errors import InputError
 
 QUIET = {
@@ -51,19 +51,30 @@ _HOMES = ("HOME", "USERPROFILE")
 _REAL_HOMES = "RECYCLE_REAL_HOMES"
 # Ray adds about 70 bytes to the folder's path, and a socket's path may have 107.
 _LONGEST_ROOT = 20
+# Only the processes of that one Ray have its folder in their environment.
+_CLEAN_UP = """
+for attempt in $(seq 50); do
+    ids=$(grep -lszxF "RAY_TMPDIR=$1" /proc/[0-9]*/environ | cut -d/ -f3)
+    [ -n "$ids" ] || break
+    kill -9 $ids
+    sleep 0.1
+done
+rm -rf "$1"
+"""
 
 
 class Session:
     """The time from ``ray.init`` to ``ray.shutdown``.
 
     Both run in a thread, so that the sweep can compile meanwhile, and write its tables while Ray shuts down.
-    On Linux the processes of a private Ray end with that thread, however far their start has come.
+    On Linux a private Ray ends with the thread that started it, so that thread lives to the end.
     """
 
-    def __init__(self, options: dict[str, Any], folder: Path | None = None) -> None:
-        """``options`` are for ``ray.init``. ``folder`` is removed at the end."""
+    def __init__(self, options: dict[str, Any]) -> None:
+        """``options`` are for ``ray.init``."""
+        self.afterwards = ExitStack()
+        """It is closed once Ray is down."""
         self._options = options
-        self._folder = folder
         self._has_tried = threading.Event()
         self._error: BaseException | None = None
         self._stopping = threading.Event()
@@ -96,11 +107,10 @@ class Session:
     def close(self) -> None:
         """Wait until Ray is down. The caller can then start a Ray of their own, with their own settings."""
         self.stop()
-        if self._thread.ident:
-            self._thread.join()
-            _read_settings()
-        if self._folder:
-            shutil.rmtree(self._folder, ignore_errors=True)
+        with self.afterwards:
+            if self._thread.ident:
+                self._thread.join()
+                _read_settings()
 
     def _run(self) -> None:
         import ray
@@ -131,8 +141,8 @@ def start_private(cores: int, meanwhile: Callable[[], None]) -> Session:
         "include_dashboard": False,
     }
     for _ in range(ATTEMPTS):
-        folder = new_folder()
-        session = Session(options, folder)
+        session = Session(options)
+        folder = session.afterwards.enter_context(ray_folder())
         try:
             session.start(private_environment(folder), meanwhile)
         except Exception as error:
@@ -204,8 +214,14 @@ def private_environment(folder: Path) -> dict[str, str]:
     # Variables such as RAY_ADDRESS point at another Ray. Those that only tune Ray end in small letters, like
     # RAY_memory_usage_threshold, and stay.
     kept = {name: each for name, each in os.environ.items() if not (name[:4] == "RAY_" and name.isupper())}
-    own = {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_TMPDIR": str(folder)}
-    return kept | private_home(folder) | QUIET | LOOPBACK_ONLY | WITH_TOKEN | FOR_WORKERS | own
+    return kept | node_variables(folder) | LOOPBACK_ONLY | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+
+
+def node_variables(folder: Path) -> dict[str, str]:
+    """For any Ray node that we start. ``folder`` is from ``ray_folder``."""
+    # Without SPT_NOENV, the titles that Ray gives its processes would overwrite their environment.
+    marks = {"RAY_TMPDIR": str(folder), "SPT_NOENV": "1"}
+    return private_home(folder) | QUIET | WITH_TOKEN | FOR_WORKERS | marks
 
 
 def private_home(folder: Path) -> dict[str, str]:
@@ -224,11 +240,23 @@ def restore_home() -> None:
         os.environ.update(json.loads(real))
 
 
-def new_folder() -> Path:
-    """Private, local and with a path short enough for Ray's sockets."""
+@contextmanager
+def ray_folder() -> Iterator[Path]:
+    """A folder for the ``RAY_TMPDIR`` of a Ray that we start: private, local and short enough for sockets.
+
+    After the block, or once this process is killed, it is removed and that Ray's last processes are ended.
+    Ray's agents would otherwise stay for a minute.
+    """
     root = tempfile.gettempdir()
     is_short = sys.platform == "win32" or len(os.fsencode(root)) <= _LONGEST_ROOT
-    return Path(tempfile.mkdtemp(prefix="ray", dir=root if is_short else "/tmp"))
+    folder = tempfile.mkdtemp(prefix="ray", dir=root if is_short else "/tmp")
+    shell = at_exit(_CLEAN_UP, folder, start_new_session=True) if sys.platform == "linux" else None
+    try:
+        yield Path(folder)
+    finally:
+        if shell:
+            shell.communicate()
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import ray
 
-from recycle._support.children import kill_group_at_exit
+from recycle._support.children import at_exit
 from recycle._support.garbage import importing
 from recycle.sweep.workers.ray.start import restore_home
 
@@ -62,7 +62,7 @@ class Worker:
             # A group of its own keeps the terminal's Ctrl-C away, and lets a policy's children end with it.
             with suppress(PermissionError):
                 os.setpgid(0, 0)
-            self._shell = kill_group_at_exit(os.getpid())
+            self._shell = at_exit("kill -9 0")
             # A policy's children would inherit Ray's handling of signals, and a pool of them would hang.
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             signal.pthread_sigmask(signal.SIG_SETMASK, [])
