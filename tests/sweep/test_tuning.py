@@ -178,3 +178,8 @@ def test_the_work_of_a_race_between_tied_candidates_grows_linearly():
         rounds = rounds_of(total, racing=True)
         assert rounds[-1] == total
         assert sum(rounds) < 3.2 * total
+
+
+def test_minimising_the_demand_met_is_warned_of(sweep):
+    results = sweep(*SHORT, "tuning.replications=2", "tuning.objective=demand_met")
+    assert any("use tuning.at_least instead" in each for each in results.manifest.warnings)

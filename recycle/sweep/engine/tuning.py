@@ -100,6 +100,8 @@ class Race:
                 f"its {', and its '.join(missed)}"
             )
         objective = self.tuning.objective
+        if objective == "demand_met":
+            found.append("tuning has minimised demand_met; to keep it high, use tuning.at_least instead")
         if unknown := sum(math.isnan(self._means_of(each)(objective)) for each in self.samples):
             found.append(f"{objective} is NaN for {counted(unknown, 'candidate')}, ranked last")
         level = self._config.risk
