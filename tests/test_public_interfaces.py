@@ -1,4 +1,4 @@
-"""The package stands on its libraries' public interfaces, but for what docs/design.md lists."""
+"""The package stands on its libraries' public interfaces, but for what CONTRIBUTING.md lists."""
 
 import ast
 import re
@@ -69,7 +69,7 @@ def internals_in(tree):
 
 def test_only_the_files_that_the_docs_list_use_a_librarys_internals():
     section = (
-        (ROOT / "docs/design.md").read_text(encoding="utf-8").partition("## Beyond public interfaces")[2]
+        (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8").partition("## Beyond public interfaces")[2]
     )
     listed = set(re.findall(r"^\| `(\S+\.py)`", section.partition("\n## ")[0], re.MULTILINE))
     assert listed <= trees().keys()

@@ -1,4 +1,4 @@
-"""Sweeps: config -> study -> engine -> publish -> report and tracking. See docs/design.md."""
+"""Sweeps: config -> study -> engine -> publish -> report and tracking. See CONTRIBUTING.md."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""All that we use of Hydra and OmegaConf beyond their public interfaces. See docs/design.md.
+"""All that we use of Hydra and OmegaConf beyond their public interfaces. See CONTRIBUTING.md.
 
 tests/test_public_interfaces.py says which part a new version has broken.
 """
