@@ -58,7 +58,7 @@ def test_bad_input_is_refused_before_any_work(sweep, tmp_path, capsys, arguments
         ("# @package _global_\nreplicatons: 3", "experiment/mine: replicatons is unknown; the keys are"),
         ("# @package _global_\npolicy: sts", "policy is chosen in grid"),
         ("# @package _global_\ninstance: uk", "instance is chosen in grid"),
-        ("# @package _global_\ngrid: [1", 'mine.yaml", line 2'),
+        ("# @package _global_\ngrid: [1", "flow sequence at line 2, column 7"),
         ("# @package _global_\ninclude: [mine]", "mine includes itself"),
     ],
 )

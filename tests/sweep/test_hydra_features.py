@@ -122,3 +122,42 @@ def test_a_file_that_ends_in_yml_is_named(refusal, user, file, arguments):
 def test_a_file_with_the_name_of_one_of_the_packages_is_not_passed_over(refusal, user, file, argument):
     user.write(file, "description: mine")
     assert f"{user.path / file} would not be read" in refusal(user.flag, argument)
+
+
+HEADER = b"# @package _global_\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"\xef\xbb\xbf" + HEADER, "mine.yaml has a byte order mark"),
+        (HEADER + "description: Müll".encode("cp1252"), "mine.yaml is not UTF-8 text"),
+        (HEADER + b"grid:\n\tseed: [1]", "mine.yaml is not valid YAML: while scanning"),
+        (HEADER + b"5", "mine.yaml must hold lines such as"),
+        (
+            HEADER + b"instance.beta: 3",
+            "instance.beta has to be nested in a file, as in 'instance: {beta: ...}'",
+        ),
+        (HEADER + b"grid: {instance.beta: [1], instance: {beta: [2]}}", "grid.instance.beta is given twice"),
+    ],
+)
+def test_a_file_that_cannot_be_read_as_meant_is_named(refusal, user, content, message):
+    user.write("experiment/mine.yaml", "")
+    (user.path / "experiment/mine.yaml").write_bytes(content)
+    assert message in refusal(user.flag, "+experiment=mine")
+
+
+def test_an_interpolation_on_the_command_line_follows_the_grid_of_an_included_experiment(
+    sweep, refusal, user
+):
+    user.write("experiment/part.yaml", "grid: {policy: [volume], instance.vehicle_capacity: [5, 20]}")
+    follows = "instance.initial_stock=${instance.vehicle_capacity}"
+    results = sweep(user.flag, "include=[part]", follows, "instance.periods=1", "~seed")
+    assert results.summary["instance.initial_stock"].tolist() == [5, 20]
+    assert "description: Interpolation key 'absent' not found" in refusal("description=${absent}")
+
+
+def test_a_module_that_exits_when_it_is_imported_is_no_success(refusal, user):
+    user.write("quits.py", "raise SystemExit(0)")
+    user.write("policy/mine.yaml", "_target_: quits.Mine")
+    assert "quits.Mine cannot be loaded: SystemExit" in refusal(user.flag, "policy=mine")

@@ -217,6 +217,15 @@ def test_the_printed_command_repeats_a_value_that_can_be_spelled_out(holder, val
     assert (arrived(again), ids(again)) == ([spelled(value)], [first.config_id])
 
 
+def test_yamls_paths_and_interpolations_under_dotted_keys_arrive(sweep, user, capsys):
+    value = "[!!python/object/apply:pathlib.Path [a], {a.b: '${seed}'}]"
+    user.write("policy/mine.yaml", f"_target_: {__name__}.Holder\nvalue: {{x.y: {value}}}")
+    assert arrived(configurations(["policy=mine"], user.path)) == [spelled({"x.y": [Path("a"), {"a.b": 0}]})]
+    assert len(sweep(user.flag, "policy=mine", "instance.periods=1").summary) == 1
+    configurations(["policy=mine", "policy.value=None"], user.path)
+    assert "policy.value=None reads as the text 'None'; write null" in capsys.readouterr().err
+
+
 def test_ids_are_the_same_in_another_process():
     config = "{'policy': Holder, 'grid.policy.value': OTHERS}"
     code = f"from {__name__} import *; print(*ids(configurations({config})))"
@@ -254,6 +263,15 @@ def test_tables_show_values_as_people_write_them_and_any_can_be_the_baseline(pyt
     assert set(rows["baseline_id"]) == {rows["config_id"][3]}
 
 
+def test_a_mapping_can_be_the_baseline_and_a_seed_may_have_128_bits(python_sweep):
+    config = {"policy": Holder, "instance.periods": 1}
+    picked = {"grid.policy.value": [{"a": 1}, {"a": 2}], "baseline": {"policy.value": {"a": 2}}}
+    rows = python_sweep(config | picked).comparisons
+    assert set(rows["baseline_id"]) == {rows["config_id"][1]}
+    summary = python_sweep(config | {"grid.policy.value": {1: 1, 2: 2**127}.values()}).summary
+    assert summary["policy.value"].tolist() == ["1", str(2**127)]
+
+
 def test_a_default_keeps_its_identity():
     class Lazy(Holder):
         def __init__(self, value=UNSET, extra=0):
@@ -277,6 +295,7 @@ def circular():
         ({"policy.value": circular()}, "policy.value holds itself"),
         ({"grid.policy.value": {1, 2}}, "grid: policy.value needs a list"),
         ({"grid.seed": range(10**12)}, "grid: seed has 1,000,000,000,000 values, and the limit is 1,000,000"),
+        ({"variant": None}, "variant takes the name of an option, as in variant=none"),
         ({"instance.unit": Mode.FAST}, "instance.unit takes numbers, text or lists"),
         ({"policy.value": OmegaConf.create({"a": "???"})}, "policy.value: a: Missing mandatory value"),
         (

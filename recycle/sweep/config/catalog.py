@@ -8,7 +8,7 @@ from typing import Any
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.types import RunMode
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
 from recycle._support import own_code
 from recycle._support.paths import CONF
@@ -19,7 +19,7 @@ from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.study.component import imported
 from recycle.sweep.study.request import Option
 from recycle.sweep.study.sweep_config import NO_VARIANT
-from recycle.sweep.study.values import Objects
+from recycle.sweep.study.values import Objects, with_leaves
 
 
 class HydraCatalog:
@@ -60,6 +60,13 @@ class HydraCatalog:
         primary = {CONF / "config.yaml"} if self._has_own_options else set()
         return tuple(sorted(self._files.paths() | primary))
 
+    def as_written(self, config: DictConfig) -> dict[str, Any]:
+        """With its interpolations unresolved. YAML's tags can give a path, which gets its label here."""
+        return with_leaves(
+            OmegaConf.to_container(config),
+            lambda leaf: self.objects.for_config(leaf) if isinstance(leaf, Path | bytes) else leaf,
+        )
+
     def _from_file(self, group: str, name: str) -> dict[str, Any]:
         if self._has_own_options and (CONF / group / f"{name}.yaml").is_file():
             own: Any = OmegaConf.to_container(self._files.own_option(group, name))
@@ -68,7 +75,7 @@ class HydraCatalog:
         for file in self._files.of(f"{group}/{name}", [], composed):
             for key, text in file.texts.items():
                 OmegaConf.update(composed, key, text)
-        values: Any = OmegaConf.to_container(composed)
+        values = self.as_written(composed)
         if not isinstance(values.get(group, {}), dict):
             raise InputError(f"{group}/{name}.yaml must map keys to values")
         return values.get(group, {})

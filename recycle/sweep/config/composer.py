@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
@@ -11,15 +12,16 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, IntegerNode, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from recycle._support.console import warn
 from recycle._support.yaml_scalars import TRUTH_WORDS
 from recycle.errors import InputError
 from recycle.sweep.config.catalog import HydraCatalog
 from recycle.sweep.config.hydra_setup import Places, acts_around_job, build, how_to_choose, instance_schema
 from recycle.sweep.config.overrides import Overrides, normalise, typed_keys, written
 from recycle.sweep.config.yaml_files import ConfigFiles
-from recycle.sweep.study.request import ABSENT, Request, flatten, group_of, lookup, with_value
+from recycle.sweep.study.request import ABSENT, Request, flatten, flatten_values, group_of, lookup, with_value
 from recycle.sweep.study.sweep_config import DESIGN_KEYS, GROUPS, NO_VARIANT, SweepConfig, check_name
-from recycle.sweep.study.values import Objects
+from recycle.sweep.study.values import Objects, with_leaves
 
 _NOT_FOR_PARTS = ("name", "description", "include")
 """The keys of an including experiment that its parts do not inherit."""
@@ -48,14 +50,16 @@ class Composer:
     def request(self, config: DictConfig, runtime: DictConfig, chain: tuple[str, ...] = ()) -> Request:
         """``runtime`` holds Hydra's own node for this config."""
         HydraConfig.instance().set_config(runtime)
-        lines = list(runtime.hydra.overrides.task)
+        # As they were typed. Reading them from the config would resolve their interpolations.
+        lines: Any = OmegaConf.to_container(runtime.hydra.overrides.task)
         choices = {"variant": NO_VARIANT} | dict(runtime.hydra.runtime.choices)
         # A key within a whole value may still be swept.
         within = tuple(f"{key}." for key in self._overrides.replaced)
         typed = frozenset(key for key in typed_keys(lines) if not key.startswith(within))
         in_files = self._keys_in_files(config, runtime, lines, typed)
-        raw: Any = OmegaConf.to_container(config)
+        raw = self.catalog.as_written(config)
         raw.pop("hydra", None)
+        raw.setdefault("seed", SweepConfig.seed)
         self._check_groups(raw, choices)
 
         top = top_level(config, raw)
@@ -98,7 +102,9 @@ class Composer:
             group, _, parameter = key.partition(".")
             if group not in GROUPS[1:] or not (parameter and isinstance(word, str)):
                 continue
-            if word.lower() in TRUTH_WORDS or re.fullmatch(r"[-+]?0\d[\d.]*", word):
+            if word == "None":
+                warn(f"{key}=None reads as the text 'None'; write null for Python's None")
+            elif word.lower() in TRUTH_WORDS or re.fullmatch(r"[-+]?0\d[\d.]*", word):
                 names = lists.get(group, [request.chosen[group]])
                 options = (
                     self.catalog.option(group, each) for each in self.catalog.names(group) if each in names
@@ -113,28 +119,15 @@ class Composer:
     ) -> dict[str, Any]:
         """A value counts even if it is the chosen option's own: it may be meant for others in the grid."""
         changes = {"seed": raw["seed"]}
+        whole = self._overrides.replaced
         for group, name in chosen.items():
-            own = self._by_key(self.catalog.option(group, name).config, f"{group}.")
-            composed = self._by_key(raw[group], f"{group}.")
+            own = flatten_values(self.catalog.option(group, name).config, f"{group}.", whole)
+            composed = flatten_values(raw[group], f"{group}.", whole)
             for key, value in composed.items():
                 if key in explicit or own.get(key, ABSENT) != value:
                     changes[key] = value
             changes |= {key: ABSENT for key in own if lookup(raw, key) is ABSENT}
         return changes
-
-    def _by_key(self, nested: dict[str, Any], prefix: str) -> dict[str, Any]:
-        """Like ``flatten``, but a mapping stays whole if it replaces another, or if its keys hold dots."""
-        found: dict[str, Any] = {}
-        for name, value in nested.items():
-            key = f"{prefix}{name}"
-            has_names = isinstance(value, dict) and all(
-                type(each) is str and "." not in each for each in value
-            )
-            if has_names and value and key not in self._overrides.replaced:
-                found |= self._by_key(value, f"{key}.")
-            else:
-                found[key] = value
-        return found
 
     def _keys_in_files(
         self, config: DictConfig, runtime: DictConfig, lines: list[str], typed: frozenset[str]
@@ -211,7 +204,7 @@ def resolve_point(raw: dict[str, Any], runtime: DictConfig, point: dict[str, Any
     # With their types, a number from the environment does not stay text.
     config: Any = OmegaConf.create(rest | point | {"seed": IntegerNode(point["seed"])})
     config.instance = OmegaConf.merge(instance_schema(), point["instance"])
-    for key, value in flatten(point).items():
+    for key, value in flatten_values(point).items():
         if "${" in str(value) or value == "???":
             point = with_value(point, key, _resolved(config, key))
     return point
@@ -232,11 +225,13 @@ def for_the_record(config: DictConfig, raw: dict[str, Any], top: dict[str, Any])
     """The resolved config. In a grid, a key that refers to another has no one value, and stays as written."""
     record = raw | top
     has_points = any(top.get(key) for key in _VALUE_LISTS) or top["sample"]["ranges"]
-    for key, value in flatten({key: raw[key] for key in _PER_POINT}).items():
+    for key, value in flatten_values({key: raw[key] for key in _PER_POINT}).items():
         if "${" in str(value) and not (has_points and re.search(r"\$\{[\w.]+\}", str(value))):
             # An error is reported by the point that meets it.
             with suppress(InputError):
-                record = with_value(record, key, _resolved(config, key))
+                resolved = _resolved(config, key)
+                as_text = with_leaves(resolved, lambda leaf: str(leaf) if isinstance(leaf, Path) else leaf)
+                record = with_value(record, key, as_text)
     return record
 
 

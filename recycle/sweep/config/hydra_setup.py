@@ -122,11 +122,25 @@ def check_file(folders: list[str], name: str) -> None:
     if "/" in stem and len({path.read_bytes() for path in found}) > 1:
         raise InputError(f"{found[1]} would not be read, since {found[0]} has its name; rename it")
     if found and not found[0].is_relative_to(CONF):
-        _check_size(found[0].read_bytes(), found[0])
+        _check_content(found[0].read_bytes(), found[0])
 
 
-# Hydra asks for each file several times.
-_check_size = lru_cache(check_size)
+@lru_cache  # Hydra asks for each file several times.
+def _check_content(content: bytes, path: Path) -> None:
+    try:
+        text = content.decode()
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text; save it as that") from None
+    if re.match("\ufeff# *@package", text):
+        raise InputError(f"{path} has a byte order mark, which hides its first line; save it without one")
+    try:
+        check_size(text, path)
+        top = yaml.compose(text, yaml.SafeLoader)
+    except yaml.YAMLError as error:
+        cause = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
+        raise InputError(f"{path} is not valid YAML: {cause}") from None
+    if isinstance(top, yaml.ScalarNode) and top.value:
+        raise InputError(f"{path} must hold lines such as 'key: value'")
 
 
 def acts_around_job(config: Any) -> str | None:
@@ -303,7 +317,7 @@ def _explain_file(text: str, cause: str, places: Places) -> str:
 def _wrong_value(key: str, cause: str) -> str:
     """OmegaConf takes 1e9 for no whole number, and does not know the key's range."""
     if not (found := re.match(r"Value '(.*)' of type 'float' could not be converted to Integer", cause)):
-        return f"{key}: {cause}"
+        return f"{key}: {cause}" if key else cause
     hint = _hints().get(key, int)
     try:
         return f"{key} must be written as a whole number: {checked(key, float(found[1]), hint)}"
@@ -327,5 +341,7 @@ def _unknown_key(key: str, places: Places) -> str:
     if not isinstance(node, DictConfig):
         node = config
         parent = ""
+    if parent and (name := key.rpartition(".")[2]) in node:
+        return f"{key} has to be nested in a file, as in '{parent}: {{{name}: ...}}'"
     known = ", ".join(str(name) for name in node if name not in ("_target_", "hydra")) or "no parameters"
     return f"{key} is unknown; {parent + ' has' if parent else 'the keys are'} {known}"

@@ -11,7 +11,7 @@ from recycle._support.quoting import literal
 from recycle.errors import InputError
 from recycle.sweep.study.axes import number_range
 from recycle.sweep.study.request import flatten, group_of
-from recycle.sweep.study.sweep_config import GROUPS
+from recycle.sweep.study.sweep_config import GROUPS, NO_VARIANT
 
 TEXT_KEYS = (
     *("name", "description", "output_dir", "mlflow_experiment"),
@@ -46,6 +46,9 @@ def normalise(typed: list[str]) -> Overrides:
             raise InputError(f"{key} is given twice; list all its values at once")
         if override.is_sweep_override():
             swept.append(key)
+        if key in GROUPS and not override.is_delete() and isinstance(override.value(), int | float | None):
+            example = f"variant={NO_VARIANT}" if key == "variant" else f"{key}=NAME"
+            raise InputError(f"{key} takes the name of an option, as in {example}, not {typed[position]}")
         if override.is_delete() or override.is_hydra_override() or override.package:
             mappings.pop(key, None)
             lines[position] = typed[position]

@@ -3,7 +3,7 @@
 import numbers
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, KeysView, Mapping, Sequence, ValuesView
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -103,7 +103,7 @@ def _lines(key: str, value: Any, objects: Objects) -> Iterator[str]:
         yield f"+experiment={value}"
     else:
         value = _for_config(bare, value, objects)
-        if _is_parameter(bare) and isinstance(value, dict | list):
+        if (_is_parameter(bare) or bare == "instance.supply") and isinstance(value, dict | list):
             # Or Hydra would merge it into the option's mapping, whose place it takes in a grid.
             yield _line(key, None)
         yield _line(key, value)
@@ -136,7 +136,7 @@ def _listed(where: str, values: Any) -> list[Any]:
     if isinstance(values, pd.Series | pd.Index):
         values = values.to_numpy()
     is_array = isinstance(values, np.ndarray) and values.ndim > 0
-    if not (is_array or isinstance(values, Sequence)):
+    if not (is_array or isinstance(values, Sequence | KeysView | ValuesView)):
         raise InputError(f"{where} needs a list of at least one value, not {values!r:.60}")
     if len(values) > LONGEST_RANGE:
         raise InputError(f"{where} has {len(values):,} values, and the limit is {LONGEST_RANGE:,}")

@@ -1,5 +1,6 @@
 """Reads the YAML files that go into a config, and makes sure that each value is taken as it was meant."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -70,6 +71,8 @@ class ConfigFiles:
 
 def _read(path: Path, name: str, prefix: str, *, is_primary: bool) -> ConfigFile:
     values: Any = OmegaConf.to_container(OmegaConf.load(path))
+    if isinstance(values, dict):
+        _check_spellings(values, path)
     values = flatten(values, prefix) if isinstance(values, dict) else {}
     values.pop(f"{prefix}defaults", None)
     texts = {}
@@ -81,6 +84,16 @@ def _read(path: Path, name: str, prefix: str, *, is_primary: bool) -> ConfigFile
         else:
             _check(scalar, key, path)
     return ConfigFile(name, is_primary, values, texts)
+
+
+def _check_spellings(values: dict[Any, Any], path: Path) -> None:
+    """A key of a grid may be dotted or nested. With both, the later list would replace the earlier one."""
+    for where in ("grid", "paired", "tune"):
+        lists = values.get(where)
+        items = lists.items() if isinstance(lists, dict) else ()
+        keys = Counter(key for name, each in items for key in flatten({name: each}))
+        if twice := [key for key, count in keys.items() if count > 1]:
+            raise InputError(f"{path}: {where}.{twice[0]} is given twice")
 
 
 def _check(scalar: Scalar, key: str, path: Path) -> None:

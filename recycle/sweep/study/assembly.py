@@ -11,7 +11,7 @@ from recycle.analysis.manifest import alike_in, group_by_setting, is_setting_key
 from recycle.errors import InputError
 from recycle.sweep.study.configuration import Configuration, Configurator
 from recycle.sweep.study.grid import Grid, Names, grids
-from recycle.sweep.study.request import Catalog, Request, flatten, group_of
+from recycle.sweep.study.request import Catalog, Request, flatten, group_of, with_value
 from recycle.sweep.study.study import Cell, Part, Study, load_metrics
 from recycle.sweep.study.sweep_config import GROUPS
 from recycle.sweep.study.variant_checks import check_variants
@@ -231,12 +231,27 @@ _LISTS = ("grid.", "paired.", "tune.", "sample.ranges.")
 
 def selection(written: Any, cells: list[Cell], catalog: Catalog) -> dict[str, Any]:
     """Dotted keys with their values, as the configurations hold them."""
-    wanted = {"policy": written} if isinstance(written, str) else flatten(written or {})
+    wanted = (
+        {"policy": written} if isinstance(written, str) else _with_whole_values(flatten(written or {}), cells)
+    )
     for group in GROUPS:
         if isinstance(wanted.get(group), str) and wanted[group] in catalog.objects:
             option = catalog.option(group, wanted[group])
             wanted = _values_of(group, option.name, option.config, cells) | wanted | {group: option.name}
     return {key: _as_held(key, catalog.objects.for_tables(value), cells) for key, value in wanted.items()}
+
+
+def _with_whole_values(wanted: dict[str, Any], cells: list[Cell]) -> dict[str, Any]:
+    """Put a parameter's mapping together again, unless the keys within it have columns of their own."""
+    columns = {key for cell in cells for key in cell.candidates[0].values} if wanted else set()
+    found: dict[str, Any] = {}
+    for key, value in wanted.items():
+        *steps, rest = key.split(".", 2)
+        if len(steps) == 2 and key not in columns and (parameter := ".".join(steps)) in columns:
+            found[parameter] = with_value(found.get(parameter), rest, value)
+        else:
+            found[key] = value
+    return found
 
 
 def check_baselines(studies: list[Study]) -> None:

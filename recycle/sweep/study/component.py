@@ -296,7 +296,8 @@ def imported(where: str, path: str) -> Any:
     try:
         with nullcontext() if own_code.is_own(module) else watching_imports():
             return getattr(_module_or_class(module), name)
-    except Exception as error:
+    # A script that parses its arguments at its top level exits when it is imported.
+    except (Exception, SystemExit) as error:
         raise InputError(f"{where} {path} cannot be loaded: {type(error).__name__}: {error}") from None
 
 

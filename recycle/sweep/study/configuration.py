@@ -22,7 +22,7 @@ from recycle.sweep.identity import first_release
 from recycle.sweep.identity.fingerprint import Fingerprint
 from recycle.sweep.study.component import Component, Describer
 from recycle.sweep.study.job import Job, digest
-from recycle.sweep.study.request import ABSENT, Catalog, Option, Request, flatten, lookup, with_value
+from recycle.sweep.study.request import ABSENT, Catalog, Option, Request, flatten_values, lookup, with_value
 from recycle.sweep.study.sweep_config import GROUPS, NO_VARIANT, Seed
 
 _DEFAULTS = {key_of(each.name): each.default for each in (*fields(Source), *fields(Instance))}
@@ -299,7 +299,7 @@ def _interpolated(point: dict[str, Any]) -> tuple[str, ...]:
     text = repr(point)
     if "${" not in text and "???" not in text:
         return ()
-    return tuple(key for key, value in flatten(point).items() if "${" in str(value) or value == "???")
+    return tuple(key for key, value in flatten_values(point).items() if "${" in str(value) or value == "???")
 
 
 def _instance_name(option: Option, config: dict[str, Any], instance: CheckedInstance) -> Any:

@@ -1,6 +1,6 @@
 """What the user asked for, as plain data with dotted keys such as ``instance.beta``."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -78,6 +78,19 @@ def flatten(nested: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
             flat |= flatten(value, f"{prefix}{key}.")
         else:
             flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def flatten_values(nested: Mapping[str, Any], prefix: str = "", whole: Container[str] = ()) -> dict[str, Any]:
+    """Like ``flatten``, for parameters: a mapping whose own keys hold dots is one value, as are ``whole``."""
+    flat: dict[str, Any] = {}
+    for name, value in nested.items():
+        key = f"{prefix}{name}"
+        has_names = isinstance(value, dict) and all(type(each) is str and "." not in each for each in value)
+        if has_names and value and key not in whole:
+            flat |= flatten_values(value, f"{key}.", whole)
+        else:
+            flat[key] = value
     return flat
 
 

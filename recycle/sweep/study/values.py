@@ -106,7 +106,8 @@ class Objects(dict[str, Any]):
 
     def _shown(self, leaf: Any) -> Any:
         if not isinstance(leaf, str):
-            return leaf
+            # No column of numbers holds a seed of 128 bits.
+            return str(leaf) if type(leaf) is int and abs(leaf) >= 2**63 else leaf
         value = self.value_of(leaf)
         if isinstance(value, enum.Enum):
             return f"{type(value).__name__}.{value.name}"
