@@ -16,7 +16,7 @@ import pandas as pd
 from benchmarks.watch import Usage, watch
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "a1db48b"
+RELEASE = "f53bf67"
 
 
 def cheap_grid(count: int) -> tuple[str, ...]:

@@ -57,13 +57,12 @@ def measure(workers: int, folder: Path) -> str:
         sweep = psutil.Popen(command, cwd=folder, env=patient, stdout=log, stderr=subprocess.STDOUT)
 
     def counts() -> tuple[float, int, int, float]:
-        """The time, sleeps, stored batches, and processor time of the sweep and of Ray's driver."""
-        driver = [sweep, *sweep.children()]
+        """The time, sleeps, stored batches, and processor time of the sweep's process."""
         return (
             time.monotonic(),
             sum(path.stat().st_size for path in tallies.iterdir()),
             len(list(folder.glob("outputs/_store/**/*.parquet"))),
-            sum(each.cpu_times().user + each.cpu_times().system for each in driver),
+            sweep.cpu_times().user + sweep.cpu_times().system,
         )
 
     try:
@@ -81,7 +80,7 @@ def measure(workers: int, folder: Path) -> str:
             sweep.terminate()
         sweep.wait()
     return (
-        f"{sleeps * SLEEP_SECONDS / (workers * seconds):.1%} busy, {memory / 1e9:.1f} GB; the driver takes "
+        f"{sleeps * SLEEP_SECONDS / (workers * seconds):.1%} busy, {memory / 1e9:.1f} GB; the sweep takes "
         f"{processor / seconds:.0%} of a core, {1000 * processor / batches:.1f} ms a batch; "
         f"the machine's cores are {machine:.0f}% used"
     )

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TextIO
 
 import ray
-from ray.exceptions import OutOfMemoryError, RayError
+from ray.exceptions import ActorUnavailableError, OutOfMemoryError, RayError
 
 from recycle._support.console import say, warn
 from recycle._support.cores import kills_for_memory
@@ -285,6 +285,8 @@ class RayPool:
 
 def _cause_of(error: RayError) -> str:
     """The last line of Ray's long message, or plain words for the usual case."""
+    if isinstance(error, ActorUnavailableError):
+        return "it stopped answering"
     if "connection error" in str(error):
         return "its process crashed or was killed"
     return str(error).strip().splitlines()[-1][:300]

@@ -46,6 +46,8 @@ NO_TPUS = {"TPU": 0}
 ATTEMPTS = 3
 """Ray gives the steps of its start 15 to 30 seconds each, which a busy machine can miss."""
 
+# Results skip Ray's object store. A process that fetches one from a dead node is ended without a word.
+_DIRECT_RESULTS = {"RAY_max_direct_call_object_size": str(2**23)}
 # Windows ignores HOME, and the other systems ignore USERPROFILE.
 _HOMES = ("HOME", "USERPROFILE")
 _REAL_HOMES = "RECYCLE_REAL_HOMES"
@@ -214,7 +216,8 @@ def private_environment(folder: Path) -> dict[str, str]:
     # Variables such as RAY_ADDRESS point at another Ray. Those that only tune Ray end in small letters, like
     # RAY_memory_usage_threshold, and stay.
     kept = {name: each for name, each in os.environ.items() if not (name[:4] == "RAY_" and name.isupper())}
-    return kept | node_variables(folder) | LOOPBACK_ONLY | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    token = {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    return _DIRECT_RESULTS | kept | node_variables(folder) | LOOPBACK_ONLY | token
 
 
 def node_variables(folder: Path) -> dict[str, str]:
