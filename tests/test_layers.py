@@ -19,7 +19,7 @@ LAYERS = [
     ["report", "variants"],
     ["results", "fit"],
     ["sweep"],
-    ["plan", "node"],
+    ["plan", "node", "studies"],
 ]
 """From the bottom. A part of the package imports only from the layers below its own."""
 CORE = ("problem", "lookahead", "routing", "bound", "controls", "policies", "variants")

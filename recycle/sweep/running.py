@@ -20,6 +20,8 @@ from recycle.sweep.engine.rows import Outcome, Row
 from recycle.sweep.engine.run import run, run_shard
 from recycle.sweep.publish.result_tables import shown_values
 from recycle.sweep.publish.staging import check_writable, publish
+from recycle.sweep.publish.study_files import StudyFiles
+from recycle.sweep.publish.unfinished import noted
 from recycle.sweep.store.estimates import estimated_costs
 from recycle.sweep.store.stored_batches import Store
 from recycle.sweep.study.study import Study
@@ -44,12 +46,13 @@ def run_study(study: Study) -> Results | None:
 
     results = None
     try:
-        if config.shard.count is None:
-            outcome, results = _whole(study)
-        else:
-            outcome = run_shard(study)
-            _warn_of(outcome.warnings)
-            show(f"Shard {config.shard.index} computed {counted(outcome.computed, 'replication')}.")
+        with noted(study):
+            if config.shard.count is None:
+                outcome, results = _whole(study)
+            else:
+                outcome = run_shard(study)
+                _warn_of(outcome.warnings)
+                show(f"Shard {config.shard.index} computed {counted(outcome.computed, 'replication')}.")
     except OSError as error:
         raise OSError(f"{error}\n{RESUME}") from None
     if outcome.failures:
@@ -60,6 +63,7 @@ def run_study(study: Study) -> Results | None:
 
 def _whole(study: Study) -> tuple[Outcome, Results]:
     config = study.config
+    files = StudyFiles(study)
     with ExitStack() as stack:
         tracker = None
         if config.mlflow:
@@ -67,7 +71,7 @@ def _whole(study: Study) -> tuple[Outcome, Results]:
         outcome = stack.enter_context(_simulated(study, tracker))
         with folder_lock(study.folder):
             remove_partial_files(study.folder)
-            _warn_of(publish(study, outcome))
+            _warn_of(publish(study, outcome, files))
             results = load_results(study.folder)
             if tracker:
                 tracker.mirror(results)

@@ -147,7 +147,7 @@ def show_traces(browser: webdriver.Chrome, wait: WebDriverWait) -> None:
     wait.until(lambda _: runs_in_first_chart(browser) == 3, "the filter does not leave three rivals")
     colours = browser.execute_script(
         "return document.querySelector('.js-plotly-plot').data.filter(line => line.name)"
-        ".map(line => line.marker.color)"
+        ".map(line => line.marker.color.slice(0, 7))"
     )
     if len(set(colours)) != 3:
         raise SystemExit(f"the three policies have the colours {colours}")
