@@ -58,7 +58,9 @@ def _costs(first: SweepFolder, second: SweepFolder) -> str:
     pairs = _pairs(first, second)
     suppliers = _suppliers(first) | _suppliers(second)
     keys = list(dict.fromkeys([*first.manifest.key_columns, *second.manifest.key_columns]))
-    rows = [("configuration", "replications", "first", "second", "difference", "relative")]
+    rows: list[tuple[str, ...]] = [
+        ("configuration", "replications", "first", "second", "difference", "relative")
+    ]
     reasons = set()
     for one, other in pairs[:_MOST_ROWS]:
         entries = first.manifest.configurations[one], second.manifest.configurations[other]

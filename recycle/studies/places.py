@@ -41,7 +41,7 @@ class Project:
 
         ``within`` is the outermost folder to list.
         """
-        found = {}
+        found: dict[str, str] = {}
         for place in {each for path in places for each in (path, *path.parents[:-1])}:
             if within is None or place.is_relative_to(within):
                 relative = Path(os.path.relpath(place, self.folder)).as_posix()

@@ -192,12 +192,9 @@ def _judge(study: _Study, expected: dict[str, pd.DataFrame], again: SweepFolder)
             lines.append(section("That is so although these differ", files + versions))
         return True, "\n".join(lines)
 
-    if not files:
-        files = (
-            differences.in_what_was_loaded(study.origin, origin)
-            if study.arguments == study.origin.arguments
-            else []
-        )
+    # Moved paths would change the fingerprints too.
+    if not files and study.arguments == study.origin.arguments:
+        files = differences.in_what_was_loaded(study.origin, origin)
     lines = [f"The numbers are not the same, in {listed(unlike)}.", *_costs(study.results, again)]
     lines.append(section("What differs", files + versions or [differences.UNRECORDED]))
     return False, "\n".join(lines)
@@ -208,15 +205,8 @@ def _has_same_numbers(expected: pd.DataFrame, found: pd.DataFrame, keys: set[str
     names = [name for name in expected.select_dtypes("number") if name not in keys]
     if len(expected) != len(found) or not set(names) <= set(found):
         return False
-    return all(
-        np.allclose(
-            *(table[name].to_numpy(float, na_value=np.nan) for table in (expected, found)),
-            rtol=ROUNDING,
-            atol=ROUNDING,
-            equal_nan=True,
-        )
-        for name in names
-    )
+    before, after = (table[names].to_numpy(float, na_value=np.nan) for table in (expected, found))
+    return np.allclose(before, after, rtol=ROUNDING, atol=ROUNDING, equal_nan=True)
 
 
 def _other_files(study: _Study, again: Provenance) -> list[str]:
@@ -224,12 +214,12 @@ def _other_files(study: _Study, again: Provenance) -> list[str]:
     if not study.origin.lists_files:
         return []
     known = {study.place_of(name).resolve() for name in study.origin.files}
-    return [
-        f"{name} ({file['kind']}) was read, and is not among the study's files"
-        for name, file in again.files.items()
-        if file["kind"] != "config"
-        and known.isdisjoint([path := (study.working_directory / name).resolve(), *path.parents])
-    ]
+    lines = []
+    for name, file in again.files.items():
+        path = (study.working_directory / name).resolve()
+        if file["kind"] != "config" and known.isdisjoint([path, *path.parents]):
+            lines.append(f"{name} ({file['kind']}) was read, and is not among the study's files")
+    return lines
 
 
 def _costs(before: SweepFolder, after: SweepFolder) -> list[str]:
@@ -237,10 +227,11 @@ def _costs(before: SweepFolder, after: SweepFolder) -> list[str]:
     old, new = before.summary, after.summary
     if len(old) != len(new):
         return [f"The study has {counted(len(old), 'configuration')}, and the repetition {len(new):,}."]
+    keys = before.manifest.key_columns
     rows = [
-        (f"  {label(before.manifest.values_of(each), before.manifest.key_columns)}", *map(_cost, costs))
-        for each, *costs in zip(old["config_id"], old["mean_cost"], new["mean_cost"], strict=True)
-        if not np.isclose(*costs, rtol=ROUNDING, equal_nan=True)
+        (f"  {label(before.manifest.values_of(each), keys)}", _cost(was), _cost(now))
+        for each, was, now in zip(old["config_id"], old["mean_cost"], new["mean_cost"], strict=True)
+        if not np.isclose(was, now, rtol=ROUNDING, equal_nan=True)
     ]
     more = [f"  and {len(rows) - _MOST_ROWS:,} more"] if len(rows) > _MOST_ROWS else []
     return [*aligned([("  mean cost", "saved", "repeated"), *rows[:_MOST_ROWS]]), *more] if rows else []

@@ -97,7 +97,7 @@ class StudyFiles:
         """It returns the names that the module imports."""
         self._add("code", file)
         depth = module.__name__.count(".") + (file.stem == "__init__")
-        if (folder := name_of(file.absolute().parents[depth])) not in self.import_folders:
+        if (folder := name_of(file.parent.joinpath(*[".."] * depth))) not in self.import_folders:
             self.import_folders.append(folder)
         for path, content in user_files.read_on_import(str(file)).items():
             if not path.endswith(".py"):

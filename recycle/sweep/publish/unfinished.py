@@ -16,6 +16,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from recycle import __version__
+from recycle._support.console import warn
 from recycle._support.files import write_atomically
 from recycle.errors import InputError
 from recycle.sweep.study.study import Study
@@ -45,12 +46,15 @@ def noted(study: Study) -> Iterator[None]:
     path = root / FOLDER / study.name / f"{uuid.uuid4().hex}.json"
     note = {"format": FORMAT, "version": __version__, "started": time.time(), "wanted": _wanted(study)}
     with ExitStack() as stack:
-        # A user may be allowed to write to the sweep's folder, and only to read the store beside it.
-        with suppress(PermissionError), notes_lock(root):
-            _remove_ended(path.parent)
-            path.parent.mkdir(exist_ok=True)
-            stack.enter_context(FileLock(path.with_suffix(".lock")))
-            write_atomically(path, json.dumps(note), durable=False)
+        try:
+            with notes_lock(root):
+                _remove_ended(path.parent)
+                path.parent.mkdir(exist_ok=True)
+                stack.enter_context(FileLock(path.with_suffix(".lock")))
+                write_atomically(path, json.dumps(note), durable=False)
+        except PermissionError:
+            # A user may be allowed to write to the sweep's folder, and only to read the store beside it.
+            warn(f"{root / FOLDER} cannot be written to, so list and prune will not know of this sweep")
         try:
             yield
         except Exception as error:
@@ -60,6 +64,7 @@ def noted(study: Study) -> Iterator[None]:
             raise
     if study.config.shard.count is None:
         with suppress(OSError), notes_lock(root):
+            path.unlink(missing_ok=True)
             _remove_ended(path.parent)
             path.parent.rmdir()
 
