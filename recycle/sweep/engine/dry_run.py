@@ -2,6 +2,8 @@
 
 import time
 from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -10,8 +12,10 @@ from recycle._support.console import warn
 from recycle._support.cores import usable_cores
 from recycle._support.words import counted
 from recycle.analysis.overview import MOST_ROWS
+from recycle.policies import Context, Policy
+from recycle.problem import Decision, State
 from recycle.sweep.batches.batch import Batch, warm_up
-from recycle.sweep.engine.preflight import check_code, check_runnable, every_job
+from recycle.sweep.engine.preflight import check_code, check_runnable, every_job, stored_bytes, table_bytes
 from recycle.sweep.engine.rows import Row
 from recycle.sweep.engine.scheduler import missing
 from recycle.sweep.engine.tuning import Race
@@ -20,9 +24,6 @@ from recycle.sweep.store.stored_batches import Store
 from recycle.sweep.study.job import Job
 from recycle.sweep.study.study import Cell, Part, Study
 
-# Compressed sizes, as measured on the two families.
-BYTES_PER_PERIOD = 40
-BYTES_PER_SUPPLIER = 17
 SAMPLES_PER_KIND = 3
 TIMED_SECONDS = 1.0
 """For each sample, decisions are timed until they have taken this long."""
@@ -58,9 +59,7 @@ def dry_run(study: Study) -> str:
     spans = missing(store, wanted)
     workers = (usable_cores() if config.workers is None else config.workers) or 1
     seconds = _seconds(spans)
-    # The sweep's tables hold the traces once more, and so do MLflow's artifacts.
-    copies = 2 if config.mlflow else 1
-    size = sum(map(_bytes, spans)) + copies * sum(map(_bytes, evaluations.values()))
+    size = sum(map(stored_bytes, spans)) + sum(table_bytes(study, each) for each in evaluations.values())
     text = (
         f"{_listing(pd.DataFrame(lines))}\n\n"
         f"{counted(len(lines), 'configuration')}; {counted(_count(spans), 'replication')} to compute.\n"
@@ -102,11 +101,6 @@ def _count(spans: list[Batch]) -> int:
     return sum(len(span.replications) for span in spans)
 
 
-def _bytes(span: Batch) -> float:
-    per_period = BYTES_PER_PERIOD + BYTES_PER_SUPPLIER * len(span.job.network.suppliers) * span.suppliers
-    return len(span.replications) * (span.job.parameters["periods"] * per_period if span.job.policy else 24)
-
-
 def _seconds(spans: list[Batch]) -> float:
     kinds: dict[tuple[str, ...], list[Batch]] = defaultdict(list)
     for span in spans:
@@ -121,6 +115,24 @@ def _seconds(spans: list[Batch]) -> float:
     return total
 
 
+class _EnoughTimed(Exception):
+    pass
+
+
+@dataclass
+class _Timed:
+    """Notes when each period begins, and ends the replication once enough of them are timed."""
+
+    policy: Policy
+    moments: list[float] = field(default_factory=list)
+
+    def decide(self, state: State, context: Context) -> Decision:
+        self.moments.append(time.perf_counter())
+        if len(self.moments) > 2 and self.moments[-1] - self.moments[1] > TIMED_SECONDS:
+            raise _EnoughTimed
+        return self.policy.decide(state, context)
+
+
 def _seconds_per_period(job: Job) -> float:
     instance = job.instance()
     if job.policy is None:
@@ -131,10 +143,11 @@ def _seconds_per_period(job: Job) -> float:
         return (time.perf_counter() - started) / instance.periods
 
     policy, replication = job.start(instance, 0, "training")
-    moments = [time.perf_counter()]
+    timed = _Timed(policy)
+    moments = timed.moments
     try:
-        while not replication.done and not (len(moments) > 2 and moments[-1] - moments[1] > TIMED_SECONDS):
-            replication.step(policy.decide(replication.state, replication.context()))
+        with suppress(_EnoughTimed):
+            replication.play(timed)
             moments.append(time.perf_counter())
     except Exception as error:
         warn(f"policy {job.policy.name} fails, so the estimate leaves it out: {error!r}")

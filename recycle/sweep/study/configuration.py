@@ -214,7 +214,7 @@ class Configurator:
         if not has_variant:
             values["variant"] = NO_VARIANT
             unused.add("variant")
-        exact = {}
+        exact: dict[str, Any] = {}
         for group, component in components.items():
             exact |= {f"{group}.{key}": value for key, value in component.exact.items()}
             values[group] = component.name
