@@ -39,9 +39,9 @@ def test_tuning_never_sees_an_evaluation_replication(sweep, monkeypatch, racing)
     seen = []
     record = batch.record
 
-    def watched(policy, replication, **options):
+    def watched(policy, replication, *more, **options):
         seen.append(replication.path.loss[0, 0])
-        return record(policy, replication, **options)
+        return record(policy, replication, *more, **options)
 
     monkeypatch.setattr(batch, "record", watched)
     results = sweep("policy=volume_m", TUNE, "replications=30", f"tuning.racing={racing}")
@@ -76,13 +76,13 @@ def test_a_policy_can_be_compared_with_its_tuned_self(sweep):
     assert sweep(TUNE, *arguments).summary["policy"].tolist() == ["volume_m", "volume_m_tuned", "quality_m"]
 
 
-SHORT = "policy=volume_m", "instance.periods=3", "instance.loss_cov=0.5", "instance.backorder_cost=100", TUNE
+SHORT = "policy=volume_m", "instance.periods=3", "instance.loss_cov=0.5", "instance.backorder_cost=700", TUNE
 
 
 @cache
 def by_hand(count=20):
     """[candidate, replication] of each thing that tuning can judge by, from the simulator alone."""
-    instance = load_instance(periods=3, loss_cov=0.5, backorder_cost=100)
+    instance = load_instance(periods=3, loss_cov=0.5, backorder_cost=700)
     traces = [
         [run_replication(instance, Rule("volume", surplus), r, stage="tuning") for r in range(count)]
         for surplus in SURPLUS
@@ -110,7 +110,7 @@ def test_tuning_minimises_the_cvar_or_a_metric(sweep):
     results = sweep(*SHORT, "tuning.replications=20", "tuning.objective=visits", "supplier_traces=false")
     assert results.table("tuning")["visits"].tolist() == pytest.approx(visits)
     assert chosen(results) == visits.argmin()
-    assert len({tails.argmin(), visits.argmin()} - {costs.mean(axis=1).argmin()}) > 0
+    assert costs.mean(axis=1).argmin() not in (tails.argmin(), visits.argmin())
 
 
 def test_tuning_takes_the_cheapest_within_the_limits_or_names_the_nearest(sweep):
