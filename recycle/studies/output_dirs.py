@@ -24,7 +24,7 @@ from recycle.tracking.backend import ARTIFACTS
 
 _STORE = "_store"
 _TRASH = ".pruned-"
-_SERIES_NAME = re.compile(r"([0-9a-f]{20}-[0-9a-f]{12}|[0-9a-f]{24})(\.\d+)?")
+_ENTRY_NAME = re.compile(r"([0-9a-f]{20}-[0-9a-f]{12}|[0-9a-f]{24})(\.\d+)?")
 """Now and in earlier releases. Anything else in the store is not ours to delete."""
 _BATCH_NAME = re.compile(r"(\d+)-(\d+)-.*\.parquet")
 _MOST_LINES = 20
@@ -38,7 +38,7 @@ def list_studies(root: Path) -> str:
     folders = {path.name for path in root.iterdir() if _is_study(path)}
     if not (names := sorted(folders | notes.keys())):
         return f"{root} holds no study."
-    newest = {key_of(series.name): series for series in _series(root)} if notes else {}
+    newest = {key_of(entry.name): entry for entry in _entries(root)} if notes else {}
     rows = [("study", "state", "size", "version", "finished", "")]
     for name in names:
         state, version, finished, remark = _saved_state(root / name)
@@ -81,10 +81,10 @@ def _saved_state(folder: Path) -> tuple[str, str, str, str]:
     return state, origin.release, f"{origin.finished[:16].replace('T', ' ')} UTC", remark
 
 
-def _progress(note: Unfinished, series: dict[str, Path]) -> str:
+def _progress(note: Unfinished, entries: dict[str, Path]) -> str:
     total = sum(count for _, count, _ in note.wanted)
     done = sum(
-        max((_stored(series[key] / stage, count) for key in keys if key in series), default=0)
+        max((_stored(entries[key] / stage, count) for key in keys if key in entries), default=0)
         for stage, count, keys in note.wanted
     )
     return f"{100 * done // total}% ({done:,} of {counted(total, 'replication')})"
@@ -127,24 +127,24 @@ class _InUse:
             if any(part.tuned for part in described.parts):
                 self.tuned_networks |= networks
 
-    def includes(self, series: Path) -> bool:
-        request = _request_of(series.name)
-        if series.name in self.names or request in self.requests or (self.may_adopt and not request):
+    def includes(self, entry: Path) -> bool:
+        request = _request_of(entry.name)
+        if entry.name in self.names or request in self.requests or (self.may_adopt and not request):
             return True
         if not self.bounded_networks:
             return False
-        if not (identity := _identity(series)):
+        if not (identity := _identity(entry)):
             return True
         if "bound" in identity:
             return identity.get("network") in self.bounded_networks
-        return (series / "tuning").is_dir() and identity.get("network") in self.tuned_networks
+        return (entry / "tuning").is_dir() and identity.get("network") in self.tuned_networks
 
 
 def prune(root: Path, *, delete: bool) -> str:
     """Say which stored replications no study uses, and delete them if asked to."""
     _check_output_dir(root)
     store = root / _STORE
-    if store.is_symlink() or _series_folder(root).is_symlink():
+    if store.is_symlink() or _entries_folder(root).is_symlink():
         raise InputError(f"{store} is a link, so the studies of another output_dir may use it too")
     if not store.is_dir():
         return f"{root} has no store, so there is nothing to prune."
@@ -152,7 +152,7 @@ def prune(root: Path, *, delete: bool) -> str:
     # Under the lock no sweep begins. One that runs already has a note of all that it may use.
     with notes_lock(root) if delete else nullcontext():
         # Before the notes are read, so that none of these can belong to a sweep that began later.
-        stored = _series(root)
+        stored = _entries(root)
         in_use = _InUse()
         # Before the folders are read, since a sweep writes its folder and then removes its note.
         for note in (notes := read_notes(root)):
@@ -162,13 +162,13 @@ def prune(root: Path, *, delete: bool) -> str:
                 in_use.add_folder(folder)
             except InputError as error:
                 raise InputError(f"{error}\nNothing is pruned while it is not known what that uses") from None
-        unused = [series for series in stored if not in_use.includes(series)]
-        sizes = {series: size_of(series) for series in [*unused, *store.glob(f"{_TRASH}*")]}
+        unused = [entry for entry in stored if not in_use.includes(entry)]
+        sizes = {entry: size_of(entry) for entry in [*unused, *store.glob(f"{_TRASH}*")]}
         lines = _unused_lines(sizes)
-        for series in unused if delete else ():
-            # In one step, since half a series could pass for a whole one.
+        for entry in unused if delete else ():
+            # In one step, since half an entry could pass for a whole one.
             with suppress(FileNotFoundError):
-                series.rename(store / f"{_TRASH}{uuid.uuid4().hex}")
+                entry.rename(store / f"{_TRASH}{uuid.uuid4().hex}")
     for trash in store.glob(f"{_TRASH}*") if delete else ():
         with suppress(FileNotFoundError):
             shutil.rmtree(trash)
@@ -189,23 +189,23 @@ def prune(root: Path, *, delete: bool) -> str:
 
 
 def _unused_lines(sizes: dict[Path, int]) -> list[str]:
-    largest = sorted(sizes, key=lambda series: -sizes[series])
+    largest = sorted(sizes, key=lambda entry: -sizes[entry])
     rows = [(each.name, readable_size(sizes[each]), _contents(each)) for each in largest[:_MOST_LINES]]
     more = [f"and {len(sizes) - _MOST_LINES:,} smaller ones"] if len(sizes) > _MOST_LINES else []
     return [*aligned(rows), *more]
 
 
-def _contents(series: Path) -> str:
-    identity = _identity(series)
+def _contents(entry: Path) -> str:
+    identity = _identity(entry)
     with suppress(KeyError, TypeError):
         what = "bounds" if "bound" in identity else identity["policy"]["target"].rpartition(".")[2]
         return f"{what}, seed {identity['seed']}"
     return ""
 
 
-def _identity(series: Path) -> dict:
+def _identity(entry: Path) -> dict:
     with suppress(OSError, ValueError):
-        if isinstance(identity := json.loads((series / "identity.json").read_bytes()), dict):
+        if isinstance(identity := json.loads((entry / "identity.json").read_bytes()), dict):
             return identity
     return {}
 
@@ -227,19 +227,19 @@ def _study_folders(root: Path) -> Iterator[Path]:
             yield Path(parent)
 
 
-def _series_folder(root: Path) -> Path:
+def _entries_folder(root: Path) -> Path:
     return root / _STORE / f"v{FORMAT}"
 
 
-def _series(root: Path) -> list[Path]:
+def _entries(root: Path) -> list[Path]:
     """The store's folders. Of those with one key, the newest comes last."""
-    found = (path for path in _series_folder(root).glob("*") if _SERIES_NAME.fullmatch(path.name))
+    found = (path for path in _entries_folder(root).glob("*") if _ENTRY_NAME.fullmatch(path.name))
     folders = (path for path in found if path.is_dir() and not path.is_symlink())
     return sorted(folders, key=lambda path: (len(path.name), path.name))
 
 
 def _request_of(name: str) -> str:
-    """The part of a series' name that is the same for any code. Earlier releases' names lack it."""
+    """The part of an entry's name that is the same for any code. Earlier releases' names lack it."""
     return name.rpartition("-")[0]
 
 

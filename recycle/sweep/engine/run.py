@@ -62,7 +62,7 @@ def _stages_of_shard(study: Study, scheduler: Scheduler) -> list[Row]:
     # A race needs all shards' results between its rounds, so shards enumerate.
     needs = {cell: race.wanted(race.tuning.replications) for cell, race in races.items()}
     tuning = [batch for batches in needs.values() for batch in batches]
-    scheduler.choose_series(tuning)
+    scheduler.choose_entries(tuning)
     scheduler.fill("tuning", map(share, tuning))
     ready = {cell: race for cell, race in races.items() if not missing(scheduler.store, needs[cell])}
     tune(list(ready.values()), scheduler)

@@ -49,16 +49,16 @@ class Scheduler:
     ) -> None:
         """Compute what the store lacks. ``on_job`` gets the key of each job that this completes."""
         batches = [each for each in wanted if each.replications and each.job.key not in self.failures]
-        self.choose_series(batches)
+        self.choose_entries(batches)
         if spans := missing(self.store, (each for each in batches if each.job.key not in self.failures)):
             self.workers.open()
             self._on_start()
             for job in {span.job for span in spans}:
-                for series in self.store.of_same_code(job):
-                    remove_partial_files(series.folder)
+                for entry in self.store.of_same_code(job):
+                    remove_partial_files(entry.folder)
             self.reuse.check_repeats(self._run(title, self.reuse.with_repeats(spans), on_job))
 
-    def choose_series(self, wanted: list[Batch]) -> None:
+    def choose_entries(self, wanted: list[Batch]) -> None:
         """Check what the store has of these batches. It must come before they are looked up there."""
         self.reuse.choose(wanted, partial(self._run, "replaying"))
 

@@ -61,8 +61,8 @@ class StudyFiles:
     def with_data(self, jobs: list[Job], store: Store) -> dict[str, dict[str, str]]:
         """By path, the kind and hash of each file, now that it is known what the code has read."""
         for job in jobs:
-            if job.user_code and (series := store.series(job)):
-                self._data.add(series.files() or FileHashes())
+            if job.user_code and (entry := store.entry(job)):
+                self._data.add(entry.files() or FileHashes())
         for path, contents in self._data.inputs().items():
             if not user_files.is_listing(path):
                 # A file that changed meanwhile gets all its hashes, and so matches no later content.

@@ -17,19 +17,19 @@ from recycle._support.words import listed
 from recycle.sweep.batches.batch import Batch, Done, encode
 from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS
 from recycle.sweep.identity.user_files import ABSENT, FileHashes, hash_of, place_of
-from recycle.sweep.store.stored_batches import Series, Store, key_of
+from recycle.sweep.store.stored_batches import Store, StoreEntry, key_of
 from recycle.sweep.study.job import Job
 from recycle.sweep.study.sweep_config import SweepConfig
 
 Play = Callable[[list[Batch]], dict[Batch, Done]]
-"""Runs replays on the workers. One that fails has no entry, and fails its configuration."""
+"""Runs replays on the workers. One that fails has no result, and fails its configuration."""
 
 _ADVICE = "reuse=verified would adopt the stored results after a replay"
 
 
 @dataclass
 class _InUse:
-    """A job with a user's code, and what this sweep knows of its series."""
+    """A job with a user's code, and what this sweep knows of its entry."""
 
     job: Job
     inputs: "Inputs"
@@ -51,7 +51,7 @@ class Reuse:
         self._said: set[tuple[str, str]] = set()
 
     def choose(self, wanted: list[Batch], play: Play | None) -> None:
-        """Settle which series these batches are read from. A dry run has no ``play``, and replays nothing."""
+        """Choose the entries that these batches are read from. A dry run has no ``play``."""
         jobs = {each.job.key: each.job for each in wanted if each.job.user_code}
         self._choose_among_same_code([job for key, job in jobs.items() if key not in self._in_use], play)
         if not self._config.recompute:
@@ -82,7 +82,7 @@ class Reuse:
         if use.inputs.seen.unsteady() and not self._is_second_try:
             return False
         # Files that keep changing are saved with all their contents, which no later sweep can match.
-        use.inputs.save(self._store.series_for_writing(batch.job))
+        use.inputs.save(self._store.entry_for_writing(batch.job))
         return True
 
     def check_repeats(self, played: dict[Batch, Done]) -> None:
@@ -91,13 +91,13 @@ class Reuse:
             use.inputs.add(result)
             if use.inputs.seen.unsteady() and not self._is_second_try:
                 continue  # The file explains any difference.
-            series = self._store.series(replay.job)
-            if series and not agrees(series, replay, result):
-                series.mark_not_repeating()
+            entry = self._store.entry(replay.job)
+            if entry and not agrees(entry, replay, result):
+                entry.mark_not_repeating()
                 use.repeats = False
 
     def start_over(self) -> set[str]:
-        """Forget the series of the jobs whose results would be a mix, and return their keys."""
+        """Forget the entries of the jobs whose results would be a mix, and return their keys."""
         self._is_second_try = True
         mixed = set()
         for key, use in list(self._in_use.items()):
@@ -130,24 +130,24 @@ class Reuse:
         return list(dict.fromkeys(found))
 
     def _choose_among_same_code(self, jobs: list[Job], play: Play | None) -> None:
-        unusable: dict[Job, dict[Series, str]] = {job: {} for job in jobs}
-        candidates: dict[Job, list[Series]] = {job: [] for job in jobs}
+        unusable: dict[Job, dict[StoreEntry, str]] = {job: {} for job in jobs}
+        candidates: dict[Job, list[StoreEntry]] = {job: [] for job in jobs}
         for job in jobs:
-            for series in self._store.of_same_code(job):
-                if reason := _why_unusable(series, job.named_paths):
-                    unusable[job][series] = reason
-                elif any(series.batches()):
-                    candidates[job].append(series)
+            for entry in self._store.of_same_code(job):
+                if reason := _why_unusable(entry, job.named_paths):
+                    unusable[job][entry] = reason
+                elif any(entry.batches()):
+                    candidates[job].append(entry)
 
         if play and self._config.verify:
             played = play([replay_for(job, each) for job, each in candidates.items() if each])
             for replay, result in played.items():
-                for series in candidates[replay.job]:
-                    if reason := _why_replay_fails(series, replay, result):
-                        unusable[replay.job][series] = reason
+                for entry in candidates[replay.job]:
+                    if reason := _why_replay_fails(entry, replay, result):
+                        unusable[replay.job][entry] = reason
 
         for job in jobs:
-            chosen = next((series for series in candidates[job] if series not in unusable[job]), None)
+            chosen = next((entry for entry in candidates[job] if entry not in unusable[job]), None)
             inputs = Inputs(job, chosen.files() if chosen else None)
             self._in_use[job.key] = _InUse(job, inputs, has_earlier_results=chosen is not None)
             if chosen is None and unusable[job]:
@@ -156,18 +156,18 @@ class Reuse:
                     self._explain(job, unusable[job][newest])
                 self._asked_about_other_code.add(job.key)
             if chosen is None and self._config.shard.count is not None:
-                chosen = self._store.first_series_except(job, list(unusable[job]))
+                chosen = self._store.first_entry_except(job, list(unusable[job]))
             self._store.choose(job, chosen)
 
     def _look_at_other_code(self, wanted: list[Batch], play: Play | None) -> None:
         """Where other code has stored what is missing, adopt it if asked to, and otherwise say so."""
-        candidates: dict[Job, list[Series]] = {}
+        candidates: dict[Job, list[StoreEntry]] = {}
         for batch in wanted:
             job = batch.job
             if job.key in self._asked_about_other_code or not (others := self._holding_more(batch)):
                 continue
             self._asked_about_other_code.add(job.key)
-            sound = [series for series in others if not _why_unusable(series)]
+            sound = [entry for entry in others if not _why_unusable(entry)]
             if sound and self._config.reuse == "verified":
                 candidates[job] = sound
             elif reason := _why_unusable(others[0]):
@@ -180,26 +180,26 @@ class Reuse:
         if play and candidates:
             self._adopt(candidates, play)
 
-    def _holding_more(self, wanted: Batch) -> list[Series]:
+    def _holding_more(self, wanted: Batch) -> list[StoreEntry]:
         others = self._store.of_other_code(wanted.job)
         # Two objects of one class can differ in nothing but their state. Neither replaces the other.
         others = [each for each in others if key_of(each.folder.name) not in self._keys_of_study]
         missing = self._store.missing(wanted) if others else []
         return [
-            series
-            for series in others
-            if any(file for span in missing for _, file in series.cover(wanted.stage, span, wanted.suppliers))
+            entry
+            for entry in others
+            if any(file for span in missing for _, file in entry.cover(wanted.stage, span, wanted.suppliers))
         ]
 
-    def _adopt(self, candidates: dict[Job, list[Series]], play: Play) -> None:
+    def _adopt(self, candidates: dict[Job, list[StoreEntry]], play: Play) -> None:
         adopted = []
         for replay, result in play([replay_for(job, each) for job, each in candidates.items()]).items():
             job = replay.job
-            passed = [series for series in candidates[job] if agrees(series, replay, result)]
+            passed = [entry for entry in candidates[job] if agrees(entry, replay, result)]
             if not passed:
                 self._explain(job, "a replay does not give the numbers that other code has stored")
                 continue
-            source = max(passed, key=lambda series: next(series.batches()).replications.stop)
+            source = max(passed, key=lambda entry: next(entry.batches()).replications.stop)
             if use := self._in_use.get(job.key):
                 use.has_earlier_results = True
                 use.inputs.seen.add(source.files() or FileHashes())
@@ -214,26 +214,26 @@ class Reuse:
         self._reasons.setdefault(reason, {})[_name(job)] = None
 
 
-def _why_unusable(series: Series, named_paths: Sequence[str] = ()) -> str | None:
-    if file := changed_file(series, named_paths):
+def _why_unusable(entry: StoreEntry, named_paths: Sequence[str] = ()) -> str | None:
+    if file := changed_file(entry, named_paths):
         return f"{file} has changed"
-    return None if series.repeats else "the stored results did not repeat"
+    return None if entry.repeats else "the stored results did not repeat"
 
 
-def _why_replay_fails(series: Series, replay: Batch, result: Done) -> str | None:
-    if not agrees(series, replay, result):
+def _why_replay_fails(entry: StoreEntry, replay: Batch, result: Done) -> str | None:
+    if not agrees(entry, replay, result):
         return (
             "a replay does not give the stored numbers. The code depends on something that has changed, "
             "such as a file, an environment variable or chance"
         )
-    if file := unrecorded_file(series, result):
+    if file := unrecorded_file(entry, result):
         return f"the stored results did not read {file}"
     return None
 
 
-def _users_change(series: Series, job: Job) -> str | None:
-    """How the series' code differs from the job's. None if the package's own code does."""
-    before, now = series.identity.get("code", {}), job.identity["code"]
+def _users_change(entry: StoreEntry, job: Job) -> str | None:
+    """How the entry's code differs from the job's. None if the package's own code does."""
+    before, now = entry.identity.get("code", {}), job.identity["code"]
     if before.get("package") != now["package"]:
         return None
     for slot, component in job.components.items():
@@ -253,7 +253,7 @@ _named_by_any_job: set[Path] = set()
 
 
 class Inputs:
-    """Of one job's series, kept up to date while a sweep adds to it."""
+    """Of one job's entry, kept up to date while a sweep adds to it."""
 
     def __init__(self, job: Job, saved: FileHashes | None = None) -> None:
         self._named = job.named_paths
@@ -281,10 +281,10 @@ class Inputs:
             if (content := hash_of(path)) != ABSENT:
                 self.seen.note(path, content)
 
-    def save(self, series: Series) -> None:
+    def save(self, entry: StoreEntry) -> None:
         new = self.seen.beyond(self._saved)
         if new.read or new.written:
-            series.add_files(new)
+            entry.add_files(new)
             self._saved.add(new)
 
     def _look_at_named(self) -> None:
@@ -293,17 +293,17 @@ class Inputs:
                 self.seen.note(path, hash_of(path))
 
 
-def changed_file(series: Series, named_paths: Sequence[str]) -> str | None:
-    """A file or folder that is not as it was when the series was computed."""
-    if (files := series.files()) is None:
+def changed_file(entry: StoreEntry, named_paths: Sequence[str]) -> str | None:
+    """A file or folder that is not as it was when the entry was computed."""
+    if (files := entry.files()) is None:
         return "the record of its files"
     is_new = [path for path in named_paths if path not in files.read and files.is_input(path)]
     return next(iter(files.changed() + is_new), None)
 
 
-def unrecorded_file(series: Series, replayed: Done) -> str | None:
-    """A file that the replay read and the series did not, as when its code picks the newest checkpoint."""
-    files = series.files() or FileHashes()
+def unrecorded_file(entry: StoreEntry, replayed: Done) -> str | None:
+    """A file that the replay read and the entry did not, as when its code picks the newest checkpoint."""
+    files = entry.files() or FileHashes()
     known = set().union(*files.read.values())
     opened = replayed.files.opened.inputs()
     return next((path for path in opened if files.is_input(path) and not opened[path] <= known), None)
@@ -314,22 +314,22 @@ def _is_within(path: str, places: set[Path]) -> bool:
     return not places.isdisjoint((whole, *whole.parents))
 
 
-def replay_for(job: Job, candidates: Sequence[Series]) -> Batch:
-    """One replication that tests as many of these series as possible. Each must hold a batch.
+def replay_for(job: Job, candidates: Sequence[StoreEntry]) -> Batch:
+    """One replication that tests as many of these entries as possible. Each must hold a batch.
 
-    It is the last of a series: the one most likely to show state that was carried over from earlier ones.
+    It is the last of an entry: the one most likely to show state that was carried over from earlier ones.
     """
-    lasts = [next(series.batches()) for series in candidates]
+    lasts = [next(entry.batches()) for entry in candidates]
     stage, number = max(
         ((file.stage, file.replications[-1]) for file in lasts),
-        key=lambda place: sum(series.replication(*place) is not None for series in candidates),
+        key=lambda place: sum(entry.replication(*place) is not None for entry in candidates),
     )
     return Batch(job, stage, range(number, number + 1), suppliers=True, is_replay=True)
 
 
-def agrees(series: Series, replay: Batch, played: Done) -> bool:
-    """Whether the series holds this replication with exactly these numbers, in every period."""
-    stored = series.replication(replay.stage, replay.replications.start)
+def agrees(entry: StoreEntry, replay: Batch, played: Done) -> bool:
+    """Whether the entry holds this replication with exactly these numbers, in every period."""
+    stored = entry.replication(replay.stage, replay.replications.start)
     if stored is None:
         return False
     again = _table(played)
@@ -341,7 +341,7 @@ def agrees(series: Series, replay: Batch, played: Done) -> bool:
     )
 
 
-def adopt(source: Series, job: Job, store: Store, played: Done) -> None:
+def adopt(source: StoreEntry, job: Job, store: Store, played: Done) -> None:
     """Copy another code's results to the job. Their times were that code's, so the replay's stands in."""
     seconds = _table(played)["seconds"][0].as_py()
     for file in source.batches():

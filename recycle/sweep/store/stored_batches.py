@@ -1,7 +1,14 @@
 """Finished batches on disk, shared by all sweeps with the same ``output_dir``.
 
-A job's replications are the series in ``_store/v1/KEY``. A user's code can give other numbers under the same
-key, as when a file that it reads has changed. Those go into further series, ``KEY.2`` and so on.
+A job's replications are the entry ``_store/v1/KEY``. A user's code can give other numbers under the same key,
+as when a file that it reads has changed. Those go into further entries, ``KEY.2`` and so on. An entry holds:
+
+    identity.json                                 what was asked for, and hashes of the code
+    STAGE/START-STOP-DETAIL-HASH.parquet          a batch of replications
+    files-HASH.json                               files that a user's code read, with their hashes
+    does-not-repeat                               marks results that are never reused
+
+Files appear whole and never change, so sweeps need no lock. Batches may overlap, since they agree.
 """
 
 import hashlib
@@ -45,7 +52,7 @@ class BatchFile:
         return table.slice(replications.start - self.replications.start, len(replications))
 
 
-class Series:
+class StoreEntry:
     def __init__(self, folder: Path, on_damage: Callable[[Path], None]) -> None:
         self.folder = folder
         self._on_damage = on_damage
@@ -157,26 +164,26 @@ class Store:
         self._folder = root / "_store" / f"v{FORMAT}"
         self._warn = warn
         self._repair = repair
-        self._series: dict[str, Series] = {}
-        self._chosen: dict[str, Series] = {}
+        self._entries: dict[str, StoreEntry] = {}
+        self._chosen: dict[str, StoreEntry] = {}
 
     def write(self, batch: Batch, parquet: bytes) -> None:
-        series = self.series_for_writing(batch.job)
-        series.write(batch.job.identity, batch.stage, batch.replications, batch.suppliers, parquet)
+        entry = self.entry_for_writing(batch.job)
+        entry.write(batch.job.identity, batch.stage, batch.replications, batch.suppliers, parquet)
 
     def missing(self, wanted: Batch) -> list[range]:
-        if (series := self.series(wanted.job)) is None:
+        if (entry := self.entry(wanted.job)) is None:
             return [wanted.replications] if wanted.replications else []
-        cover = series.cover(wanted.stage, wanted.replications, wanted.suppliers)
+        cover = entry.cover(wanted.stage, wanted.replications, wanted.suppliers)
         return [span for span, file in cover if file is None]
 
     def read(self, wanted: Batch, columns: Sequence[str]) -> Iterator[pa.Table]:
         """Each wanted replication once and in order, a file at a time."""
-        series = self.series(wanted.job)
-        assert series is not None
-        for span, file in series.cover(wanted.stage, wanted.replications, wanted.suppliers):
+        entry = self.entry(wanted.job)
+        assert entry is not None
+        for span, file in entry.cover(wanted.stage, wanted.replications, wanted.suppliers):
             if file is None:
-                raise OSError(f"replications vanished from {series.folder}; run the sweep again")
+                raise OSError(f"replications vanished from {entry.folder}; run the sweep again")
             yield file.read(span, columns)
 
     def values(self, wanted: Batch, *columns: str) -> list[Floats]:
@@ -184,13 +191,13 @@ class Store:
         tables = list(self.read(wanted, columns))
         return [np.concatenate([table[name].to_numpy() for table in tables]) for name in columns]
 
-    def series(self, job: Job) -> Series | None:
+    def entry(self, job: Job) -> StoreEntry | None:
         """The one in use. A user's code has none until one is chosen or its first batch is written."""
         return self._chosen.get(job.key) if job.user_code else self._named(job.key)
 
-    def series_for_writing(self, job: Job) -> Series:
-        if series := self.series(job):
-            return series
+    def entry_for_writing(self, job: Job) -> StoreEntry:
+        if entry := self.entry(job):
+            return entry
         self._folder.mkdir(parents=True, exist_ok=True)
         for name in self._names(job):
             # Creating it claims it, so a sweep that runs at the same time gets another.
@@ -202,48 +209,48 @@ class Store:
 
     def name(self, job: Job) -> str:
         """Of the folder with the job's replications."""
-        series = self.series(job)
-        return series.folder.name if series else job.key
+        entry = self.entry(job)
+        return entry.folder.name if entry else job.key
 
-    def choose(self, job: Job, series: Series | None) -> None:
-        """With None, the job's next batch begins a new series."""
-        if series:
-            self._chosen[job.key] = series
+    def choose(self, job: Job, entry: StoreEntry | None) -> None:
+        """With None, the job's next batch begins a new entry."""
+        if entry:
+            self._chosen[job.key] = entry
         else:
             self._chosen.pop(job.key, None)
 
-    def first_series_except(self, job: Job, unusable: Sequence[Series]) -> Series:
+    def first_entry_except(self, job: Job, unusable: Sequence[StoreEntry]) -> StoreEntry:
         """It need not exist yet. Shards find the same one this way, without talking to each other."""
-        return next(series for series in map(self._named, self._names(job)) if series not in unusable)
+        return next(entry for entry in map(self._named, self._names(job)) if entry not in unusable)
 
-    def of_same_code(self, job: Job) -> list[Series]:
-        """The job's series, the newest first."""
+    def of_same_code(self, job: Job) -> list[StoreEntry]:
+        """The job's entries, the newest first."""
         names = [name for name in self._listing.get(job.request_key, []) if key_of(name) == job.key]
         return [self._named(name) for name in sorted(names, key=lambda name: (len(name), name), reverse=True)]
 
-    def of_other_code(self, job: Job) -> list[Series]:
+    def of_other_code(self, job: Job) -> list[StoreEntry]:
         """What other code or another release stored for the same request, the newest first."""
         names = list(self._listing.get(job.request_key, []))
         for request_key in {job.request_key, job.request_key_in_first_release}:
             names += self._listing_of_earlier_releases.get(request_key, [])
         found = [self._named(name) for name in names if key_of(name) != job.key]
-        return sorted(found, key=lambda series: _last_change(series.folder), reverse=True)
+        return sorted(found, key=lambda entry: _last_change(entry.folder), reverse=True)
 
     def size_of(self, jobs: Iterable[Job]) -> int:
         """The bytes of all that is stored for these jobs."""
-        folders = [series.folder for job in jobs for series in self.of_same_code(job)]
+        folders = [entry.folder for job in jobs for entry in self.of_same_code(job)]
         return sum(file.stat().st_size for folder in folders for file in folder.glob("*/*.parquet"))
 
     def discard(self, jobs: Iterable[Job]) -> None:
         """Remove all replications of these jobs, so that none is left to be mixed with new ones."""
         for job in jobs:
-            for series in self.of_same_code(job):
+            for entry in self.of_same_code(job):
                 with suppress(FileNotFoundError):
-                    shutil.rmtree(series.folder)
+                    shutil.rmtree(entry.folder)
         self.list_again()
 
     def list_again(self) -> None:
-        """Look for series anew, the next time that one is asked for."""
+        """Look for entries anew, the next time that one is asked for."""
         vars(self).pop("_listing", None)
 
     @cached_property
@@ -265,10 +272,10 @@ class Store:
     def _names(self, job: Job) -> Iterator[str]:
         return itertools.chain([job.key], (f"{job.key}.{number}" for number in itertools.count(2)))
 
-    def _named(self, name: str) -> Series:
-        if name not in self._series:
-            self._series[name] = Series(self._folder / name, self._on_damage)
-        return self._series[name]
+    def _named(self, name: str) -> StoreEntry:
+        if name not in self._entries:
+            self._entries[name] = StoreEntry(self._folder / name, self._on_damage)
+        return self._entries[name]
 
     def _on_damage(self, path: Path) -> None:
         self._warn(f"{path} is damaged; its replications will be computed again")
@@ -276,8 +283,8 @@ class Store:
             path.unlink(missing_ok=True)
 
 
-def key_of(series_name: str) -> str:
-    return series_name.partition(".")[0]
+def key_of(entry_name: str) -> str:
+    return entry_name.partition(".")[0]
 
 
 def _last_change(folder: Path) -> float:

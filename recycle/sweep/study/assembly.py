@@ -181,8 +181,8 @@ def keys_that_tell_apart(cells: list[Cell], swept: list[str]) -> list[str]:
     """The keys that differ although the swept ones agree, as between two objects of one class."""
     configurations = [cell.candidates[0] for cell in cells]
     found: list[str] = []
-    for rivals in group_by_setting(configurations, swept, _values):
-        found += [key for key in _differing(rivals) if is_setting_key(key)]
+    for compared in group_by_setting(configurations, swept, _values):
+        found += [key for key in _differing(compared) if is_setting_key(key)]
     tuned = {key for cell in cells for key in cell.tuned}
     for twins in alike_in(configurations, ["instance", "policy", *swept, *found], _values):
         found += [key for key in _differing(twins) if key not in tuned]
