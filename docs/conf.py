@@ -24,7 +24,7 @@ def public_names():
     """Each module with its names, from the table in api.md, which is the one list of them."""
     page = (Path(__file__).parent / "api.md").read_text(encoding="utf-8")
     for module, cell in re.findall(r"^\| `(recycle[\w.]*)` \| (.*) \|$", page, re.MULTILINE):
-        names = re.split(r" with |, whose ", cell)[0]
+        names = re.split(r" with |, whose ", re.sub(r" \(with .*?\)", "", cell))[0]
         yield module, re.findall(r"`(\w+)", names)
 
 
