@@ -18,7 +18,7 @@ from recycle.plan.__main__ import main as plan
 from recycle.policies import Rule, run_replication
 from recycle.problem import Quantity, Variant
 from recycle.sweep.config.python import study_from_python
-from recycle.variants import ConsistentVisits, Yard
+from recycle.variants import Combined, ConsistentVisits, DriftingQuality, UncertainDemand, UnseenStocks, Yard
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_variant"
 SMALL = "policy=volume_m", "instance.periods=6", "instance.beta=1.2"
@@ -197,6 +197,9 @@ def test_control_variates_keep_the_mean_and_leave_supply_out_where_stock_changes
     [
         (["variant=yard", "bound=true"], "bound=true cannot be used with variant=yard"),
         (["+grid={variant:[none,yard]}", "bound=true"], "bound=true cannot be used with variant=yard"),
+        (["variant=uncertain_demand", "bound=true"], "every period has the instance's demand"),
+        (["variant=unseen_stocks", "policy=stm_plus"], "policy=stm_plus cannot be used with variant=unseen"),
+        (["variant=combined", "variant.variants=3"], "variant.variants must be a list of variants"),
         (["variant=yard", "variant.size=-1"], "variant.size must be a number from 0"),
         (["variant=yard", "variant.cov=1"], "variant.cov is unknown; variant has size, holding_cost"),
         (["variant.size=1"], "variant.size needs a variant; choose one of"),
@@ -241,3 +244,50 @@ def test_plan_refuses_a_variant(monkeypatch, capsys):
     with pytest.raises(SystemExit):
         plan()
     assert "variant=yard is for recycle.sweep" in capsys.readouterr().err
+
+
+def test_the_tables_keep_the_truth_apart_from_what_was_seen(python_sweep):
+    def overasked(trace, instance):
+        return sum(
+            (getattr(each, "asked", each.decision.amounts) - each.decision.amounts).sum()
+            for each in trace.periods
+        )
+
+    variant = Combined([DriftingQuality(1), UncertainDemand(), UnseenStocks(0)])
+    config = {"policy": "volume", "instance.periods": 4, "metrics": ["demand_met", overasked]}
+    results = python_sweep(config | {"grid": {"variant": ["none", variant]}})
+    instance = load_instance(periods=4)
+    for config_id, own in zip(results.summary["config_id"], (None, variant), strict=True):
+        trace = run_replication(instance, Rule("volume"), 1, variant=own)
+        periods, suppliers, totals = (
+            results.table(name, config_id=config_id, replication=1)
+            for name in ("periods", "suppliers", "replications")
+        )
+        demands = [getattr(each, "demand", instance.demand) for each in trace.periods]
+        assert periods["demand"].tolist() == demands
+        assert totals["demand_met"].item() == pytest.approx(1 - trace.total("backorder") / sum(demands))
+        assert totals["overasked"].item() == overasked(trace, instance)
+        for period, (_, rows) in zip(trace.periods, suppliers.groupby("period"), strict=True):
+            stock, amounts = period.state.stock, period.decision.amounts
+            expected = [
+                stock,
+                amounts,
+                getattr(period, "seen_stock", stock),
+                getattr(period, "asked", amounts),
+            ]
+            assert np.array_equal(rows[["stock", "amount", "seen_stock", "asked"]].T, expected)
+            assert rows["loss"][amounts > 0].tolist() == period.loss[amounts > 0].tolist()
+    assert overasked(trace, instance) != 0
+
+
+def test_a_combination_in_yaml_is_the_one_in_python_and_its_keys_can_be_set(sweep):
+    results = sweep(*SMALL, "variant=combined", "variant.variants.1.cov=0.6", "supplier_traces=false")
+    variant = Combined([DriftingQuality(), UncertainDemand(0.6), UnseenStocks()])
+    trace = run_replication(load_instance(periods=6, beta=1.2), Rule("volume", 0.5), variant=variant)
+    assert results.replications["total_cost"][0] == trace.total_cost
+
+
+def test_bounds_hold_under_variants_that_can_only_add_to_the_cost(sweep):
+    grid = "+grid={variant:[unseen_stocks,consistent_visits]}"
+    table = sweep("policy=volume", "instance.periods=2", "replications=2", grid, "bound=true").replications
+    assert len(table) == 4 and (table["lower_bound"] <= table["total_cost"]).all()

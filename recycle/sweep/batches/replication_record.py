@@ -75,7 +75,11 @@ def _suppliers(trace: Trace, path: SamplePath) -> dict[str, Any]:
             for position, supplier in enumerate(stops, 1):
                 route[t, supplier] = number
                 stop[t, supplier] = position
-    return {
+    added = {
+        name: np.concatenate([period.supplier_values[name] for period in trace.periods])
+        for name in trace.periods[0].supplier_values
+    }
+    return added | {
         "stock": np.concatenate([period.state.stock for period in trace.periods]),
         "amount": np.concatenate([period.decision.amounts for period in trace.periods]),
         "loss": path.loss.ravel(),

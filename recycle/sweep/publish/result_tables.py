@@ -49,7 +49,8 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
     finished = {config_id: row for config_id, row in rows.items() if not row.failure(outcome.failures)}
     quantities = _quantities(list(rows.values()))
 
-    with closing(TraceWriter(folder, quantities, suppliers=study.config.supplier_traces)) as traces:
+    jobs = [row.configuration.job for row in rows.values()]
+    with closing(TraceWriter(folder, quantities, jobs, suppliers=study.config.supplier_traces)) as traces:
         columns = {each: _read(study, outcome, row, quantities, traces) for each, row in finished.items()}
     timings = _timings(outcome, finished, columns)
     _add_bounds(outcome, finished, columns)

@@ -1,7 +1,7 @@
 """Streams stored batches into the long tables ``periods`` and ``suppliers``, and averages them on the way."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,15 @@ import pyarrow.parquet as pq
 
 from recycle._support.arrays import Floats
 from recycle.analysis.statistics import half_width
-from recycle.problem.quantities import CAPACITY, Quantity
+from recycle.problem.quantities import CAPACITY, DEMAND, Quantity
 from recycle.sweep.batches.chunks import Chunk
 from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS
 from recycle.sweep.study.job import Job
 
 _KEYS = [("config_id", pa.string()), ("replication", pa.int64()), ("period", pa.int64())]
 _STOPS = ("route", "stop")
+_WITHOUT_VARIANT = {"seen_stock": "stock", "asked": "amount"}
+"""What these columns equal in a configuration that does not record them."""
 
 
 def long_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
@@ -32,13 +34,19 @@ def long_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
 class TraceWriter:
     """Holds one chunk in memory at a time, however many replications there are."""
 
-    def __init__(self, folder: Path, quantities: Sequence[Quantity], *, suppliers: bool) -> None:
+    def __init__(
+        self, folder: Path, quantities: Sequence[Quantity], jobs: Iterable[Job], *, suppliers: bool
+    ) -> None:
+        added = dict.fromkeys(name for job in jobs for name in job.added_supplier_columns)
+        self._supplier_columns = (*SUPPLIER_COLUMNS, *added)
         self._quantities = quantities
         kinds = [(each.name, pa.int64() if each.unit == "count" else pa.float64()) for each in quantities]
         self._periods = long_writer(folder / "periods.parquet", pa.schema(_KEYS + kinds))
         self._suppliers = None
         if suppliers:
-            kinds = [(name, pa.int64() if name in _STOPS else pa.float64()) for name in SUPPLIER_COLUMNS]
+            kinds = [
+                (name, pa.int64() if name in _STOPS else pa.float64()) for name in self._supplier_columns
+            ]
             schema = pa.schema([*_KEYS, ("supplier", pa.string()), *kinds])
             self._suppliers = long_writer(folder / "suppliers.parquet", schema)
         self._traces = Averages("quantity", "period", "mean")
@@ -65,7 +73,7 @@ class TraceWriter:
             values["capacity_use"] = values["collected"] / job.processing_capacity
             means.add(np.stack([values[name] for name in names], axis=1))
             if self._suppliers:
-                self._write_suppliers(config_id, chunk, periods, job.network.suppliers)
+                self._write_suppliers(config_id, chunk, job)
                 visited = chunk["route"].reshape(-1, periods, len(job.network.suppliers)) > 0
                 # Period 0 stands for the whole horizon.
                 visits.add(np.concatenate([visited.mean(axis=1, keepdims=True), visited], axis=1))
@@ -86,9 +94,11 @@ class TraceWriter:
         return {"traces": self._traces.frame(), "visits": self._visits.frame() if self._suppliers else None}
 
     def _write_periods(self, config_id: str, chunk: Chunk, job: Job) -> dict[str, Any]:
-        # A quantity that only other configurations have is 0 here, but every plant has a capacity.
+        # A quantity that only other configurations have is 0 here, except the capacity and the demand.
         absent = np.zeros(chunk["collected"].shape)
         known = {CAPACITY.name: absent + job.processing_capacity} | chunk
+        if DEMAND in self._quantities and DEMAND not in job.quantities:
+            known.setdefault(DEMAND.name, absent + job.instance().demand)
         values = {quantity.name: known.get(quantity.name, absent) for quantity in self._quantities}
         columns = _keys(config_id, chunk, chunk["collected"].shape[1], 1) | {
             name: each.ravel() for name, each in values.items()
@@ -96,13 +106,15 @@ class TraceWriter:
         self._periods.write_table(pa.table(columns, schema=self._periods.schema))
         return values
 
-    def _write_suppliers(self, config_id: str, chunk: Chunk, periods: int, names: tuple[str, ...]) -> None:
+    def _write_suppliers(self, config_id: str, chunk: Chunk, job: Job) -> None:
         assert self._suppliers
+        periods, names = job.parameters["periods"], job.network.suppliers
         columns = _keys(config_id, chunk, periods, len(names))
         places = np.tile(np.arange(len(names)), len(chunk["replication"]) * periods)
         columns["supplier"] = pa.array(names).take(places)
-        for name in SUPPLIER_COLUMNS:
-            values = chunk[name].ravel()
+        recorded = SUPPLIER_COLUMNS + job.added_supplier_columns
+        for name in self._supplier_columns:
+            values = chunk[name if name in recorded else _WITHOUT_VARIANT[name]].ravel()
             columns[name] = pa.array(values, mask=values == 0) if name in _STOPS else values
         self._suppliers.write_table(pa.table(columns, schema=self._suppliers.schema))
 

@@ -64,7 +64,7 @@ def stored_columns(
     stored = [*totals.values(), "seconds"]
     if metrics or on_chunk:
         stored += ["replication", *(each.name for each in job.quantities)]
-        stored += SUPPLIER_COLUMNS if wanted.suppliers else ()
+        stored += SUPPLIER_COLUMNS + job.added_supplier_columns if wanted.suppliers else ()
     pieces = []
     for chunk in chunks(store.read(wanted, stored), wanted):
         if on_chunk:

@@ -9,10 +9,11 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.problem import Decision, Instance, Period, Quantity, Route, State, Trace
+from recycle.problem import Decision, Instance, Period, Route, State, Trace
 from recycle.problem.simulation import revealed
 from recycle.sweep.batches.batch import Batch
 from recycle.sweep.batches.chunks import Chunk
+from recycle.sweep.study.job import Job
 from recycle.sweep.study.study import Metric
 
 
@@ -21,11 +22,9 @@ def measure(metrics: Sequence[Metric], wanted: Batch, chunk: Chunk, label: str) 
     if not metrics:
         return {}
     instance = wanted.job.instance()
-    variant = wanted.job.variant
-    of_variant = variant.quantities if variant else ()
     stage = "" if wanted.stage == "evaluation" else f"{wanted.stage} "
     values = {metric.name: np.empty(len(chunk["replication"])) for metric in metrics}
-    for place, trace in enumerate(_traces(chunk, instance, of_variant)):
+    for place, trace in enumerate(_traces(chunk, instance, wanted.job)):
         where = f"{stage}replication {chunk['replication'][place]} of {label}"
         for metric in metrics:
             values[metric.name][place] = _value(metric, trace, instance, where)
@@ -49,14 +48,16 @@ def _value(metric: Metric, trace: Trace, instance: Instance, where: str) -> floa
     return float(value)
 
 
-def _traces(chunk: Chunk, instance: Instance, of_variant: tuple[Quantity, ...]) -> Iterator[Trace]:
+def _traces(chunk: Chunk, instance: Instance, job: Job) -> Iterator[Trace]:
     """The traces that the simulator made, bit for bit."""
+    of_variant = job.variant.quantities if job.variant else ()
     recorded = [each.name for each in fields(Period) if each.name in chunk and each.name != "loss"]
     costs = tuple(each.name for each in of_variant if each.is_cost)
     shape = -1, instance.periods, instance.size
     stock, amount, loss, route, stop = (
         chunk[name].reshape(shape) for name in ("stock", "amount", "loss", "route", "stop")
     )
+    added = {name: chunk[name].reshape(shape) for name in job.added_supplier_columns}
     for r in range(len(stock)):
         numbers_by_name = {name: chunk[name][r].tolist() for name in (*recorded, "net_inventory")}
         periods = [
@@ -66,6 +67,7 @@ def _traces(chunk: Chunk, instance: Instance, of_variant: tuple[Quantity, ...]) 
                 revealed(loss[r, t], amount[r, t]),
                 variant_values={each.name: chunk[each.name][r, t].item() for each in of_variant},
                 variant_costs=costs,
+                supplier_values={name: values[r, t] for name, values in added.items()},
                 **{name: numbers_by_name[name][t] for name in recorded},
             )
             for t in range(instance.periods)

@@ -335,7 +335,7 @@ def agrees(entry: StoreEntry, replay: Batch, played: Done) -> bool:
     again = _table(played)
     names = set(again.column_names) - {"seconds"}
     if SUPPLIER_COLUMNS[0] not in stored.column_names:
-        names -= set(SUPPLIER_COLUMNS)
+        names -= {*SUPPLIER_COLUMNS, *replay.job.added_supplier_columns}
     return names <= set(stored.column_names) and all(
         np.array_equal(stored[name].to_pylist(), again[name].to_pylist(), equal_nan=True) for name in names
     )

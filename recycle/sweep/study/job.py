@@ -14,6 +14,7 @@ from recycle.policies.replication import Replication
 from recycle.problem import Instance, Network, SamplePath, Variant, draw_path
 from recycle.problem.quantities import Quantity
 from recycle.problem.sampling import Stage
+from recycle.problem.variant_run import supplier_columns_under
 from recycle.routing import Router
 from recycle.sweep.identity import first_release, libraries
 from recycle.sweep.identity.package_code import PackageCode, package_code
@@ -53,6 +54,11 @@ class Job:
 
     def build_variant(self) -> Variant | None:
         return self.variant.build() if self.variant else None
+
+    @cached_property
+    def added_supplier_columns(self) -> tuple[str, ...]:
+        """What its suppliers' traces hold beyond those of the paper's model."""
+        return supplier_columns_under(self.build_variant())
 
     def build(self) -> tuple[Policy, Solver, Router]:
         assert self.policy and self.router
