@@ -22,6 +22,7 @@ TESTS = (
     *("-m", "not servers"),
     "tests/test_compiler.py",
     "tests/test_public_interfaces.py",
+    "tests/engine",
     "tests/lookahead",
     "tests/networks",
     "tests/released/test_numbers.py",
