@@ -10,6 +10,7 @@ from recycle._support.paths import DATA
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
 from recycle.results import load_results
+from recycle.sweep.study.axes import number_range
 from tests.commands import tables
 
 SHORT = "instance.periods=2"
@@ -139,6 +140,12 @@ def test_a_range_has_the_decimals_that_one_would_type(sweep, varied):
     results = sweep("policy=volume_m", *varied, "baseline={policy.surplus:0.3}", SHORT)
     assert results.summary["policy.surplus"].tolist() == pytest.approx([0.1, 0.2, 0.3, 0.4])
     assert [round(each, 9) for each in baselines(results, "policy.surplus")] == [0.3]
+
+
+def test_a_range_keeps_its_last_value_if_the_step_does_not_divide_it():
+    assert number_range("grid", (0, 1, 0.3)) == [0, 0.3, 0.6, 0.9]
+    for limits in [(0, 10, 3), (10, 0, -4), (2, 3, 5)]:
+        assert number_range("grid", limits) == list(range(*limits))
 
 
 def test_whole_ranges_and_globs_run(sweep):

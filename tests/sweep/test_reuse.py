@@ -499,6 +499,19 @@ def test_verified_passes_over_unusable_results_although_a_replay_would_agree(me,
     assert "Adopted" not in run.text
 
 
+def test_verified_takes_the_usable_results_although_unusable_ones_are_more(me, tmp_path):
+    me.write("0.5")
+    me.sweep("replications=2")
+    (usable,) = tmp_path.glob("_store/v1/*")
+    me.write("0.5 + 0 * state.period")
+    me.sweep("replications=5")
+    (unusable,) = set(tmp_path.glob("_store/v1/*")) - {usable}
+    (unusable / "does-not-repeat").touch()
+    me.write("0.5 + 0 * state.need")
+    run = me.sweep("reuse=verified", "replications=5")
+    assert (run.computed, run.costs) == (3, costs_with(0.5, 5))
+
+
 def test_the_replay_takes_the_last_replication_where_carried_over_state_shows(me):
     """Only the third replication is wrong."""
     me.write("0.5 if next(count()) < 8 else 1.5", helpers="count = functools.cache(itertools.count)")

@@ -359,6 +359,8 @@ OWN = """
     class Mode(enum.Enum):
         FAST = 1
 
+    HURRIED = {{Mode.FAST}}
+
     class Forecast:
         def level(self):
             return {level}
@@ -370,7 +372,7 @@ OWN = """
             self.forecast, self.mode = forecast, mode
 
         def decide(self, state, context):
-            return Rule("volume", self.forecast.level() * (self.mode is Mode.FAST)).decide(state, context)
+            return Rule("volume", self.forecast.level() * (self.mode in HURRIED)).decide(state, context)
 """
 
 

@@ -127,7 +127,7 @@ def keep_together(pieces: list[UserCode]) -> None:
     """Have a worker take copies of all the pieces of one policy that share a module.
 
     Objects always travel as copies, with their classes. Beside an imported policy, such an enum would be
-    another class than the policy's own, and ``mode is Mode.FAST`` would be false on workers alone.
+    another class than the policy's own, and a table by its members would miss on workers alone.
     """
     uses = Counter(module for piece in set(pieces) for module in piece.fingerprint.user_modules)
     for piece in pieces:
