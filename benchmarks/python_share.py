@@ -31,7 +31,7 @@ def main() -> None:
 
         return call
 
-    race.run = timed(race.run)
+    race.fill_cells, race.propose, race.race = map(timed, (race.fill_cells, race.propose, race.race))
     branch_and_bound.explore = timed(branch_and_bound.explore)
     instances = [load_instance(beta=beta) for beta in BETAS]
     periods = REPLICATIONS * sum(instance.periods for instance in instances)

@@ -74,24 +74,23 @@ def search_amounts(problem: LookaheadProblem, visit_cost: Floats, effort: float)
 
     proposals = max(int(PROPOSALS * effort**PROPOSALS_POWER), FEWEST_PROPOSALS)
     room = size * length + 1
+    cells = Cell.zeros(scenarios + 1, size * length)
+    periods = Period.zeros(length)
+    plant = _plant_data(problem)
+    candidates = Candidate.zeros(proposals)
+    # Both are [candidate, scenario]. The surplus is the first period's yield above its mean.
+    plans = np.empty((proposals, scenarios, room), np.uint32)
+    surplus = np.empty((proposals, scenarios))
+    spare = np.zeros((3, room), np.uint32)  # Room for three plans.
     amounts = np.zeros(problem.loss.shape)
-    run(
-        search=search,
-        stock=problem.stock,
-        arrivals=problem.arrivals,
-        loss=problem.loss,
-        costs=costs,
-        plant=_plant_data(problem),
-        cells=Cell.zeros(scenarios + 1, size * length),
-        suppliers=suppliers,
-        periods=Period.zeros(length),
-        candidates=Candidate.zeros(proposals),
-        plans=np.empty((proposals, scenarios, room), np.uint32),
-        surplus=np.empty((proposals, scenarios)),
-        spare=np.zeros((3, room), np.uint32),
-        effort=effort ** (1 - PROPOSALS_POWER),
-        amounts=amounts,
+
+    # Three calls, since Numba would optimise all their code once more inside a function that made them.
+    fill_cells(search, cells, suppliers, problem.stock, problem.arrivals, problem.loss, costs)
+    effort **= 1 - PROPOSALS_POWER
+    count, effort = propose(
+        search, cells, suppliers, periods, problem.loss, plant, candidates, plans, surplus, spare, effort
     )
+    race(search, cells, suppliers, periods, plant, candidates[:count], plans, surplus, spare, effort, amounts)
     return amounts
 
 
@@ -112,7 +111,7 @@ def _plant_data(problem: LookaheadProblem) -> Records:
     return plant
 
 
-@kernel
+@entry_point
 def fill_cells(
     search: Search,
     cells: Records,
@@ -154,45 +153,6 @@ def fill_cells(
 
 
 @entry_point
-def run(
-    search: Search,
-    stock: Floats,
-    arrivals: Floats,
-    loss: Floats,
-    costs: Floats,
-    plant: Records,
-    cells: Records,
-    suppliers: Records,
-    periods: Records,
-    candidates: Records,
-    plans: Indices,
-    surplus: Floats,
-    spare: Indices,
-    effort: float,
-    amounts: Floats,
-) -> None:
-    """Propose first periods, race them, and write the winner's plans into ``amounts``.
-
-    ``plans`` and ``surplus``, the first period's yield above its mean, are [candidate, scenario].
-    ``spare`` has room for three plans.
-    """
-    fill_cells(search, cells, suppliers, stock=stock, arrivals=arrivals, loss=loss, costs=costs)
-    count, effort = propose(
-        search, cells, suppliers, periods, loss, plant, candidates, plans, surplus, spare, effort
-    )
-    search.first = 1
-    search.closed = 0
-    winner = race(search, cells, suppliers, periods, plant, candidates[:count], plans, surplus, spare, effort)
-    for s in range(len(loss)):
-        plan = plans[winner, s]
-        set_periods(search, periods, plant, scenario=s, surplus=surplus[winner, s])
-        load(search, cells[s], suppliers, periods, plan)
-        for k in range(1, plan[0] + 1):
-            cell = cells[s, plan[k]]
-            amounts[s, cell.period, suppliers[cell.supplier].original] = cell.amount
-
-
-@kernel
 def race(
     search: Search,
     cells: Records,
@@ -204,11 +164,14 @@ def race(
     surplus: Floats,
     spare: Indices,
     effort: float,
-) -> int:
-    """Each round improves every candidate in every scenario, and drops the worse half. Returns the winner.
+    amounts: Floats,
+) -> None:
+    """Each round improves every candidate in every scenario, and drops the worse half.
 
-    The winner has a last round to itself, with more steps.
+    The winner has a last round to itself, with more steps. Its plans are written into ``amounts``.
     """
+    search.first = 1
+    search.closed = 0
     alive = len(candidates)
     steps = effort * ROUND_STEPS
     while True:
@@ -230,11 +193,33 @@ def race(
                     search, cells[s], suppliers, periods, plan, spare=spare, steps=int(steps)
                 )
             if alive == 1:
-                return c
+                write_amounts(search, cells, suppliers, periods, plant, plans[c], surplus[c], amounts)
+                return
         for _ in range(alive // 2):
             drop_worst(candidates)
             alive -= 1
         steps *= ROUND_GROWTH
+
+
+@kernel
+def write_amounts(
+    search: Search,
+    cells: Records,
+    suppliers: Records,
+    periods: Records,
+    plant: Records,
+    plans: Indices,
+    surplus: Floats,
+    amounts: Floats,
+) -> None:
+    """Load one candidate's plan of each scenario, and note what its visits take."""
+    for s in range(len(plans)):
+        plan = plans[s]
+        set_periods(search, periods, plant, scenario=s, surplus=surplus[s])
+        load(search, cells[s], suppliers, periods, plan)
+        for k in range(1, plan[0] + 1):
+            cell = cells[s, plan[k]]
+            amounts[s, cell.period, suppliers[cell.supplier].original] = cell.amount
 
 
 @kernel
@@ -303,7 +288,7 @@ def first_period(
     return worst, signature
 
 
-@kernel
+@entry_point
 def propose(
     search: Search,
     cells: Records,
