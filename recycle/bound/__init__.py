@@ -77,8 +77,13 @@ def check_supported(instance: Instance) -> None:
         instance: The problem.
 
     Raises:
-        InputError: If a holding cost is negative. The message names the key or the site.
+        InputError: If a holding cost is negative, or there are trucks. The message names the key or the site.
     """
+    if instance.trucks is not None:
+        raise InputError(
+            "bound=true: the bounds know no shifts or days off, so they do not go with instance.trucks; "
+            "a bound for the same instance without that key holds for every fleet"
+        )
     reason = "the bounds hold only if no cost is negative"
     if instance.holding_cost < 0:
         raise InputError(f"bound=true: instance.holding_cost is {instance.holding_cost:g}, and {reason}")

@@ -9,7 +9,7 @@ from recycle._support.arrays import Floats
 from recycle.bound.branching import LARGE_WORK, branch
 from recycle.bound.master import Master
 from recycle.bound.model import build
-from recycle.bound.routes import SLACK, Routes, find_routes, least_driving
+from recycle.bound.routes import SLACK, Routes, find_routes, least_driving, travel_and_tipping
 from recycle.bound.scaled import scale, uncollected
 from recycle.problem import Instance, SamplePath
 
@@ -129,7 +129,7 @@ def cost_floor(instance: Instance, path: SamplePath) -> float:
 def _carrying_cost(instance: Instance) -> Floats:
     """[supplier within reach]: per unit, in a full vehicle on the quickest way there and back."""
     sites = np.append(0, np.flatnonzero(instance.reachable) + 1)
-    trip = least_driving(instance.network.travel[np.ix_(sites, sites)]) + instance.service_minutes
+    trip = least_driving(travel_and_tipping(instance)[np.ix_(sites, sites)]) + instance.service_minutes
     full_load = min(instance.vehicle_capacity, instance.processing_capacity) * SLACK
     return instance.cost_per_minute * trip / full_load
 

@@ -75,9 +75,18 @@ def find_routes(instance: Instance) -> Routes:
     working_time = instance.max_route_minutes * SLACK / unit
 
     short = short_routes(instance.minutes[between] / unit, working_time)
-    long = long_routes(instance.network.travel[between] / unit, service, working_time, short.most_stops + 1)
+    long = long_routes(
+        travel_and_tipping(instance)[between] / unit, service, working_time, short.most_stops + 1
+    )
     two_direct_trips_each = 2 * float(instance.round_trip[suppliers].sum()) / unit
     return Routes(time_unit=unit, short=short, long=long, service=service, most_driving=two_direct_trips_each)
+
+
+def travel_and_tipping(instance: Instance) -> Floats:
+    """[site, site]: the minutes without service. The arcs home hold the tipping."""
+    minutes = instance.network.travel.copy()
+    minutes[1:, 0] += instance.tip_minutes
+    return minutes
 
 
 def short_routes(minutes: Floats, working_time: float) -> ShortRoutes:

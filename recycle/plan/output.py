@@ -66,6 +66,8 @@ class Output:
     """``start`` is when the vehicles leave, in minutes after midnight."""
 
     def __init__(self, plan: Dispatch, title: str, unit: str, start: int) -> None:
+        if plan.instance.trucks is not None or plan.instance.tip_minutes:
+            raise InputError("a plan cannot show instance.trucks or instance.tip_minutes")
         self._plan = plan
         self._title = title
         self._unit = unit

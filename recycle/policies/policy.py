@@ -14,7 +14,7 @@ from recycle.problem import Decision, InfeasibleDecision, Instance, State, Varia
 from recycle.problem.beliefs import LossBeliefs
 from recycle.problem.decision import without_noise
 from recycle.problem.variant import Assumption, members_of, require
-from recycle.routing import Router
+from recycle.routing import FleetTooSmall, Router
 from recycle.routing.fleet import route_all, route_what_fits
 
 Kind = TypeVar("Kind", bound=Variant)
@@ -35,11 +35,19 @@ class Context:
     instance_without_variant: Instance | None = None
     assumptions_not_kept: Mapping[Assumption, str] = field(default_factory=dict)
     """Those that may fail under the variant, each with the reason."""
+    period: int = 1
+    """The decision's, which says how many trucks work."""
 
     @property
     def usual_instance(self) -> Instance:
         """With the usual capacity and mean losses. ``instance`` has those that a variant shows now."""
         return self.instance_without_variant or self.instance
+
+    @property
+    def instance_today(self) -> Instance:
+        """What the router gets: its ``trucks`` is this period's number, and not the list."""
+        instance = self.instance
+        return instance if instance.trucks is None else instance.with_trucks(instance.trucks_in(self.period))
 
     def variant_of(self, kind: type[Kind]) -> Kind | None:
         """Find a variant, whether it runs alone or in a ``Combined``.
@@ -65,12 +73,21 @@ class Context:
             amounts: [supplier]. One up to ``instance.smallest_load`` is rounding noise, and gets no visit.
 
         Returns:
-            The decision that collects these amounts.
+            The decision that collects these amounts. With ``instance.trucks`` it leaves out what does not fit
+            the period's shifts, as ``route_what_fits`` does, and on a day off it collects nothing.
 
         Raises:
             FleetTooSmall: If the router cannot fit them on ``instance.max_routes`` routes.
         """
-        return route_all(self.instance, self.router, self._checked(amounts))
+        loads = self._checked(amounts)
+        try:
+            return route_all(self.instance_today, self.router, loads)
+        except FleetTooSmall:
+            if self.instance.trucks is None:
+                raise
+        if self.instance.max_routes is not None:
+            route_all(self.instance.with_trucks(None), self.router, loads)  # Raises if they are too few.
+        return self.route_what_fits(loads)
 
     def route_what_fits(self, amounts: ArrayLike, order: Iterable[int] | None = None) -> Decision:
         """Like ``route``, but a fleet that is too small collects less.
@@ -84,11 +101,11 @@ class Context:
             A decision with all the amounts if they fit. Otherwise each supplier in turn gives what fits.
         """
         loads = self._checked(amounts)
-        if self.instance.max_routes is None:
+        if self.instance.max_routes is None and self.instance.trucks is None:
             return route_all(self.instance, self.router, loads)
         by_size = np.argsort(-loads * (1 - self.instance.network.loss_mean), kind="stable")
         ranked = dict.fromkeys(map(int, [*(() if order is None else order), *by_size]))
-        return route_what_fits(self.instance, self.router, loads, list(ranked))
+        return route_what_fits(self.instance_today, self.router, loads, list(ranked))
 
     def _checked(self, amounts: ArrayLike) -> Floats:
         loads = np.asarray(amounts, dtype=np.float64)

@@ -9,7 +9,7 @@ import numpy as np
 from recycle._support.arrays import Flags, Floats
 from recycle.parameters import Parameters, Range
 from recycle.policies.policy import Context
-from recycle.policies.timetable import timetable
+from recycle.policies.timetable import timetable, visited
 from recycle.problem import Decision, Instance, State
 from recycle.problem.instance import TOLERANCE
 
@@ -19,7 +19,10 @@ LONGEST_CYCLE = 1_000_000
 
 @dataclass(frozen=True)
 class Threshold(Parameters):
-    """Empties each site that its expected supply would fill within ``periods_ahead``, fullest first."""
+    """Empties each site that its expected supply would fill within ``periods_ahead``, fullest first.
+
+    Before days off it also empties those that would be due during them.
+    """
 
     periods_ahead: Annotated[float, Range(0, 1000)] = 2.0
 
@@ -27,8 +30,9 @@ class Threshold(Parameters):
 
     def decide(self, state: State, context: Context) -> Decision:
         instance = context.instance
-        ahead = np.arange(math.ceil(self.periods_ahead))
-        weights = np.minimum(self.periods_ahead - ahead, 1.0)  # The last period may count in part.
+        periods = self.periods_ahead + instance.days_off_after(state.period)
+        ahead = np.arange(math.ceil(periods))
+        weights = np.minimum(periods - ahead, 1.0)  # The last period may count in part.
         coming = (weights[:, None] * instance.expected_supply(state.period + ahead)).sum(axis=0)
         due = state.stock + coming >= _full_level(instance) * (1 - TOLERANCE)
         return _empty(due, state, context)
@@ -36,7 +40,10 @@ class Threshold(Parameters):
 
 @dataclass(frozen=True)
 class Schedule(Parameters):
-    """Empties each site on a fixed cycle, whatever it holds, with neighbours in the same periods."""
+    """Empties each site on a fixed cycle, whatever it holds, with neighbours in the same periods.
+
+    A visit that falls on a day off is made on the last working day before it.
+    """
 
     fill: Annotated[float, Range(0, 10, exclude_low=True)] = 0.7
     """The share of a container that its mean supply may fill between two visits."""
@@ -46,7 +53,7 @@ class Schedule(Parameters):
     def decide(self, state: State, context: Context) -> Decision:
         cycles = self.cycles(context.instance)
         first_visits = timetable(context.usual_instance, cycles)
-        return _empty((state.period - first_visits) % cycles == 0, state, context)
+        return _empty(visited(context.instance, state.period, first_visits, cycles), state, context)
 
     def cycles(self, instance: Instance) -> np.ndarray:
         """[supplier]: the periods from one visit to the next. A visit's mean load also fits one vehicle."""

@@ -1,5 +1,6 @@
 """What the operator really did, as a policy, so that a backtest routes and prices it like the others."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,7 +10,9 @@ from recycle.errors import InputError
 from recycle.policies.policy import Context
 from recycle.policies.practice import amounts_to_empty
 from recycle.problem import Decision, State
-from recycle.routing.fleet import route_what_fits
+from recycle.problem.decision import RecordedDecision
+from recycle.routing import FleetTooSmall
+from recycle.routing.fleet import route_all, route_what_fits
 
 TOKEN_LOAD = 1e-9
 """Of a vehicle. Routers pass over a site that gives nothing, but the operator did drive there."""
@@ -33,6 +36,10 @@ class RecordedVisits:
         in_vain = np.flatnonzero(due & (amounts == 0))
         loads = amounts.copy()
         loads[in_vain] = TOKEN_LOAD * instance.vehicle_capacity
+        if instance.trucks is not None:
+            with suppress(FleetTooSmall):
+                return Decision(amounts, route_all(context.instance_today, context.router, loads).routes)
+            instance = instance.with_trucks(instance.size)  # The operator found the trucks somewhere.
         # Not context.route_what_fits, which takes a token load for noise.
         routed = route_what_fits(instance, context.router, loads, [*order, *in_vain.tolist()])
-        return Decision(np.minimum(routed.amounts, amounts), routed.routes)
+        return RecordedDecision(np.minimum(routed.amounts, amounts), routed.routes)

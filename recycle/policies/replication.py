@@ -73,11 +73,12 @@ class Replication:
     def context(self) -> Context:
         """For the next decision. Nothing in it leads to the simulation."""
         simulation = self._simulation
-        stream = policy_stream(self.seed, self._number, simulation.seen.period, self._stage)
+        period = simulation.seen.period
+        stream = policy_stream(self.seed, self._number, period, self._stage)
         beliefs, variant, told = simulation.beliefs, simulation.variant, simulation.told_loss_mean
         usual = self._instance if beliefs is None else beliefs.applied_to(self._instance)
         if variant is None:
-            return Context(usual, self._solver, self._router, stream, beliefs)
+            return Context(usual, self._solver, self._router, stream, beliefs, period=period)
         shown = usual if told is None else usual.with_loss_mean(told)
         return Context(
             shown.with_capacity(variant.capacity),
@@ -88,6 +89,7 @@ class Replication:
             variant=variant.public_copy(),
             instance_without_variant=usual,
             assumptions_not_kept=variant.not_kept.copy(),
+            period=period,
         )
 
     def step(self, decision: Decision) -> Period:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from recycle._support.arrays import Floats
+from recycle._support.arrays import Flags, Floats
 from recycle._support.normal import expected_excess
 from recycle.problem import Instance
 from recycle.problem.instance import TOLERANCE
@@ -42,12 +42,28 @@ def timetable(instance: Instance, cycles: Whole) -> Whole:
     return _remembered[key]
 
 
+def visited(instance: Instance, period: int, first_visits: Whole, cycles: Whole) -> Flags:
+    """Whether cycles that start in these periods have a visit in this one, once days off are allowed for."""
+    first, last = _stands_for(instance, period)
+    return (last - first_visits) // cycles > (first - 1 - first_visits) // cycles
+
+
+def _stands_for(instance: Instance, period: int) -> tuple[int, int]:
+    """The first and the last period whose visits are made in this one. For a day off the range is empty."""
+    if not instance.trucks_in(period):
+        return period, period - 1
+    # Days off at the very start have no working day before them.
+    is_first = period == instance.days_off_after(0) + 1
+    return 1 if is_first else period, period + instance.days_off_after(period)
+
+
 def _fingerprint(instance: Instance, cycles: Whole) -> bytes:
     """Covers all that ``_Search`` reads. Losses are not among it, so learning them moves no visit."""
     numbers = [
         *(instance.periods, instance.demand, instance.backorder_cost, instance.cost_per_minute),
         *(instance.most_per_period, instance.vehicle_capacity, instance.max_route_minutes),
         instance.max_routes or 0,
+        *np.atleast_1d(instance.trucks or 0),
     ]
     supply = instance.supply_process.mean, instance.network.supply_sd, instance.mean_initial_stock
     hasher = hashlib.sha256()
@@ -70,6 +86,9 @@ class _Search:
         self.tour_minutes = np.zeros(self.window)
         self.loads = np.zeros((instance.size, self.window))
         self.period_loads = np.zeros(self.window)
+        periods = range(1, self.window + 1)
+        self.first, self.last = np.array([_stands_for(instance, period) for period in periods]).T - 1
+        self.shifts = np.minimum([instance.trucks_in(t) for t in periods], instance.max_routes or math.inf)
 
     def run(self) -> Whole:
         instance = self.instance
@@ -100,11 +119,15 @@ class _Search:
         detour, before = self._cheapest_places(site)
 
         starts = np.arange(min(self.cycles[supplier], self.window + 1))
-        since_start = np.arange(self.window) - starts[:, None]
-        visits = (since_start >= 0) & (since_start % self.cycles[supplier] == 0)  # [start, period]
+        # [start, period]: how many visits are due up to the end of a period's range, and before it.
+        so_far = (self.last - starts[:, None]) // self.cycles[supplier] + 1
+        earlier = (self.first - 1 - starts[:, None]) // self.cycles[supplier] + 1
+        visits = so_far > earlier
         mean = instance.supply_process.mean[supplier]
         first_stock = instance.mean_initial_stock[supplier] + mean * starts
-        stock = np.where(since_start == 0, first_stock[:, None], mean * self.cycles[supplier])
+        stock = np.where(
+            earlier == 0, first_stock[:, None], mean * self.cycles[supplier] * (so_far - earlier)
+        )
         loads = visits * np.minimum(stock, min(instance.capacity[supplier], instance.vehicle_capacity))
 
         costs = instance.cost_per_minute * (visits * detour).sum(axis=1)
@@ -146,8 +169,8 @@ class _Search:
         """[start]: the price of the visits that the plant or the fleet would have no room or time for."""
         instance = self.instance
         missed = _share_above(loads, self.period_loads, instance.most_per_period)
-        if instance.max_routes is not None:
-            fleet_minutes = USABLE_TIME * instance.max_routes * instance.max_route_minutes
+        if instance.max_routes is not None or instance.trucks is not None:
+            fleet_minutes = USABLE_TIME * self.shifts * instance.max_route_minutes
             missed = np.maximum(missed, _share_above(detours, self.tour_minutes, fleet_minutes))
         trip = EXCESS_TRIPS * instance.cost_per_minute * instance.round_trip[supplier]
         return (missed * (trip + instance.site_overflow_cost[supplier] * loads)).sum(axis=1)
@@ -161,7 +184,7 @@ class _Search:
         return int(min(self.cycles[supplier] - 1, max(self.window, until_full)))
 
 
-def _share_above(added: Floats, used: Floats, limit: float) -> Floats:
+def _share_above(added: Floats, used: Floats, limit: float | Floats) -> Floats:
     """The share of each added quantity that lies above the limit."""
     above = np.clip(used + added - limit, 0.0, np.maximum(added, 0.0))
     return np.divide(above, added, out=np.zeros(added.shape), where=added > 0)

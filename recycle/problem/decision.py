@@ -7,7 +7,9 @@ from numbers import Integral
 import numpy as np
 
 from recycle._support.arrays import Floats, frozen
+from recycle._support.words import counted
 from recycle.problem.instance import LOAD_TOLERANCE, TOLERANCE, Instance
+from recycle.problem.trucks import trucks_needed
 
 Route = tuple[int, ...]
 """Supplier indices in driving order, without the depot."""
@@ -38,7 +40,11 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """a_t (section 3.3.3): the amount taken from each supplier, and one route per vehicle."""
+    """a_t (section 3.3.3): the amount taken from each supplier, and one route for each load.
+
+    With ``instance.trucks`` the simulator gives the routes to the trucks. List them truck by truck if you
+    know a way, since among many routes it may miss one.
+    """
 
     amounts: Floats
     routes: tuple[Route, ...]
@@ -46,6 +52,10 @@ class Decision:
     def __post_init__(self) -> None:
         object.__setattr__(self, "amounts", frozen(self.amounts))
         object.__setattr__(self, "routes", tuple(tuple(route) for route in self.routes))
+
+
+class RecordedDecision(Decision):
+    """What an operator really did. It gets as many trucks as it needs."""
 
 
 class InfeasibleDecision(ValueError):
@@ -67,7 +77,7 @@ def without_noise(instance: Instance, amounts: Floats) -> Floats:
 
 
 def check_decision(instance: Instance, state: State, decision: Decision) -> Decision:
-    """Check a decision against constraints (1)-(11) and the size of the fleet.
+    """Check a decision against constraints (1)-(11), ``max_routes`` and the period's trucks.
 
     Returns:
         The decision as it is carried out. Amounts that are rounding noise are 0, and those that exceed a
@@ -81,6 +91,8 @@ def check_decision(instance: Instance, state: State, decision: Decision) -> Deci
     if decision.amounts.shape != (instance.size,):
         raise InfeasibleDecision(f"amounts must have shape ({instance.size},), not {decision.amounts.shape}")
     visited = _check_routes(instance, decision.routes)
+    if instance.trucks is not None and not isinstance(decision, RecordedDecision):
+        _check_shifts(instance, state.period, decision.routes)
 
     given = decision.amounts.tolist()
     amounts = given.copy()
@@ -97,7 +109,27 @@ def check_decision(instance: Instance, state: State, decision: Decision) -> Deci
     for route in decision.routes:
         _limit("(3) a vehicle's load", amounts, route, instance.vehicle_capacity, instance)
     _limit("(1) the amount to process", amounts, visited, instance.processing_capacity, instance)
-    return decision if amounts == given else Decision(np.array(amounts), decision.routes)
+    return decision if amounts == given else with_amounts(decision, np.array(amounts))
+
+
+def with_amounts(decision: Decision, amounts: Floats) -> Decision:
+    """The same routes with other amounts."""
+    kind = RecordedDecision if isinstance(decision, RecordedDecision) else Decision
+    return kind(amounts, decision.routes)
+
+
+def _check_shifts(instance: Instance, period: int, routes: tuple[Route, ...]) -> None:
+    trucks = instance.trucks_in(period)
+    if routes and not trucks:
+        raise InfeasibleDecision(
+            f"period {period} is a day off in instance.trucks, so no route may be driven"
+        )
+    if (needed := trucks_needed(instance, routes, enough=trucks)) > trucks:
+        raise InfeasibleDecision(
+            f"the routes take {sum(map(instance.route_minutes, routes)):,.1f} minutes and need {needed} "
+            f"shifts of {instance.max_route_minutes:g}, but instance.trucks has "
+            f"{counted(trucks, 'truck')} in period {period}"
+        )
 
 
 def _check_routes(instance: Instance, routes: tuple[Route, ...]) -> set[int]:

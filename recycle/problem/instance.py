@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from recycle._support.arrays import Flags, Floats, frozen
 from recycle._support.words import counted
 from recycle.errors import InputError
-from recycle.parameters import NonNegative, Parameters, Positive, Range, Share, checked
+from recycle.parameters import NonNegative, ParameterError, Parameters, Positive, Range, Share, checked
 from recycle.problem.distributions import Normal, Supply, SupplyLaw, TruncatedNormal, choose_supply
 from recycle.problem.network import Network, SeasonStart, SupplyName, season_factors
 
@@ -23,6 +23,7 @@ LOAD_TOLERANCE = 2.5e-7
 """The relative error that a policy's amounts may have. It covers single precision and a solver's noise."""
 MEAN_MISMATCH = 0.1
 """The relative difference between a law's mean and ``supply_mean`` that is worth a warning."""
+MOST_TRUCKS = 1_000_000
 
 
 def key_of(field_name: str) -> str:
@@ -54,7 +55,7 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
             also after ``dataclasses.replace``.
 
     Raises:
-        InputError: If a value is outside its range.
+        InputError: If a value is outside its range, or if there are trucks and a site that no shift reaches.
     """
 
     network: Network
@@ -71,7 +72,7 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
     """c."""
     service_minutes: NonNegative = 30.0
     max_route_minutes: Positive = 480.0
-    """l_max."""
+    """l_max. With ``trucks`` it is a truck's shift, which all its routes share."""
     given_demand: NonNegative | None = None
     """d. Left out, it is the network's, or else half the sum of the supply means. 0 means no plant."""
     initial_stock: NonNegative | None = None
@@ -106,6 +107,11 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
     """How far a supplier's mean loss may lie from that, as a deviation."""
     prior_loss_spread: Annotated[float, Range(0.001, 1)] = 0.05
     """The deviation that is expected between one supplier's loads."""
+    trucks: int | tuple[int, ...] | None = None
+    """How many work in a period. A list repeats from period 1, and 0 is a day off. Left out, every route
+    has a vehicle of its own."""
+    tip_minutes: NonNegative = 0.0
+    """At the depot, at the end of each route."""
 
     if TYPE_CHECKING:
         demand: float = 0.0
@@ -124,6 +130,9 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
         if self.season is not None:
             self._set("season", tuple(season_factors(self.season).tolist()))
         self.supply_process  # noqa: B018  Built now, so that bad keys are refused now.
+        if self.trucks is not None:
+            self._set("trucks", _checked_trucks(self.trucks))
+            _check_reach(self)
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -154,6 +163,25 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
         changed._set("processing_capacity", self.processing_capacity)
         return changed
 
+    def with_trucks(self, trucks: int | None) -> "Instance":
+        """With this many trucks in every period, which may be 0. Routers get a period's trucks this way."""
+        if trucks == self.trucks:
+            return self
+        changed = copy.copy(self)
+        changed._set("trucks", trucks)
+        return changed
+
+    def trucks_in(self, period: int) -> int:
+        """The trucks that work in a period, counted from 1. Without ``trucks``, one for each supplier."""
+        if isinstance(self.trucks, tuple):
+            return self.trucks[(period - 1) % len(self.trucks)]
+        return self.size if self.trucks is None else self.trucks
+
+    def days_off_after(self, period: int) -> int:
+        """The number of periods without trucks that directly follow this one."""
+        cycle = len(self.trucks) if isinstance(self.trucks, tuple) else 0
+        return next((count for count in range(cycle) if self.trucks_in(period + count + 1)), 0)
+
     @property
     def size(self) -> int:
         """The number of suppliers."""
@@ -161,16 +189,17 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
 
     @property
     def most_per_period(self) -> float:
-        """The most raw material that the plant and the fleet together allow in a period."""
+        """The most raw material that the plant and ``max_routes`` together allow in a period."""
         if self.max_routes is None:
             return self.processing_capacity
         return min(self.processing_capacity, self.max_routes * self.vehicle_capacity)
 
     @cached_property
     def minutes(self) -> Floats:
-        """tau, [site, site]: driving time, plus service time on arcs that end at a supplier."""
+        """tau, [site, site]: driving, plus service on arcs to a supplier and tipping on those home."""
         minutes = self.network.travel.copy()
         minutes[:, 1:] += self.service_minutes
+        minutes[:, 0] += self.tip_minutes
         np.fill_diagonal(minutes, 0.0)
         return frozen(minutes)
 
@@ -271,7 +300,7 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
         return bool(self.reachable.all())
 
     def route_minutes(self, route: Sequence[int]) -> float:
-        """The working time of a trip from the depot through these suppliers and back."""
+        """The working time of a trip from the depot through these suppliers and back, with its tipping."""
         minutes = self.minutes.item
         total = 0.0
         here = 0
@@ -287,6 +316,37 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
     def warnings(self) -> list[str]:
         """What the user should hear before relying on results."""
         return [*self.network.notes, *_warnings(self)]
+
+
+def _checked_trucks(given: Any) -> int | tuple[int, ...]:
+    is_list = isinstance(given, Sequence | np.ndarray) and not isinstance(given, str)
+    try:
+        entries = given if is_list else [given]
+        counts = tuple(checked("trucks", each, Annotated[int, Range(0, MOST_TRUCKS)]) for each in entries)
+    except (ParameterError, TypeError):
+        counts = ()
+    if not any(counts):
+        raise ParameterError(
+            f"trucks must be a whole number from 1 to {MOST_TRUCKS:,}, or a list such as [2,2,2,2,2,0,0] "
+            f"with 0 for a day off and at least one working day, not {given!r}"
+        )
+    return counts if is_list else counts[0]
+
+
+def _check_reach(instance: Instance) -> None:
+    too_far = np.flatnonzero(~instance.reachable)
+    if len(too_far):
+        farthest_first = too_far[np.argsort(-instance.round_trip[too_far], kind="stable")]
+        named = [
+            f"{instance.network.suppliers[m]} ({instance.round_trip[m]:.1f} minutes)"
+            for m in farthest_first[:5]
+        ]
+        more = f" and {len(too_far) - len(named):,} more" if len(too_far) > len(named) else ""
+        raise ParameterError(
+            f"max_route_minutes is {instance.max_route_minutes:g}, and in such a shift no truck can drive "
+            f"to, empty and tip {', '.join(named)}{more}; lengthen the shift, check instance.tip_minutes "
+            f"({instance.tip_minutes:g}), or take such sites out of the network"
+        )
 
 
 def _warnings(instance: Instance) -> Iterator[str]:

@@ -20,9 +20,12 @@ def visits(trace: Trace, instance: Instance) -> float:
 
 
 def driving_minutes(trace: Trace, instance: Instance) -> float:
-    """Without the service time."""
+    """Without the time for service and tipping."""
     routes = [route for period in trace.periods for route in period.decision.routes]
-    return sum(instance.route_minutes(route) - instance.service_minutes * len(route) for route in routes)
+    return sum(
+        instance.route_minutes(route) - instance.service_minutes * len(route) - instance.tip_minutes
+        for route in routes
+    )
 
 
 BUILT_IN: dict[str, Callable[[Trace, Instance], float]] = {

@@ -25,6 +25,10 @@ def _has_holding_costs(instance: Instance) -> bool:
     return instance.has_holding_costs
 
 
+def _has_trucks(instance: Instance) -> bool:
+    return instance.trucks is not None
+
+
 def _has_unknown_losses(instance: Instance) -> bool:
     return not instance.known_losses
 
@@ -55,6 +59,7 @@ QUANTITIES = (
     Quantity("routing_cost", "Routing", "money"),
     Quantity("backorder_cost", "Backorders", "money"),
     Quantity("vehicles", "Vehicles", "count"),
+    Quantity("trucks", "Trucks used", "count", _has_trucks),
     Quantity("overflow", "Overflowed", "amount", _has_containers),
     Quantity("overflow_cost", "Overflow", "money", _has_containers),
     Quantity("holding_cost", "Holding", "money", _has_holding_costs),

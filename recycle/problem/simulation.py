@@ -12,6 +12,7 @@ from recycle.problem.decision import Decision, State, check_decision
 from recycle.problem.instance import TOLERANCE, Instance
 from recycle.problem.sampling import SamplePath
 from recycle.problem.trace import Period, Trace
+from recycle.problem.trucks import assign_trucks
 from recycle.problem.variant import Collection
 from recycle.problem.variant_run import VariantRun
 
@@ -163,6 +164,7 @@ def _settle(instance: Instance, collection: Collection, arrivals: Floats) -> tup
         overflow=overflow,
         overflow_cost=overflow_cost,
         holding_cost=holding_cost,
+        route_trucks=() if instance.trucks is None else assign_trucks(instance, collection.decision.routes),
     )
     return period, inventory, stock
 

@@ -38,6 +38,8 @@ class Period:
     """Which of those are costs."""
     supplier_values: Mapping[str, Floats] = field(default_factory=dict)
     """``seen_stock`` and ``asked``, [supplier], under a variant that may set them apart from the truth."""
+    route_trucks: tuple[int, ...] = ()
+    """With ``instance.trucks``, the truck that drove each route, from 1."""
 
     if not TYPE_CHECKING:  # So that a misspelt attribute is still found.
 
@@ -62,6 +64,11 @@ class Period:
     @property
     def vehicles(self) -> int:
         return len(self.decision.routes)
+
+    @property
+    def trucks(self) -> int:
+        """How many were used."""
+        return max(self.route_trucks, default=0)
 
     @property
     def total_cost(self) -> float:

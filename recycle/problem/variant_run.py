@@ -13,7 +13,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.problem.decision import Decision, InfeasibleDecision, State, check_decision
+from recycle.problem.decision import Decision, InfeasibleDecision, State, check_decision, with_amounts
 from recycle.problem.instance import Instance
 from recycle.problem.quantities import CAPACITY, DEMAND, Quantity, Unit
 from recycle.problem.trace import Period
@@ -217,7 +217,7 @@ class VariantRun:
         for member, rng in self._callers("change_outcome"):
             self._change(member, "change_outcome", outcome, self._instance_for(member), rng)
             try:
-                collected = check_decision(limited, state, Decision(outcome.amounts, decision.routes))
+                collected = check_decision(limited, state, with_amounts(decision, outcome.amounts))
             except InfeasibleDecision as error:
                 where = f"{member.name}.change_outcome leaves amounts that cannot be collected"
                 raise InputError(f"{where} in period {self._period}: {error}") from None

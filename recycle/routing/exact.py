@@ -1,5 +1,8 @@
 """Optimal routes for a few stops, by dynamic programming over the sets of stops."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,7 +10,7 @@ from recycle._support.arrays import Floats
 from recycle._support.compiler import entry_point
 from recycle.problem import InfeasibleDecision, Instance, Route
 from recycle.problem.instance import TOLERANCE
-from recycle.routing.router import UNROUTABLE, fleet_too_small, surely_exceeds_fleet
+from recycle.routing.router import UNROUTABLE, fleet_too_small, surely_exceeds_fleet, within_fleet
 
 MOST_STOPS = 18
 """Each further stop doubles the memory and triples the time."""
@@ -45,8 +48,7 @@ def exact_routes(instance: Instance, amounts: Floats) -> tuple[Route, ...]:
         if vehicles is None:
             raise fleet_too_small(instance, amounts)
 
-    routes = []
-    for stops in vehicles:
+    def tour(stops: int) -> Route:
         backwards = []
         stop = last.item(stops)
         while stops:
@@ -54,8 +56,65 @@ def exact_routes(instance: Instance, amounts: Floats) -> tuple[Route, ...]:
             before = previous.item(stops, stop)
             stops ^= 1 << stop
             stop = before
-        routes.append(tuple(reversed(backwards)))
-    return tuple(routes)
+        return tuple(reversed(backwards))
+
+    routes = tuple(map(tour, vehicles))
+    if within_fleet(instance, routes):
+        return routes
+    if not surely_exceeds_fleet(instance, amounts):
+        shift = instance.max_route_minutes * (1 + TOLERANCE)
+        most_routes = instance.max_routes if (instance.max_routes or count) < count else None
+        if vehicles := _within_shifts(duration, shift, instance.trucks_in(1), most_routes):
+            return tuple(map(tour, vehicles))
+    raise fleet_too_small(instance, amounts)
+
+
+Table = tuple[Floats, Callable[[int], list[int]]]
+"""The least minutes for each set of stops, and a function that gives that set's routes as sets."""
+
+
+def _within_shifts(duration: Floats, shift: float, trucks: int, most_routes: int | None) -> list[int] | None:
+    """The sets of stops of the quickest routes that fit the trucks, truck by truck, or None."""
+    nothing = np.append(0.0, np.full(len(duration) - 1, np.inf))
+    one_route: Table = np.minimum(duration, nothing), lambda stops: [stops] if stops else []
+
+    @cache
+    def one_truck(routes: int) -> Table:
+        """For a truck that drives at most this many routes."""
+        if routes == 1:
+            return one_route
+        minutes, routes_of = _joined(one_route, one_truck(routes - 1))
+        return np.where(minutes <= shift, minutes, np.inf), routes_of
+
+    most_stops = len(duration).bit_length() - 1
+    shortest = duration[1:].min()
+    most_each = most_stops if shortest * most_stops <= shift else int(shift / shortest)
+
+    @cache
+    def fleet(trucks: int, routes: int) -> Table:
+        """For this many trucks, which drive at most this many routes together."""
+        if trucks == 1 or routes == 1:
+            return one_truck(min(routes, most_each))
+        if routes >= trucks * most_each:
+            return _joined(one_truck(most_each), fleet(trucks - 1, routes - most_each))
+        options = [
+            _joined(one_truck(own), fleet(trucks - 1, routes - own))
+            for own in range(1, min(most_each, routes - 1) + 1)
+        ]
+        options.append(one_truck(min(routes, most_each)))
+        minutes = np.array([option[0] for option in options])
+        return minutes.min(axis=0), lambda stops: options[minutes[:, stops].argmin()][1](stops)
+
+    minutes, routes_of = fleet(trucks, most_routes or trucks * most_each)
+    return routes_of(len(duration) - 1) if minutes[-1] < np.inf else None
+
+
+def _joined(first: Table, rest: Table) -> Table:
+    """The best way to give each set's lowest stop and some others to ``first``, and the rest to ``rest``."""
+    best = np.append(0.0, np.full(len(first[0]) - 1, np.inf))
+    choice = np.zeros(len(best), np.int64)
+    _partition(first[0], rest[0], choice, best, True)
+    return best, lambda stops: first[1](choice.item(stops)) + rest[1](stops ^ choice.item(stops))
 
 
 def _share_out(duration: Floats, most_vehicles: int | None = None) -> list[int] | None:
@@ -68,7 +127,7 @@ def _share_out(duration: Floats, most_vehicles: int | None = None) -> list[int] 
         if most_vehicles is not None:
             best = np.append(0.0, np.full(sets - 1, np.inf))
         choices.append(np.zeros(sets, np.int64))
-        _partition(duration, remainder, choices[-1], best)
+        _partition(duration, remainder, choices[-1], best, False)
     if best[-1] == np.inf:
         return None
 
@@ -124,7 +183,9 @@ def _tours(
 
 
 @entry_point
-def _partition(duration: Floats, remainder: Floats, first_vehicle: NDArray[np.int64], best: Floats) -> None:
+def _partition(
+    duration: Floats, remainder: Floats, first_vehicle: NDArray[np.int64], best: Floats, all_sets: bool
+) -> None:
     """Writes, for each set that can be served, the stops that best share a vehicle with its lowest stop.
 
     ``remainder`` holds the time in which the other vehicles serve each set. It may be ``best`` itself.
@@ -132,7 +193,7 @@ def _partition(duration: Floats, remainder: Floats, first_vehicle: NDArray[np.in
     everything = len(duration) - 1
     for stops in range(1, len(duration)):
         # Stop 0 leaves with the first vehicle, so no remainder holds it.
-        if stops & 1 and stops != everything:
+        if stops & 1 and stops != everything and not all_sets:
             continue
         lowest = stops & -stops
         others = companions = stops ^ lowest

@@ -9,6 +9,7 @@ import numpy as np
 from recycle._support.arrays import Floats
 from recycle.problem import Decision, Instance, Route
 from recycle.problem.instance import TOLERANCE
+from recycle.problem.trucks import assign_trucks
 from recycle.routing.router import FleetTooSmall, Router, fleet_too_small, within_fleet
 
 ROUNDS = 3
@@ -17,7 +18,10 @@ ROUNDS = 3
 
 def route_all(instance: Instance, router: Router, amounts: Floats) -> Decision:
     """The decision that collects exactly these amounts. It raises ``FleetTooSmall`` if there is none."""
-    decision = Decision(amounts, router.route(instance, amounts))
+    is_day_off = instance.trucks == 0
+    if is_day_off and amounts.any():
+        raise fleet_too_small(instance, amounts)
+    decision = Decision(amounts, () if is_day_off else router.route(instance, amounts))
     if not within_fleet(instance, decision.routes):
         raise fleet_too_small(instance, amounts)
     return decision
@@ -29,7 +33,7 @@ def route_what_fits(instance: Instance, router: Router, amounts: Floats, order: 
         return route_all(instance, router, amounts)
 
     decision = Decision(np.zeros(instance.size), ())
-    for _ in range(ROUNDS):
+    for _ in range(ROUNDS if instance.trucks_in(1) else 0):
         fleet = Fleet(instance, decision.routes, decision.amounts)
         for supplier in order:
             wanted = amounts.item(supplier)
@@ -65,22 +69,28 @@ class _Place(NamedTuple):
 
 
 class Fleet:
-    """``instance.max_routes`` vehicles, each with a route that stays feasible and may be empty."""
+    """The routes that ``instance.max_routes`` allows. They may be empty, and always fit the shifts."""
 
     def __init__(
         self, instance: Instance, routes: Sequence[Route] = (), amounts: Floats | None = None
     ) -> None:
-        assert instance.max_routes is not None
         self._instance = instance
         self.amounts = np.zeros(instance.size) if amounts is None else amounts.copy()
-        unused = min(instance.max_routes, instance.size) - len(routes)
+        unused = min(instance.max_routes or instance.size, instance.size) - len(routes)
         self._stops = [list(route) for route in [*routes, *[()] * unused]]
         self._loads = np.array([self.amounts[stops].sum() for stops in self._stops])
-        self._minutes = [instance.route_minutes(stops) for stops in self._stops]
+        # Without trucks, each route is alone in a shift.
+        trucks = range(1, len(routes) + 1) if instance.trucks is None else assign_trucks(instance, routes)
+        self._trucks = [truck - 1 for truck in trucks] + [0] * unused
+        self._worked = np.zeros(min(instance.trucks_in(1), len(self._stops)))
+        for truck, route in zip(self._trucks, routes, strict=False):
+            self._worked[truck] += instance.route_minutes(route)
 
     @property
     def routes(self) -> tuple[Route, ...]:
-        return tuple(tuple(stops) for stops in self._stops if stops)
+        """Truck by truck."""
+        by_truck = sorted(range(len(self._stops)), key=self._trucks.__getitem__)
+        return tuple(tuple(self._stops[vehicle]) for vehicle in by_truck if self._stops[vehicle])
 
     def add(self, supplier: int, amount: float, *, tightest: bool = False) -> bool:
         """Add a stop where it takes least time, or else where it leaves least room. Say whether it fits."""
@@ -116,16 +126,23 @@ class Fleet:
             after = sites[1:]
             detours = minutes[before, supplier + 1] + minutes[supplier + 1, after] - minutes[before, after]
             position = int(detours.argmin())
-            if self._minutes[vehicle] + detours[position] <= working_time:
+            if self._worked[self._truck_of(vehicle)] + detours[position] <= working_time:
                 places.append(_Place(float(detours[position]), vehicle, position))
             if not self._stops[vehicle]:
                 break  # The vehicles after it are empty too.
         return places
 
+    def _truck_of(self, vehicle: int) -> int:
+        """A new route goes to the truck with the most time left."""
+        if self._instance.trucks is None:
+            return vehicle
+        return self._trucks[vehicle] if self._stops[vehicle] else int(self._worked.argmin())
+
     def _insert(self, supplier: int, amount: float, place: _Place) -> None:
+        self._trucks[place.vehicle] = self._truck_of(place.vehicle)
         self._stops[place.vehicle].insert(place.position, supplier)
         self._loads[place.vehicle] += amount
-        self._minutes[place.vehicle] += place.detour
+        self._worked[self._trucks[place.vehicle]] += place.detour
         self.amounts[supplier] = amount
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Annotated
 
 import numpy as np
@@ -13,8 +14,9 @@ from recycle._support.arrays import Floats
 from recycle.parameters import Parameters, Range
 from recycle.problem import Instance, Route
 from recycle.problem.instance import TOLERANCE
+from recycle.problem.trucks import assign_trucks
 from recycle.routing.exact import MOST_STOPS, exact_routes
-from recycle.routing.router import FleetTooSmall, surely_exceeds_fleet
+from recycle.routing.router import FleetTooSmall, surely_exceeds_fleet, within_fleet
 from recycle.routing.split import SplitRouter
 
 UNITS = 1e11
@@ -31,7 +33,8 @@ PENALTIES = pyvrp.PenaltyParams(solutions_between_updates=20, min_penalty=0.01, 
 class PyvrpRouter(Parameters):
     """Routes a few stops optimally, and more with PyVRP. It is never worse than ``SplitRouter``.
 
-    No clock stops the search, so the same amounts always get the same routes.
+    No clock stops the search, so the same amounts always get the same routes. With ``instance.trucks``,
+    each of PyVRP's vehicles is a truck that returns to the depot between its loads.
 
     Args:
         iterations: The length of PyVRP's search.
@@ -57,7 +60,7 @@ class PyvrpRouter(Parameters):
             The routes, each as its suppliers' indices in the order of the visits, without the depot.
 
         Raises:
-            FleetTooSmall: If it finds no way to keep to ``instance.max_routes``.
+            FleetTooSmall: If it finds no way to keep to ``instance.max_routes`` and ``instance.trucks``.
             InfeasibleDecision: If an amount exceeds a vehicle's capacity, or its supplier is too far.
         """
         suppliers = np.flatnonzero(amounts > 0).tolist()
@@ -84,14 +87,15 @@ class PyvrpRouter(Parameters):
         """The best feasible routes that PyVRP finds, if any."""
         suppliers = np.flatnonzero(amounts > 0).tolist()
         if start is None:
-            # No route is longer than the longest arcs into all sites.
-            data = _integer_problem(instance, amounts, suppliers, instance.minutes.max(axis=0).sum() or 1.0)
+            # No route is longer than the longest arcs into all sites, and into the depot for each reload.
+            longest = instance.minutes.max(axis=0)
+            reloads = 0 if instance.trucks is None else len(suppliers)
+            data = _integer_problem(instance, amounts, suppliers, longest.sum() + reloads * longest[0] or 1.0)
             initial = None
         else:
             # No route of a better plan is longer than the whole start.
             data = _integer_problem(instance, amounts, suppliers, _minutes(instance, start))
-            client = {supplier: index for index, supplier in enumerate(suppliers)}
-            initial = pyvrp.Solution(data, [[client[m] for m in route] for route in start])
+            initial = _solution(data, instance, suppliers, start)
         with warnings.catch_warnings():
             # It warns that there may be no feasible solution, which the caller deals with.
             warnings.simplefilter("ignore", PenaltyBoundWarning)
@@ -105,9 +109,26 @@ class PyvrpRouter(Parameters):
             ).best
         if not best.is_feasible():
             return None
-        return tuple(
-            tuple(suppliers[stop.idx] for stop in route if stop.is_client()) for route in best.routes()
+        routes = tuple(
+            tuple(suppliers[stop.idx] for stop in stops)
+            for vehicle in best.routes()
+            for is_load, stops in groupby(vehicle, key=lambda stop: stop.is_client())
+            if is_load
         )
+        # PyVRP can limit each truck's loads, but not their total.
+        return routes if within_fleet(instance, routes) else None
+
+
+def _solution(
+    data: pyvrp.ProblemData, instance: Instance, suppliers: list[int], routes: tuple[Route, ...]
+) -> pyvrp.Solution:
+    client = {m: pyvrp.Activity(pyvrp.ActivityType.CLIENT, index) for index, m in enumerate(suppliers)}
+    depot = pyvrp.Activity(pyvrp.ActivityType.DEPOT, 0)
+    trucks = range(len(routes)) if instance.trucks is None else assign_trucks(instance, routes)
+    days: dict[int, list[pyvrp.Activity]] = {}
+    for truck, route in zip(trucks, routes, strict=True):
+        days.setdefault(truck, []).extend([depot, *(client[m] for m in route)])
+    return pyvrp.Solution(data, [pyvrp.Route(data, day[1:], 0) for day in days.values()])
 
 
 def _minutes(instance: Instance, routes: tuple[Route, ...]) -> float:
@@ -127,7 +148,8 @@ def _integer_problem(
     distances = np.ceil(minutes * per_minute).astype(np.int64)
     loads = np.ceil(amounts[suppliers] / instance.vehicle_capacity * UNITS)
     fleet = pyvrp.VehicleType(
-        num_available=min(len(suppliers), instance.max_routes or len(suppliers)),
+        num_available=min(len(suppliers), instance.max_routes or len(suppliers), instance.trucks_in(1)),
+        reload_depots=[] if instance.trucks is None else [0],
         capacity=[int(UNITS * (1 + TOLERANCE))],
         max_distance=int(working_time * per_minute * (1 + TOLERANCE)),
     )

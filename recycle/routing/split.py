@@ -12,12 +12,16 @@ from recycle.problem.instance import TOLERANCE
 from recycle.routing.fleet import pack
 from recycle.routing.router import UNROUTABLE, fleet_too_small, surely_exceeds_fleet, within_fleet
 
+EXACT_STOPS = 10
+"""With trucks, up to this many stops are routed optimally."""
+
 
 @dataclass(frozen=True)
 class SplitRouter:
     """The paper's router: it cuts a nearest-neighbour tour into routes at the best places.
 
-    Where no cut fits the fleet, it inserts the stops into the vehicles one by one instead.
+    Where no cut fits the fleet, it inserts the stops into the vehicles one by one instead. With
+    ``instance.trucks`` these routes are only the start of a short search, which fits them into the shifts.
     """
 
     def route(self, instance: Instance, amounts: Floats) -> tuple[Route, ...]:
@@ -31,9 +35,11 @@ class SplitRouter:
             The routes, each as its suppliers' indices in the order of the visits, without the depot.
 
         Raises:
-            FleetTooSmall: If it finds no way to keep to ``instance.max_routes``.
+            FleetTooSmall: If it finds no way to keep to ``instance.max_routes`` and ``instance.trucks``.
             InfeasibleDecision: If an amount exceeds a vehicle's capacity, or its supplier is too far.
         """
+        if instance.trucks is not None:
+            return _for_trucks(instance, amounts)
         tour = nearest_neighbour(instance, (amounts > 0).nonzero()[0].tolist())
         routes = split(instance, amounts, tour)
         if within_fleet(instance, routes):
@@ -43,6 +49,22 @@ class SplitRouter:
             if fewer is not None:
                 return fewer
         raise fleet_too_small(instance, amounts)
+
+
+def _for_trucks(instance: Instance, amounts: Floats) -> tuple[Route, ...]:
+    # Imported here, so that nobody without trucks waits for Numba.
+    from recycle.routing.exact import exact_routes
+    from recycle.routing.shifts import routes_within_shifts
+
+    if np.count_nonzero(amounts > 0) <= EXACT_STOPS:
+        return exact_routes(instance, amounts)
+    start = SplitRouter().route(instance.with_trucks(None), amounts)
+    routes = (
+        None if surely_exceeds_fleet(instance, amounts) else routes_within_shifts(instance, amounts, start)
+    )
+    if routes is None:
+        raise fleet_too_small(instance, amounts)
+    return routes
 
 
 def nearest_neighbour(instance: Instance, suppliers: list[int]) -> list[int]:

@@ -17,6 +17,7 @@ from recycle.policies.stm_plus.rollouts import Rollouts, losses_are_uncertain
 from recycle.problem import Decision, Instance, State
 from recycle.problem.decision import without_noise
 from recycle.routing import FleetTooSmall
+from recycle.routing.fleet import route_all
 
 Search = Literal["paper_model", "many_trips", "whole_model"]
 
@@ -44,6 +45,8 @@ def searches_for(instance: Instance, wanted: Literal["auto", Search]) -> tuple[S
 
 def _missing_from_model(search: Search, instance: Instance) -> str | None:
     """Why a search would plan for the wrong costs."""
+    if search != "whole_model" and instance.trucks is not None:
+        return "does not see shifts and days off, and instance.trucks is set"
     if search == "paper_model":
         if instance.demand == 0:
             return "plans for a plant's demand, and instance.demand is 0"
@@ -122,7 +125,11 @@ class StmPlus(Parameters):
         check_assumptions(self, context.assumptions_not_kept)
         instance = context.instance
         searches = searches_for(instance, self.search)
-        if not instance.reachable.any() or instance.processing_capacity == 0:
+        if (
+            not instance.reachable.any()
+            or instance.processing_capacity == 0
+            or not instance.trucks_in(state.period)
+        ):
             return context.route(np.zeros(instance.size))
         length = min(self.horizon, instance.periods - state.period) + 1
         seed = int(context.rng.integers(2**32))
@@ -174,7 +181,7 @@ def _without_rounding_errors(planned: Decision, instance: Instance) -> Decision:
 def _on_the_quicker_routes(planned: Decision, context: Context) -> Decision:
     """The router's routes for the planned amounts, unless the plan's own are quicker."""
     try:
-        routed = context.route(planned.amounts)
+        routed = route_all(context.instance_today, context.router, planned.amounts)
     except FleetTooSmall:
         # A router may miss the one way to fit these amounts into the fleet.
         return planned

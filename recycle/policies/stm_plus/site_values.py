@@ -13,7 +13,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from recycle._support.arrays import Floats
+from recycle._support.arrays import Flags, Floats
 from recycle._support.compiler import Indices, Record, Records, entry_point, kernel, signed
 from recycle.policies.stm_plus.shortfalls import uncollected_stock
 from recycle.policies.stm_plus.trips import Plan, Site, suppliers_of
@@ -123,12 +123,18 @@ def at_stock(table: Floats, top: float, stock: float) -> float:
 
 @entry_point
 def solve_sites(
-    risks: Records, sites: Records, draws: Floats, factors: Floats, vehicle_capacity: float, scratch: Floats
+    risks: Records,
+    sites: Records,
+    draws: Floats,
+    factors: Floats,
+    works: Flags,
+    vehicle_capacity: float,
+    scratch: Floats,
 ) -> None:
     """Fill ``risks``, [site, period], backwards from the last period that has a season's factor.
 
     Periods beyond the plan's pass through the last column. ``draws``, [site, draw], rise and are equally
-    likely.
+    likely. ``works``, [period], is false on days off.
     """
     chances = scratch[0]
     waiting = scratch[1]
@@ -152,7 +158,7 @@ def solve_sites(
                 risk.premium[i] = mean_value - at_stock(value, site.top, stock)
                 waiting[i] = overflow_cost * lost + site.holding_cost * stock + mean_value
             most_steps = signed(min(vehicle_capacity / step + 1e-9, STOCK_STEPS))
-            visit_or_wait(value, waiting, site, most_steps)
+            visit_or_wait(value, waiting, site, most_steps if works[t] else 0)
 
 
 @kernel
@@ -224,11 +230,13 @@ def value_sites(plan: Plan, instance: Instance, state: State, *, leg_share: floa
 
     # The periods after the plan's need a column to pass through.
     risks = Risk.zeros(len(suppliers), length + 1)
+    periods = state.period + np.arange(_periods(instance, state))
     solve_sites(
         risks=risks,
         sites=alone,
         draws=_draws(instance.supply_process)[suppliers],
-        factors=instance.supply_process.factor(state.period + np.arange(_periods(instance, state))),
+        factors=instance.supply_process.factor(periods),
+        works=np.array([instance.trucks_in(period) > 0 for period in periods]),
         vehicle_capacity=float(instance.vehicle_capacity),
         scratch=np.zeros((3, STOCK_STEPS + 1)),
     )

@@ -7,8 +7,8 @@ trips. If the result costs more than ``draw_allowance`` permits, ``undo`` takes 
 import numpy as np
 
 from recycle._support.arrays import Floats
-from recycle._support.compiler import Records, kernel, signed, uniform
-from recycle.policies.stm_plus.trips import EMPTIED, JOINED, LEFT, Change, Plan, Stop, Totals
+from recycle._support.compiler import kernel, signed, uniform
+from recycle.policies.stm_plus.trips import EMPTIED, JOINED, LEFT, Change, Plan, Totals
 
 
 @kernel
@@ -55,16 +55,19 @@ def choose_stops(plan: Plan, t: int, first: int, count: int) -> None:
 
 @kernel
 def join(plan: Plan, t: int, m: int, before: int, amount: float) -> None:
-    """Visit site ``m`` in period ``t``, right after the stop ``before``."""
+    """Visit site ``m`` in period ``t``, right after the stop ``before``. A new trip gets the freest truck."""
+    trip = plan.trips[t, plan.stops[t, before].trip]
+    if plan.totals.shares_trucks and trip.stops == 0:
+        trip.truck = freest_truck(plan, t)
     _link(plan, t, m, before)
     set_amount(plan, t, m, amount)
-    _note(plan.totals, plan.changes, signed(JOINED), t, m, plan.stops[t, m])
+    _note(plan, signed(JOINED), t, m)
 
 
 @kernel
 def leave(plan: Plan, t: int, m: int) -> None:
     """Take that visit out."""
-    _note(plan.totals, plan.changes, signed(LEFT), t, m, plan.stops[t, m])
+    _note(plan, signed(LEFT), t, m)
     set_amount(plan, t, m, 0.0)
     _unlink(plan, t, m)
 
@@ -72,7 +75,7 @@ def leave(plan: Plan, t: int, m: int) -> None:
 @kernel
 def empty(plan: Plan, t: int, m: int) -> None:
     """Let that visit load nothing."""
-    _note(plan.totals, plan.changes, signed(EMPTIED), t, m, plan.stops[t, m])
+    _note(plan, signed(EMPTIED), t, m)
     set_amount(plan, t, m, 0.0)
 
 
@@ -102,6 +105,7 @@ def undo(plan: Plan) -> None:
         t = signed(change.period)
         m = signed(change.site)
         if change.kind == LEFT:
+            plan.trips[t, change.trip].truck = change.truck
             _link(plan, t, m, signed(change.before))
         set_amount(plan, t, m, 0.0 if change.kind == JOINED else change.amount)
         if change.kind == JOINED:
@@ -109,12 +113,22 @@ def undo(plan: Plan) -> None:
 
 
 @kernel
+def freest_truck(plan: Plan, t: int) -> int:
+    """The one with the most time left in period ``t``."""
+    freest = 0
+    for truck in range(1, signed(plan.periods[t].trucks)):
+        if plan.trips[t, truck].worked < plan.trips[t, freest].worked:
+            freest = truck
+    return freest
+
+
+@kernel
 def takes_too_long(plan: Plan, change: Change) -> bool:
-    """Whether a changed trip breaks the working time.
+    """Whether the truck of a changed trip breaks its shift.
 
     Without the triangle inequality a trip can also get longer by losing a stop.
     """
-    return plan.trips[change.period, change.trip].minutes > plan.totals.working_time
+    return plan.trips[change.period, change.truck].worked > plan.totals.working_time
 
 
 @kernel
@@ -158,6 +172,7 @@ def _link(plan: Plan, t: int, m: int, before: int) -> None:
     trip = plan.trips[t, stop.trip]
     extra = detour(plan.minutes, before, m, after)
     trip.minutes += extra
+    plan.trips[t, trip.truck].worked += extra
     period.minutes += extra
     totals.minutes += extra
     trip.stops += 1
@@ -183,6 +198,7 @@ def _unlink(plan: Plan, t: int, m: int) -> None:
     trip = plan.trips[t, stop.trip]
     saved = detour(plan.minutes, signed(stop.before), m, signed(stop.after))
     trip.minutes -= saved
+    plan.trips[t, trip.truck].worked -= saved
     period.minutes -= saved
     totals.minutes -= saved
     trip.stops -= 1
@@ -198,12 +214,15 @@ def _unlink(plan: Plan, t: int, m: int) -> None:
 
 
 @kernel
-def _note(totals: Totals, changes: Records, kind: int, t: int, m: int, stop: Stop) -> None:
-    change = changes[totals.changes]
+def _note(plan: Plan, kind: int, t: int, m: int) -> None:
+    totals = plan.totals
+    stop = plan.stops[t, m]
+    change = plan.changes[totals.changes]
     totals.changes += 1
     change.kind = kind
     change.period = t
     change.site = m
     change.trip = stop.trip
+    change.truck = plan.trips[t, stop.trip].truck
     change.before = stop.before
     change.amount = stop.amount

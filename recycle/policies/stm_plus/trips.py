@@ -25,7 +25,9 @@ class Totals(Random):
     vehicle_capacity: float
     processing_capacity: float
     working_time: float
-    """The most minutes of a trip, with the slack for rounding."""
+    """The most minutes of a truck's shift, with the slack for rounding."""
+    shares_trucks: bool
+    """If false, trip ``k`` has truck ``k`` to itself."""
     service_minutes: float
     cost_per_minute: float
     backorder_cost: float
@@ -70,6 +72,8 @@ class Period(Record):
     visits: int
     trips: int
     """How many trips were ever used. Some of them may be empty now."""
+    trucks: int
+    """How many work, but no more than there can be trips."""
 
 
 class Stop(Record):
@@ -92,6 +96,10 @@ class Trip(Record):
     minutes: float
     stops: int
     """Without the depot."""
+    truck: int
+    """The one that drives it."""
+    worked: float
+    """In record ``k``, the minutes of all trips of truck ``k``."""
 
 
 class Visit(Record):
@@ -108,6 +116,7 @@ class Change(Visit):
     kind: int
     """Whether the site JOINED a trip or LEFT one, or whether its visit was EMPTIED."""
     trip: int
+    truck: int
     before: int
     """The stop before the site on that trip."""
     amount: float
@@ -164,6 +173,7 @@ def empty_plan(
         vehicle_capacity=instance.vehicle_capacity,
         processing_capacity=instance.processing_capacity,
         working_time=instance.max_route_minutes * (1 + TOLERANCE),
+        shares_trucks=instance.trucks is not None,
         service_minutes=instance.service_minutes,
         cost_per_minute=instance.cost_per_minute,
         backorder_cost=instance.backorder_cost,
@@ -181,12 +191,16 @@ def empty_plan(
     depots["visited"] = True
     depots["trip"] = np.arange(fleet)
     depots["before"] = depots["after"] = size + np.arange(fleet)
+    periods = types.period.zeros(length)
+    periods["trucks"] = [min(instance.trucks_in(state.period + t), fleet) for t in range(length)]
+    trips = types.trip.zeros(length, fleet)
+    trips["truck"] = np.arange(fleet)
     return Plan(
         totals=totals,
         sites=sites,
-        periods=types.period.zeros(length),
+        periods=periods,
         stops=stops,
-        trips=types.trip.zeros(length, fleet),
+        trips=trips,
         minutes=_minutes(instance),
         neighbours=neighbours,
         visits=Visit.zeros(length * size),
@@ -219,14 +233,15 @@ def _minutes(instance: Instance) -> Floats:
 
 
 def decision_in(plan: Plan, t: int, instance: Instance) -> Decision:
-    """A planned period's amounts and routes, by the instance's suppliers."""
+    """A planned period's amounts and routes, by the instance's suppliers. The routes come truck by truck."""
     suppliers = suppliers_of(instance)
     size = len(suppliers)
     amounts = np.zeros(instance.size)
     amounts[suppliers] = plan.stops["amount"][t, :size]
     following = plan.stops["after"][t].tolist()
     routes: list[Route] = []
-    for m in following[size:]:
+    for k in plan.trips["truck"][t].argsort(kind="stable").tolist():
+        m = following[size + k]
         trip = []
         while m < size:
             trip.append(suppliers.item(m))

@@ -1,4 +1,4 @@
-"""The search for the whole model: containers, holding costs and a fleet.
+"""The search for the whole model: containers, holding costs, a fleet, and trucks with days off.
 
 It anneals a plan, with penalties that push loads back within the capacities. plan_cost.py values the plan.
 The main move (site_moves.py) takes a few sites out and plans each anew by dynamic programming (visits.py).
@@ -69,7 +69,7 @@ def first_period(instance: Instance, state: State, *, length: int, effort: float
 
 
 def _periods_with_trips(instance: Instance) -> int:
-    if instance.demand > 0 or np.isfinite(instance.most_per_period):
+    if instance.demand > 0 or np.isfinite(instance.most_per_period) or instance.trucks is not None:
         return MOST_PERIODS
     return int((route_weights(instance, MOST_PERIODS) >= LEAST_ROUTE_WEIGHT).sum())
 
@@ -110,6 +110,10 @@ def starting_point(instance: Instance, state: State, length: int, seed: int) -> 
         prices = marginal_prices(instance, state, uncollected[:-1], yields.quality, trip_costs)[0]
         plan.periods["shortfall_price"] = np.minimum(MARKUP * prices, instance.backorder_cost)
     plan.periods["balance_sd"] = yields.balance_sds(length)
+    if days_off := instance.days_off_after(state.period):
+        # Today's loads must last through them, and nobody can fetch what is then missing.
+        plan.periods["shortfall_price"][1 : days_off + 1] = instance.backorder_cost
+        plan.periods["balance_sd"][1 : days_off + 1] = yields.sd * np.sqrt(days_off + 1)
     plan.periods["route_weight"] = route_weights(instance, length)
     plan.periods["detour_factor"] = 1.0
     plan.totals.holding_cost = instance.holding_cost

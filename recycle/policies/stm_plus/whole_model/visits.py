@@ -17,7 +17,7 @@ import numpy as np
 from recycle._support.compiler import Records, kernel, pick, signed, uniform
 from recycle.policies.stm_plus.shortfalls import TAIL
 from recycle.policies.stm_plus.site_values import later_cost, wait
-from recycle.policies.stm_plus.trip_edits import detour, join
+from recycle.policies.stm_plus.trip_edits import detour, freest_truck, join
 from recycle.policies.stm_plus.trips import Plan
 from recycle.policies.stm_plus.whole_model.plan_cost import (
     Place,
@@ -314,7 +314,7 @@ def find_places(plan: Plan, places: Records, t: int, m: int, amount: float) -> N
     period = plan.periods[t]
     depot = signed(totals.depot)
     totals.places = 0
-    if period.detour_factor == np.inf:
+    if period.detour_factor == np.inf or period.trucks == 0:
         return
     price = period.detour_factor * period.route_weight * totals.cost_per_minute
     shortest = places[0]
@@ -344,7 +344,7 @@ def find_places(plan: Plan, places: Records, t: int, m: int, amount: float) -> N
         if extra_ahead < extra:
             extra = extra_ahead
             before = signed(stop.before)
-        if trip.minutes + extra > totals.working_time:
+        if plan.trips[t, trip.truck].worked + extra > totals.working_time:
             continue
         room = max(totals.vehicle_capacity - trip.load, 0.0)
         if price * extra < shortest.cost:
@@ -359,8 +359,10 @@ def find_places(plan: Plan, places: Records, t: int, m: int, amount: float) -> N
         totals.places = 2 if fitting.room > shortest.room else 1
         most_room = fitting.room
     if unused < plan.trips.shape[1]:
-        cost = price * detour(plan.minutes, depot, m, depot)
-        if most_room < amount or cost < shortest.cost:
+        extra = detour(plan.minutes, depot, m, depot)
+        cost = price * extra
+        worked = plan.trips[t, freest_truck(plan, t)].worked if totals.shares_trucks else 0.0
+        if worked + extra <= totals.working_time and (most_room < amount or cost < shortest.cost):
             set_place(places[totals.places], cost=cost, room=totals.vehicle_capacity, before=depot + unused)
             totals.places += 1
 
