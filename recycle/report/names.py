@@ -46,6 +46,8 @@ _AXES = {
     "instance.season_strength": "Strength of the season",
     "instance.overflow_cost": "Overflow cost (EUR/{unit})",
     "instance.holding_cost": "Holding cost at the plant (EUR/{unit} and period)",
+    "instance.trucks": "Trucks",
+    "instance.tip_minutes": "Tipping time (min)",
     "instance.max_routes": "Most routes in a period",
     "instance.processing_capacity": "Processing capacity ({unit}/period)",
     "instance.container_periods": "Container size (periods of supply)",

@@ -17,13 +17,12 @@ from recycle._support.compiler import Random, Record, Records, entry_point, kern
 from recycle.problem import Instance, Route
 from recycle.problem.instance import TOLERANCE
 
-MOVES_PER_STOP = 25
-FEWEST_MOVES = 1000
-MOST_MOVES = 10_000
+MOVES_PER_STOP = 100
+MOST_MOVES = 20_000
 HOT = 0.6
 COLD = 0.02
 """The first and the last temperature, as shares of the mean minutes of driving to a stop."""
-MOST_STRINGS = 3
+MOST_STRINGS = 4
 LONGEST_STRING = 8
 BLINK = 0.02
 """The chance that a place is overlooked, so that the same stops can be put back in another way."""
@@ -103,7 +102,7 @@ def routes_within_shifts(
         day._replace(stops=day.stops.copy(), routes=day.routes.copy(), worked=day.worked.copy())
         for _ in range(2)
     )
-    if not _anneal(day, kept, best, min(max(MOVES_PER_STOP * count, FEWEST_MOVES), MOST_MOVES)):
+    if not _anneal(day, kept, best, min(MOVES_PER_STOP * count, MOST_MOVES)):
         return None
 
     following = best.stops["after"].tolist()

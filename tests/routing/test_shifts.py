@@ -27,6 +27,15 @@ def day(seed, size):
     return replace(instance, trucks=trucks, max_route_minutes=shift, max_routes=most), amounts
 
 
+def just_too_short(instance, amounts):
+    """With a shift that the quickest routes miss by a minute, however they are shared out."""
+    unlimited = replace(instance, max_route_minutes=1e4)
+    times = [instance.route_minutes(route) for route in SplitRouter().route(unlimited, amounts)]
+    ways = product(range(instance.trucks), repeat=len(times))
+    shift = min(np.bincount(trucks, times).max() for trucks in ways) - 1
+    return replace(instance, max_route_minutes=max(shift, instance.round_trip.max()))
+
+
 def minutes(instance, amounts, routes):
     check_decision(instance, State(1, 0, amounts), Decision(amounts, routes))
     return sum(map(instance.route_minutes, routes))
@@ -63,9 +72,12 @@ def test_small_days_agree_with_brute_force():
     kinds = set()
     for seed in range(45):
         instance, amounts = day(seed, size=5)
+        if seed % 5:
+            instance = just_too_short(instance, amounts)
         best = brute_force(instance, amounts)
+        quickest = SplitRouter().route(replace(instance, max_route_minutes=1e4), amounts)
         try:
-            free = SplitRouter().route(instance.with_trucks(5), amounts)
+            free = SplitRouter().route(instance.with_trucks(None), amounts)
         except FleetTooSmall:
             free = None
         searched = free and routes_within_shifts(instance, amounts, free)
@@ -75,7 +87,7 @@ def test_small_days_agree_with_brute_force():
             with pytest.raises(FleetTooSmall, match=f"instance.trucks={instance.trucks}"):
                 SplitRouter().route(instance, amounts)
             continue
-        kinds.add("dearer" if best > sum(map(instance.route_minutes, free)) + 1e-6 else "as without")
+        kinds.add("dearer" if best > sum(map(instance.route_minutes, quickest)) + 1e-6 else "as without")
         for routes in (
             SplitRouter().route(instance, amounts),
             PyvrpRouter().route(instance, amounts),

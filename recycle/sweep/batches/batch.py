@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from recycle._support.stopwatch import Stopwatch
+from recycle.networks.drawn import draw_network
 from recycle.policies import Policy, Rule, Stm, run_replication
 from recycle.problem import Instance, Network, draw_path
 from recycle.problem.sampling import Stage
@@ -26,7 +27,7 @@ LONGEST_BATCH_SECONDS = 3.0
 MOST_RESTARTS = 3
 """Of a replication, to leave the import of libraries out of its time."""
 
-_warm: set[tuple[str, ...]] = set()
+_warm: set[tuple[object, ...]] = set()
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,8 @@ def _column(values: Any) -> pa.Array:
 
 def warm_up(job: Job) -> None:
     """Load or compile the job's Numba code on a toy instance, so that it does not count as decision time."""
-    if (code := job.kind[1:]) in _warm:
+    has_trucks = "trucks" in job.parameters
+    if (code := (*job.kind[1:], has_trucks)) in _warm:
         return
     supply = np.array([2.0, 3.0, 4.0, 5.0])
     toy = Instance(Network(tuple("abcd"), np.full((5, 5), 10.0), supply, supply / 4, supply / 20), periods=3)
@@ -152,6 +154,10 @@ def warm_up(job: Job) -> None:
         else:
             for instance, policy in _toy_runs(job, toy):
                 run_replication(instance, policy, solver=_built_in(job.solver), router=_built_in(job.router))
+            if has_trucks and (router := _built_in(job.router)):
+                for stops in 2, 20:  # Few stops are routed by other code than many.
+                    day = Instance(draw_network(stops, 0), trucks=1, max_route_minutes=1e6)
+                    router.route(day, np.ones(stops))
     _warm.add(code)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from recycle._support.stopwatch import Stopwatch
 from recycle.policies.policy import Context, Policy
 from recycle.policies.replication import Replication
-from recycle.problem import Decision, SamplePath, State, Trace
+from recycle.problem import Decision, State, Trace
 from recycle.problem.quantities import Quantity
 
 SUPPLIER_COLUMNS = ("stock", "amount", "loss", "route", "stop")
@@ -63,11 +63,12 @@ def record(
         if quantity.is_cost:
             found[total_column(quantity)] = float(trace.total(quantity.name))
     if suppliers:
-        found |= _suppliers(trace, replication.path)
+        found |= _suppliers(trace, replication)
     return found
 
 
-def _suppliers(trace: Trace, path: SamplePath) -> dict[str, Any]:
+def _suppliers(trace: Trace, replication: Replication) -> dict[str, Any]:
+    path = replication.path
     route = np.zeros(path.loss.shape, dtype=np.int32)
     stop = np.zeros(path.loss.shape, dtype=np.int32)
     for t, period in enumerate(trace.periods):
@@ -79,6 +80,9 @@ def _suppliers(trace: Trace, path: SamplePath) -> dict[str, Any]:
         name: np.concatenate([period.supplier_values[name] for period in trace.periods])
         for name in trace.periods[0].supplier_values
     }
+    if any(quantity.name == "trucks" for quantity in replication.quantities):
+        trucks = [np.array([0, *period.route_trucks], np.int32) for period in trace.periods]
+        added["truck"] = np.concatenate([own[routes] for own, routes in zip(trucks, route, strict=True)])
     return added | {
         "stock": np.concatenate([period.state.stock for period in trace.periods]),
         "amount": np.concatenate([period.decision.amounts for period in trace.periods]),

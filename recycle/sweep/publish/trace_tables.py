@@ -19,8 +19,8 @@ from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS
 from recycle.sweep.study.job import Job
 
 _KEYS = [("config_id", pa.string()), ("replication", pa.int64()), ("period", pa.int64())]
-_STOPS = ("route", "stop")
-_WITHOUT_VARIANT = {"seen_stock": "stock", "asked": "amount"}
+_STOPS = ("route", "stop", "truck")
+_STAND_INS = {"seen_stock": "stock", "asked": "amount", "truck": "route"}
 """What these columns equal in a configuration that does not record them."""
 
 
@@ -97,6 +97,7 @@ class TraceWriter:
         # A quantity that only other configurations have is 0 here, except the capacity and the demand.
         absent = np.zeros(chunk["collected"].shape)
         known = {CAPACITY.name: absent + job.processing_capacity} | chunk
+        known.setdefault("trucks", chunk["vehicles"])  # Without trucks, each route has its own.
         if DEMAND in self._quantities and DEMAND not in job.quantities:
             known.setdefault(DEMAND.name, absent + job.instance().demand)
         values = {quantity.name: known.get(quantity.name, absent) for quantity in self._quantities}
@@ -114,7 +115,7 @@ class TraceWriter:
         columns["supplier"] = pa.array(names).take(places)
         recorded = SUPPLIER_COLUMNS + job.added_supplier_columns
         for name in self._supplier_columns:
-            values = chunk[name if name in recorded else _WITHOUT_VARIANT[name]].ravel()
+            values = chunk[name if name in recorded else _STAND_INS[name]].ravel()
             columns[name] = pa.array(values, mask=values == 0) if name in _STOPS else values
         self._suppliers.write_table(pa.table(columns, schema=self._suppliers.schema))
 

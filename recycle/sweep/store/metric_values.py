@@ -58,6 +58,7 @@ def _traces(chunk: Chunk, instance: Instance, job: Job) -> Iterator[Trace]:
         chunk[name].reshape(shape) for name in ("stock", "amount", "loss", "route", "stop")
     )
     added = {name: chunk[name].reshape(shape) for name in job.added_supplier_columns}
+    truck = added.pop("truck", None)
     for r in range(len(stock)):
         numbers_by_name = {name: chunk[name][r].tolist() for name in (*recorded, "net_inventory")}
         periods = [
@@ -68,11 +69,17 @@ def _traces(chunk: Chunk, instance: Instance, job: Job) -> Iterator[Trace]:
                 variant_values={each.name: chunk[each.name][r, t].item() for each in of_variant},
                 variant_costs=costs,
                 supplier_values={name: values[r, t] for name, values in added.items()},
+                route_trucks=() if truck is None else _route_trucks(route[r, t], truck[r, t]),
                 **{name: numbers_by_name[name][t] for name in recorded},
             )
             for t in range(instance.periods)
         ]
         yield Trace(tuple(periods))
+
+
+def _route_trucks(route: Floats, truck: Floats) -> tuple[int, ...]:
+    numbers, first_sites = np.unique(route, return_index=True)
+    return tuple(map(int, truck[first_sites[numbers > 0]]))
 
 
 def _routes(route: Floats, stop: Floats) -> tuple[Route, ...]:

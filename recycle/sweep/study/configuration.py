@@ -96,7 +96,7 @@ def _value(instance: Instance, key: str, given: Any) -> Any:
     if isinstance(given, int | float):
         return held
     if isinstance(given, list | tuple):
-        return [float(each) for each in given]
+        return list(held) if key == "trucks" else [float(each) for each in given]
     return given
 
 

@@ -58,7 +58,8 @@ class Job:
     @cached_property
     def added_supplier_columns(self) -> tuple[str, ...]:
         """What its suppliers' traces hold beyond those of the paper's model."""
-        return supplier_columns_under(self.build_variant())
+        truck = ("truck",) if "trucks" in self.parameters else ()
+        return supplier_columns_under(self.build_variant()) + truck
 
     def build(self) -> tuple[Policy, Solver, Router]:
         assert self.policy and self.router
