@@ -131,7 +131,18 @@ def split_settings(settings: dict[str, Any]) -> tuple[Source, dict[str, Any]]:
 
 
 def load_instance(family: str = "sachsen_anhalt", **settings: Any) -> Instance:
-    """A family's instance. The settings are the ``instance.*`` keys, such as ``beta`` or ``path``."""
+    """Build an instance as a sweep would.
+
+    Args:
+        family: ``sachsen_anhalt``, ``uk`` or ``random``. It gives the defaults.
+        settings: The ``instance.*`` keys, such as ``beta``, or ``path`` for a network folder of your own.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: If a key is unknown or outside its range, or the network's files cannot be read.
+    """
     if family not in _NAMES:
         raise InputError(f"instance must be one of {', '.join(_NAMES)}, not {family!r}")
     defaults = yaml.safe_load((CONF / "instance" / f"{family}.yaml").read_text(encoding="utf-8"))

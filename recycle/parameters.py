@@ -13,7 +13,13 @@ from recycle.errors import InputError
 
 @dataclass(frozen=True)
 class Range:
-    """The numbers a parameter allows, as in ``gamma: Annotated[float, Range(0, 1)]``."""
+    """The numbers a parameter allows, as in ``gamma: Annotated[float, Range(0, 1)]``.
+
+    Args:
+        low: The smallest.
+        high: The largest.
+        exclude_low: Whether ``low`` itself is refused.
+    """
 
     low: float = -math.inf
     high: float = math.inf
@@ -41,7 +47,11 @@ class ParameterError(InputError):
 
 
 class Parameters:
-    """Base of dataclasses whose fields are checked against their annotations."""
+    """Base of dataclasses whose fields are checked against their annotations.
+
+    Raises:
+        InputError: When an object is built with a value of the wrong type, or outside its ``Range``.
+    """
 
     def __post_init__(self) -> None:
         cls: Any = type(self)

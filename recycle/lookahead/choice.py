@@ -5,7 +5,19 @@ from recycle.lookahead.problem import LookaheadProblem, Plan, Solver
 
 
 def make_solver(name: str, **options: float) -> Solver:
-    """A solver by name. Each is imported on demand, since Numba and the MIP libraries load slowly."""
+    """Build a solver.
+
+    Args:
+        name: ``native``, ``highs`` or ``gurobi``.
+        options: The keys of that solver's config, such as ``gap`` for ``highs``.
+
+    Returns:
+        An object with the method ``solve(problem)``.
+
+    Raises:
+        InputError: If the name is unknown, or an option is outside its range.
+    """
+    # Each is imported on demand, since Numba and the MIP libraries load slowly.
     if name == "native":
         from recycle.lookahead.native import NativeSolver
 

@@ -85,7 +85,7 @@ class LookaheadProblem(Parameters):
         """[period] or [scenario, period]: the demand from the second period up to this one."""
         if isinstance(self.demand, np.ndarray):
             return self.demand.cumsum(axis=-1) - self.demand[..., :1]
-        return self.demand * np.arange(self.loss.shape[1])
+        return self.demand * np.arange(self.loss.shape[1], dtype=np.float64)
 
     @property
     def mean_demand(self) -> float:

@@ -18,7 +18,13 @@ Surplus = Annotated[float, Range(0, 100)]
 
 @dataclass(frozen=True)
 class Rule(Parameters):
-    """Walks the suppliers in a fixed order until the expected usable amount meets the aim."""
+    """Walks the suppliers in a fixed order until the expected usable amount meets the aim.
+
+    Args:
+        order: By rising expected loss, falling stock or rising round trip.
+        surplus: How much more than the need to aim at, as a share of it.
+        load: With ``least`` the last supplier gives what is missing, and with ``full`` all that fits.
+    """
 
     order: Literal["quality", "volume", "distance"]
     surplus: Surplus = 0.0

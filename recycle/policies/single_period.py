@@ -15,7 +15,14 @@ from recycle.problem import Decision, State, sample_loss
 
 @dataclass(frozen=True)
 class Sts(Parameters):
-    """Chooses the visits that cover this period's aim most cheaply over sampled losses."""
+    """Chooses the visits that cover this period's aim most cheaply over sampled losses.
+
+    Args:
+        gamma: The share of a direct trip that a visit is taken to cost.
+        scenarios: How many sets of losses to sample.
+        surplus: How much more than the need to aim at, as a share of it.
+        load: ``least`` loads what the aim needs in every scenario, and ``full`` all that fits.
+    """
 
     gamma: Share = 0.6
     scenarios: Scenarios = 10

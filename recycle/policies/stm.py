@@ -19,12 +19,16 @@ Scenarios = Annotated[int, Range(1, 1000)]
 
 @dataclass(frozen=True)
 class Stm(Parameters):
-    """Solves (19)-(30) on sampled scenarios and collects the plan's first period."""
+    """Solves (19)-(30) on sampled scenarios and collects the plan's first period.
+
+    Args:
+        gamma: The share of a direct trip that a visit is taken to cost.
+        horizon: h, the periods that are planned after this one.
+        scenarios: How many futures to sample.
+    """
 
     gamma: Share = 0.6
-    """The share of a direct trip that a visit is taken to cost."""
     horizon: Horizon = 3
-    """h, the periods after this one."""
     scenarios: Scenarios = 10
 
     expected_loss: ClassVar[bool] = False
@@ -35,7 +39,15 @@ class Stm(Parameters):
         return context.route_what_fits(first_amounts(context.solver, self.lookahead(state, context)))
 
     def lookahead(self, state: State, context: Context) -> LookaheadProblem:
-        """The problem that ``decide`` solves. A subclass may change it, as with ``dataclasses.replace``."""
+        """The problem that ``decide`` solves. A subclass may change it, as with ``dataclasses.replace``.
+
+        Args:
+            state: As given to ``decide``.
+            context: As given to ``decide``. The scenarios are drawn from its ``rng``.
+
+        Returns:
+            The state with the sampled supplies and losses.
+        """
         return sample_lookahead(
             context.instance,
             state,

@@ -28,7 +28,15 @@ class SupplyLaw(Protocol):
     """What ``instance.supply`` accepts besides a name. The common factor and the season are added to it."""
 
     def invert(self, uniforms: Floats, network: Network) -> Floats:
-        """Turn uniforms of shape [..., supplier] into supplies of that shape, with no other randomness."""
+        """Turn uniforms into supplies, with no other randomness.
+
+        Args:
+            uniforms: [..., supplier].
+            network: For its means and deviations.
+
+        Returns:
+            A supply of at least 0 for each uniform.
+        """
 
 
 @dataclass(frozen=True)

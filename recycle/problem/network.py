@@ -27,7 +27,11 @@ _SIGNED = ("coordinates", "holding_cost")
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Supplier ``m`` is entry ``m`` of every supplier array, and site ``m + 1``. Site 0 is the depot."""
+    """Supplier ``m`` is entry ``m`` of every supplier array, and site ``m + 1``. Site 0 is the depot.
+
+    Raises:
+        InputError: If two suppliers share a name, or an array has the wrong shape or an impossible value.
+    """
 
     suppliers: tuple[str, ...]
     travel: Floats

@@ -22,7 +22,7 @@ Assumption = Literal["losses", "supply", "demand", "observation", "stock", "plan
 
 ASSUMPTIONS: dict[Assumption, tuple[str, tuple[str, ...]]] = {
     "losses": (
-        "losses follow the instance's law, whatever is loaded",
+        "losses follow the instance's law",
         ("change_conditions", "change_outcome"),
     ),
     "supply": ("supply follows the instance's law", ("change_outcome",)),
@@ -225,11 +225,10 @@ def assumptions_not_kept(variant: Variant | None) -> dict[Assumption, str]:
     reasons: dict[Assumption, str] = {}
     for member in members_of(variant) if variant else ():
         kept = kept_by(member)
+        advice = "" if member.assumptions_kept else "; if it does not, list that in its assumptions_kept"
         for name, (meaning, _) in ASSUMPTIONS.items():
             if name not in kept:
-                reason = (
-                    f"{type(member).__name__} does not declare that {meaning} ({name!r} in assumptions_kept)"
-                )
+                reason = f"{type(member).__name__} may break the assumption {name!r} ({meaning}){advice}"
                 reasons.setdefault(name, reason)
     return reasons
 

@@ -102,25 +102,23 @@ def _check_quantity(quantity: Quantity, where: str, taken: set[str]) -> None:
         raise InputError(f"{where}: the unit of {name} must be one of {units}, not {quantity.unit!r}")
 
 
-def public_copy(value: Any) -> Any:
-    """A deep copy in which variants, also those in lists, lack the attributes that start with ``_``."""
+def public_copy(value: Any, memo: dict[int, Any]) -> Any:
+    """A deep copy in which variants, also those in lists, lack the attributes that start with ``_``.
+
+    Through ``memo``, that of ``copy.deepcopy``, a bound method or a helper leads back to the copy.
+    """
     if type(value) in (list, tuple) and any(isinstance(each, Variant) for each in value):
-        return type(value)(map(public_copy, value))
-    if not isinstance(value, Variant):
-        return copy.deepcopy(value)
+        return type(value)(public_copy(each, memo) for each in value)
+    if not isinstance(value, Variant) or id(value) in memo:
+        return copy.deepcopy(value, memo)
     classes = type(value).__mro__
     slots = [
         name for cls in classes for name, each in vars(cls).items() if isinstance(each, MemberDescriptorType)
     ]
-    public = object.__new__(type(value))
+    public = memo[id(value)] = object.__new__(type(value))
     for name in (*vars(value), *slots):
         if not name.startswith("_") and hasattr(value, name):
-            attribute = getattr(value, name)
-            if getattr(attribute, "__self__", None) is value:
-                attribute = attribute.__func__.__get__(public)  # A bound method would bring all along.
-            else:
-                attribute = public_copy(attribute)
-            object.__setattr__(public, name, attribute)
+            object.__setattr__(public, name, public_copy(getattr(value, name), memo))
     return public
 
 
@@ -168,7 +166,7 @@ class VariantRun:
 
     def public_copy(self) -> Variant:
         """What a policy sees. Whatever it does to this changes nothing."""
-        return public_copy(self._members[-1].variant)
+        return public_copy(self._members[-1].variant, {})
 
     def conditions(self, period: int) -> Conditions:
         self._period = period

@@ -184,8 +184,9 @@ def test_control_variates_keep_the_mean_and_leave_supply_out_where_stock_changes
     results = sweep(*arguments, *SMALL, "control_variates=true", "replications=150")
     sys.modules.pop("spoilage")
     assert results.manifest.warnings == [
-        "control_variates: no control for supply in 1 configuration, since Spoilage does not declare that "
-        "stocks change only by collection and supply ('stock' in assumptions_kept)"
+        "control_variates: no control for supply in 1 configuration, since Spoilage may break the "
+        "assumption 'stock' (stocks change only by collection and supply); if it does not, list that in its "
+        "assumptions_kept"
     ]
     for _, own in results.replications.groupby("config_id"):
         assert not own["adjusted_cost"].equals(own["total_cost"])

@@ -163,7 +163,7 @@ def test_an_assumption_is_kept_if_no_method_can_break_it_or_its_class_declares_i
 
 
 def test_stm_plus_is_refused_wherever_it_is_called_from():
-    message = "StmPlus cannot be used with this variant: UncertainDemand does not declare that every period"
+    message = "StmPlus cannot be used with this variant: UncertainDemand may break the assumption 'demand'"
     with pytest.raises(InputError, match=message):
         run_replication(INSTANCE, StmPlus(), variant=UncertainDemand())
     environment = Environment(INSTANCE, variant=UncertainDemand())
@@ -286,7 +286,7 @@ def test_private_attributes_are_hidden_in_slots_inner_variants_and_bound_methods
         helper: object = None
 
     variant = Slotted(_secret=0.7654, inner=[Slotted(_secret=0.4567)])
-    object.__setattr__(variant, "helper", variant.check)
+    object.__setattr__(variant, "helper", {"method": variant.check, "owner": variant})
     environment = Environment(INSTANCE, variant=variant)
     environment.reset()
     assert reachable_numbers(environment.context.variant) & {0.125, 0.7654, 0.4567} == {0.125}
