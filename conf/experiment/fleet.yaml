@@ -24,6 +24,8 @@ tune:
   policy.fill: [0.3, 0.4, 0.5, 0.6, 0.7, 0.85]
 tuning:
   racing: true
+  replications: 10
+replications: 10
 baseline: threshold
 reference:
   instance.trucks: [1, 1, 1, 1, 1, 0, 0]

@@ -10,6 +10,9 @@ from recycle._support.arrays import Floats
 from recycle._support.compiler import kernel, signed, uniform
 from recycle.policies.stm_plus.trips import EMPTIED, JOINED, LEFT, Change, Plan, Totals
 
+IDLE = 1e-9
+"""Minutes of work up to this are what rounding leaves of none."""
+
 
 @kernel
 def leg(minutes: Floats, here: int, there: int) -> float:
@@ -117,6 +120,8 @@ def freest_truck(plan: Plan, t: int) -> int:
     """The one with the most time left in period ``t``."""
     freest = 0
     for truck in range(1, signed(plan.periods[t].trucks)):
+        if plan.trips[t, freest].worked < IDLE:
+            break
         if plan.trips[t, truck].worked < plan.trips[t, freest].worked:
             freest = truck
     return freest
