@@ -53,7 +53,7 @@ def test_verified_adopts_it_once_and_for_all_and_leaves_it_as_it_was(release, sw
     assert all(path.read_bytes() == content for path, content in before.items())
 
 
-@pytest.mark.parametrize("column", ["routing", "buying"])
+@pytest.mark.parametrize("column", [pytest.param("routing", marks=pytest.mark.slow), "buying"])
 def test_a_store_with_other_numbers_is_not_adopted(release, sweep, capsys, tmp_path, column):
     for path in batches(tmp_path):
         table = pq.read_table(path)

@@ -111,7 +111,10 @@ def test_a_removed_parameter_takes_the_classs_default(sweep):
     )
 
 
-@pytest.mark.parametrize("name", ["1.10", "1e3", "true", "1_000", "007"])
+@pytest.mark.parametrize(
+    "name",
+    ["1.10", "1e3", *(pytest.param(name, marks=pytest.mark.slow) for name in ("true", "1_000", "007"))],
+)
 def test_a_name_is_the_text_typed(sweep, user, name):
     assert sweep("policy=volume", SHORT, f"name={name}", load=name).manifest.name == name
     user.write("experiment/mine.yaml", f"name: {name}\ndescription: in a file")
@@ -148,6 +151,7 @@ def test_a_range_keeps_its_last_value_if_the_step_does_not_divide_it():
         assert number_range("grid", limits) == list(range(*limits))
 
 
+@pytest.mark.slow
 def test_whole_ranges_and_globs_run(sweep):
     assert sweep("policy=volume", "+grid={seed:range(0,3)}", SHORT).summary["seed"].tolist() == [0, 1, 2]
     families = sweep("-m", "policy=volume", "instance=glob(*)", SHORT).summary["instance"].tolist()
@@ -165,6 +169,7 @@ def test_paired_values_go_together_and_cross_the_grid(sweep):
     ]
 
 
+@pytest.mark.slow
 def test_a_multirun_expands_the_home_folder(sweep, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path / "home"))

@@ -150,6 +150,7 @@ def test_a_multirun_ends_in_one_table(sweep):
     ]
 
 
+@pytest.mark.slow
 def test_multirun_jobs_that_cannot_share_a_table_get_numbered_folders(tmp_path):
     arguments = (
         "policy=volume",

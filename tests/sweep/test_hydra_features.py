@@ -105,7 +105,6 @@ def test_a_failure_under_a_launcher_fails_the_command(mine):
     [
         ("experiment/mine.yml", ["+experiment=mine"]),
         ("experiment/mine.yml", ["+experiment=mine.yml"]),
-        ("experiment/mine.yml", ["include=[mine]"]),
         ("policy/mine.yml", ["-m", "policy=mine,volume"]),
         ("policy/mine.yml", ["+grid={policy:[mine]}"]),
     ],

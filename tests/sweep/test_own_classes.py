@@ -227,7 +227,7 @@ def test_replayed_supply_is_for_the_evaluation_alone(python_sweep, tmp_path):
     assert costs(python_sweep(study | {"instance.replay": True})) != costs(results)
 
 
-@pytest.mark.parametrize("module", ["twin", "twins.inner"])
+@pytest.mark.parametrize("module", [pytest.param("twin", marks=pytest.mark.slow), "twins.inner"])
 def test_two_studies_modules_of_one_name_are_not_taken_for_each_other(python_sweep, user, module):
     def costs(study, surplus):
         code = f"from recycle.policies import Rule\ndef make(): return Rule('volume', {surplus})"

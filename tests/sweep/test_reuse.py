@@ -1,5 +1,6 @@
 """Stored results of a user's code are checked before they are reused: by its files, and by a replay."""
 
+import glob
 import os
 import pickle
 import shutil
@@ -18,7 +19,7 @@ import pytest
 from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
 from recycle.sweep.config.overrides import parse
-from recycle.sweep.identity.user_files import hash_of, read_on_import
+from recycle.sweep.identity.user_files import hash_of, read_on_import, recording, watch
 from recycle.sweep.store.reuse import replay_for
 from recycle.sweep.store.stored_batches import BatchFile
 from tests.commands import batches
@@ -199,8 +200,21 @@ def test_a_changed_file_is_noticed_without_any_replay(me, kind):
         "next(os.walk('models'))[2]",
     ],
 )
-def test_a_file_that_is_added_to_a_listed_folder_is_noticed(me, listing):
-    me.write(f"len({listing}) / 2", helpers="import glob")
+def test_each_way_to_list_a_folder_is_recorded(listing, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save_text("models/a.txt")("")
+    code = compile(listing, "mine.py", "eval")
+    watch([code])
+    with recording([code]) as files:
+        eval(code, {"glob": glob, "os": os, "Path": Path})
+    Path("notes.md").write_text("")
+    assert files.opened.changed() == []
+    save_text("models/b.txt")("")
+    assert len(files.opened.changed()) == 1
+
+
+def test_a_file_that_is_added_to_a_listed_folder_is_noticed(me):
+    me.write("len(list(Path('models').glob('*.txt'))) / 2")
     save_text("models/a.txt")("")
     me.sweep("verify=false")
     Path("notes.md").write_text("")
@@ -424,6 +438,7 @@ def test_code_that_does_not_repeat_is_named_and_its_runs_are_kept_apart(me, tmp_
     assert set(stored) < set(batches(tmp_path))
 
 
+@pytest.mark.slow
 def test_the_report_names_code_that_does_not_repeat(me, tmp_path):
     me.write("random.random()")
     me.sweep("report=true")
@@ -564,7 +579,9 @@ class Learned:
         return Rule("volume", surplus).decide(state, context)
 
 
-@pytest.mark.parametrize("more", [{}, {"grid": {"policy.extra": [0.0, 0.5]}}])
+@pytest.mark.parametrize(
+    "more", [pytest.param({}, marks=pytest.mark.slow), {"grid": {"policy.extra": [0.0, 0.5]}}]
+)
 def test_a_fitted_model_is_reused_and_a_retrained_one_is_not(python_sweep, capsys, more):
     from sklearn.ensemble import RandomForestRegressor
 

@@ -180,7 +180,7 @@ def test_random_values_do_so_too_and_are_the_same_alone_as_in_a_grid(seed, holde
     rng = np.random.default_rng(seed)
     values = distinct(random_value(rng, PLAIN + OTHERS) for _ in range(40))
     in_grid = check_lists(values)
-    for place in rng.permutation(len(values))[:6]:
+    for place in rng.permutation(len(values))[: 8 if seed else 3]:
         alone = configurations({"policy": Holder, "policy.value": values[place]})
         from_file = configurations({"policy": "holder", "policy.value": values[place]}, holder.path)
         assert arrived(alone) == arrived(from_file) == [spelled(values[place])]
@@ -210,11 +210,12 @@ def test_a_value_in_an_experiment_is_not_taken_apart(user, value):
     assert arrived(configurations(given, user.path)) == [spelled(value)]
 
 
-@pytest.mark.parametrize("value", [(0, Path("a")), np.float32(0.1), {"a": {1, 2}}, {"my key": (1,)}])
-def test_the_printed_command_repeats_a_value_that_can_be_spelled_out(holder, value):
-    (first,) = configurations({"policy": "holder", "grid.policy.value": [value]}, holder.path)
-    again = configurations(list(first.arguments[2:]), holder.path)
-    assert (arrived(again), ids(again)) == ([spelled(value)], [first.config_id])
+def test_the_printed_command_repeats_a_value_that_can_be_spelled_out(holder):
+    values = [{"a": {1, 2}, "b": np.float32(0.1)}, [(0, Path("a")), {"my key": b"$"}]]
+    found = configurations({"policy": "holder", "grid.policy.value": values}, holder.path)
+    for value, first in zip(values, found, strict=True):
+        again = configurations(list(first.arguments[2:]), holder.path)
+        assert (arrived(again), ids(again)) == ([spelled(value)], [first.config_id])
 
 
 def test_yamls_paths_and_interpolations_under_dotted_keys_arrive(sweep, user, capsys):
@@ -226,6 +227,7 @@ def test_yamls_paths_and_interpolations_under_dotted_keys_arrive(sweep, user, ca
     assert "policy.value=None reads as the text 'None'; write null" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_ids_are_the_same_in_another_process():
     config = "{'policy': Holder, 'grid.policy.value': OTHERS}"
     code = f"from {__name__} import *; print(*ids(configurations({config})))"
