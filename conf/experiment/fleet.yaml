@@ -12,20 +12,24 @@ instance:
   initial_stock: 100
   overflow_cost: 2
   tip_minutes: 20
-grid:
+# Today's fleet, and then one change at a time.
+paired:
   instance.trucks:
     - [1, 1, 1, 1, 1, 0, 0]
-    - [1, 1, 1, 1, 1, 1, 0]
     - [2, 2, 2, 2, 2, 0, 0]
-  instance.max_route_minutes: [480, 600]
+    - [1, 1, 1, 1, 1, 0, 0]
+    - [1, 1, 1, 1, 1, 1, 0]
+  instance.max_route_minutes: [480, 480, 600, 480]
+grid:
   policy: [threshold, schedule, stm_plus]
 tune:
   policy.periods_ahead: [1, 2, 3, 4, 5, 6, 8]
   policy.fill: [0.3, 0.4, 0.5, 0.6, 0.7, 0.85]
 tuning:
   racing: true
-  replications: 10
-replications: 10
+  replications: 20
+replications: 20
+control_variates: true
 baseline: threshold
 reference:
   instance.trucks: [1, 1, 1, 1, 1, 0, 0]

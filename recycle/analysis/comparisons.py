@@ -23,7 +23,6 @@ from recycle.analysis.manifest import (
     alike_in,
     baseline_among,
     group_by_setting,
-    is_variant_key,
 )
 from recycle.analysis.samples import Histories, Sample, paired, samples_of
 from recycle.analysis.statistics import (
@@ -214,8 +213,8 @@ def cheapest_ids(rows: Iterable[Row]) -> set[str]:
 def variant_effects(
     manifest: Manifest, replications: pd.DataFrame, *, histories: Histories
 ) -> pd.DataFrame | None:
-    """The table ``variant_effects``. None unless some configurations differ only in their variant."""
-    if not manifest.variant_quantities:
+    """The table ``variant_effects``. None unless some configurations differ only in variant or fleet."""
+    if not any(part.effect_keys for part in manifest.parts):
         return None
     samples = samples_of(manifest, replications, histories)
     rows = []
@@ -237,7 +236,7 @@ def variant_effects(
 
 def _pairs(manifest: Manifest, part: PartEntry) -> list[tuple[str, str]]:
     """Each configuration with its reference: what ``reference`` names, else no variant, else the first."""
-    varied = [key for key in part.swept if is_variant_key(key)]
+    varied = part.effect_keys
     if not varied:
         return []
     wanted = {key: value for key, value in part.reference.items() if key in varied}

@@ -12,7 +12,7 @@ import pandas as pd
 from recycle._support.arrays import Floats
 from recycle._support.words import counted
 from recycle.analysis.column_names import VARIANCE_RATIO, with_limits
-from recycle.analysis.manifest import Manifest, PartEntry, is_variant_key
+from recycle.analysis.manifest import Manifest, PartEntry
 from recycle.analysis.samples import is_backtest, lacks_intervals
 from recycle.analysis.statistics import ROUNDING, Interval, are_equal
 from recycle.analysis.sweep_folder import SweepFolder
@@ -27,7 +27,7 @@ LEGEND = (
     f"{PLUS_MINUS} Differences are paired by replication. "
     "“tied” cannot be told from the best at the 95% level, corrected for the number of policies compared."
 )
-EFFECTS = "each configuration against the same policy under the reference variant"
+EFFECTS = "each configuration against the same policy in the reference setting"
 _MOST_FURTHER_DECIMALS = 5
 COLOURS = (
     *("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
@@ -252,7 +252,7 @@ def effect_rows(results: SweepFolder, part: PartEntry) -> pd.DataFrame:
 
 
 def effect_table(results: SweepFolder, part: PartEntry, rows: pd.DataFrame) -> pd.DataFrame:
-    keys = [key for key in part.swept if is_variant_key(key)]
+    keys = part.effect_keys
     cells = key_columns(rows, replace(part, tuned={}))
     cells["reference"] = [label(results.manifest.values_of(each), keys) for each in rows["reference_id"]]
     pairs = zip(rows["difference"], rows["difference_high"], strict=True)

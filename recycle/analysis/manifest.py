@@ -167,6 +167,12 @@ class PartEntry:
         return list(dict.fromkeys(key for keys in self.tuned.values() for key in keys))
 
     @property
+    def effect_keys(self) -> list[str]:
+        """The swept keys whose effects are tabled: a variant's, and all of a reference that names trucks."""
+        of_fleet = self.reference if "instance.trucks" in self.reference else ()
+        return [key for key in self.swept if is_variant_key(key) or key in of_fleet]
+
+    @property
     def setting_keys(self) -> list[str]:
         """The swept keys that change the problem."""
         return [key for key in self.swept if is_setting_key(key)]

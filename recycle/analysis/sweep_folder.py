@@ -39,7 +39,7 @@ _WHY_ABSENT = {
     "visits": "it ran with supplier_traces=false",
     "sensitivity": "it has no sample",
     "across_networks": "it does not sweep instance.network_seed",
-    "variant_effects": "no two of its configurations differ only in their variant",
+    "variant_effects": "no two of its configurations differ only in their variant or fleet",
 }
 _SUPPLIER_COLUMNS = ("supply_mean", "supply_sd", "loss_mean", "loss_sd", "initial_stock")
 

@@ -192,5 +192,5 @@ def effects_table(view: View) -> Iterator[Table]:
     rows = effect_rows(view.results, view.part)
     if len(rows):
         cells = effect_table(view.results, view.part, rows)
-        caption = f"In EUR, {EFFECTS}. Below 0 the variant saves. ± is half of a paired 95% interval."
+        caption = f"In EUR, {EFFECTS}. Below 0 it saves. ± is half of a paired 95% interval."
         yield Table(view.stem("variant_effects"), cells, caption, data=rows, folded=len(rows) > MOST_LISTED)

@@ -63,6 +63,16 @@ def test_each_bound_stays_below_the_optimum_of_its_problem(seed, monkeypatch):
     assert lower_bound(instance, path) <= optimum
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bounds_count_each_routes_tipping_once(seed, monkeypatch):
+    instance, path = varied(seed)
+    instance = dataclasses.replace(instance, tip_minutes=100, max_route_minutes=600)
+    optimum = optimum_of_tree(instance, path, path.loss[:, None]) + 1e-4
+    assert cost_floor(instance, path) <= optimum
+    monkeypatch.setattr(routes, "MOST_EXTENSIONS", 0)
+    assert 0.7 * optimum - 1e-3 <= lower_bound(instance, path) <= optimum
+
+
 def one_site(**parameters):
     """A container of 6 that starts with 5 and gets 4 a period, 10 minutes away. There is no plant."""
     travel = np.array([[0, 10], [10, 0]])
@@ -79,8 +89,16 @@ def one_site(**parameters):
         ({"overflow_cost": 100, "max_route_minutes": 5}, 100 * (3 + 4 + 4)),
         ({"overflow_cost": 100, "processing_capacity": 2}, 3 * 20 + 100 * (1 + 2 + 2)),
         ({"overflow_cost": 0}, 0),
+        ({"overflow_cost": 100, "tip_minutes": 7}, 3 * 27),
     ],
-    ids=["emptied each period", "left to overflow", "out of reach", "small plant", "nothing to pay"],
+    ids=[
+        "emptied each period",
+        "left to overflow",
+        "out of reach",
+        "small plant",
+        "nothing to pay",
+        "tipping",
+    ],
 )
 def test_worked_examples_of_one_container(parameters, expected):
     found = bounds(*one_site(**parameters))

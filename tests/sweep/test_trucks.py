@@ -48,3 +48,14 @@ def test_wrong_keys_are_refused_before_any_work(sweep, capsys, argument, message
     with pytest.raises(SystemExit):
         sweep("instance=uk", "instance.trucks=2", argument)
     assert re.search(message, capsys.readouterr().err)
+
+
+def test_the_fleet_experiment_prices_each_change_against_todays_fleet(sweep, capsys):
+    results = sweep(
+        "+experiment=fleet", "policy=threshold", "policy.periods_ahead=4", "instance.periods=7", load="fleet"
+    )
+    effects = results.table("variant_effects")
+    costs = results.summary.set_index("config_id").mean_cost
+    assert len(effects) == 3 and (effects.reference_id == costs.index[0]).all()
+    assert effects.difference.to_numpy() == pytest.approx(costs[effects.config_id] - costs.iloc[0])
+    assert "against the same policy in the reference setting" in capsys.readouterr().out
