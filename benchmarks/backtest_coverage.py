@@ -1,4 +1,4 @@
-"""How often a backtest's interval covers the true difference. The method is in docs/backtest.md."""
+"""How often a backtest's interval covers the true difference. The method is in docs/fit-method.md."""
 
 import argparse
 from dataclasses import astuple, dataclass

@@ -1,4 +1,4 @@
-"""Time and memory of the fit on ten times Berkeley's history. The method is in docs/fit-method.md."""
+"""Time and memory of the fit at ten times the usual size. The method is in docs/fit-method.md."""
 
 import argparse
 import os
@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.fit_variation import BERKELEY_TITLE_ROWS
@@ -15,6 +16,7 @@ TIMES = 10
 YEAR = pd.Timedelta(weeks=53)
 SERIAL_STEP = 10**7
 FEW_BINS = 2
+SENSORS, READINGS = 100, 720
 
 
 def measure(log: pd.DataFrame, bins: pd.DataFrame) -> dict[str, float]:
@@ -35,6 +37,16 @@ def renumbered(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table.assign(Serial=table.Serial + copy * SERIAL_STEP) for copy in range(TIMES)])
 
 
+def sensors(bins: pd.DataFrame, readings: int) -> pd.DataFrame:
+    """Made-up readings of these bins every six hours, with noise. One in a hundred is a false 100%."""
+    generator = np.random.default_rng(0)
+    shape = (readings, len(bins))
+    levels = generator.gamma(3, 0.7, shape).cumsum(axis=0) % 80 + generator.normal(0, 1, shape)
+    levels = np.where(generator.random(shape) < 0.01, 100, levels.clip(0).round())
+    times = pd.date_range("2024-01-01", periods=readings, freq="6h", name="time")
+    return pd.DataFrame(levels, times, bins.Serial).stack().rename("fill").reset_index()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="it holds collections_2024.csv and bins.csv")
@@ -48,10 +60,14 @@ def main() -> None:
         "Berkeley": (log, bins),
         "ten times the years": (years, bins),
         "ten times the bins": (renumbered(log), renumbered(bins)),
+        "sensors": (sensors(bins[:SENSORS], READINGS), bins),
+        "ten times the readings": (sensors(bins[:SENSORS], TIMES * READINGS), bins),
+        "ten times the sensors": (sensors(renumbered(bins[:SENSORS]), READINGS), renumbered(bins)),
     }
     table = pd.DataFrame({name: measure(*tables) for name, tables in histories.items()}).T
+    usual = table.loc[["Berkeley"] * 4 + ["sensors"] * 3]
     for column in ("seconds", "MB"):
-        table[f"{column} ratio"] = table[column] / table[column]["Berkeley"]
+        table[f"{column} ratio"] = table[column] / usual[column].to_numpy()
     print(table.round(1))
 
 

@@ -7,6 +7,7 @@ from recycle.analysis.column_names import TIME_BLOCKS, VARIANCE_RATIO
 from recycle.analysis.comparisons import Row, rankings
 from recycle.analysis.display import label, times, with_interval, with_limits_of
 from recycle.analysis.manifest import Manifest, PartEntry
+from recycle.analysis.operator_savings import OPERATOR, saving_notes
 from recycle.analysis.risk import replications_for_interval
 from recycle.analysis.samples import BLOCKS, SHORTEST_BLOCK
 from recycle.analysis.statistics import are_equal
@@ -15,7 +16,6 @@ from recycle.analysis.sweep_folder import SweepFolder
 ADJUSTED = "Total costs are adjusted by control variates."
 POOR_FIT = 0.8
 MOST_SETTINGS_NAMED = 4
-OPERATOR = "operator"
 _TOO_SHORT = (
     "All replications replay one recorded history, which is one observation. Under "
     f"{BLOCKS * SHORTEST_BLOCK} periods it gives no interval, so a difference may be chance. For intervals, "
@@ -27,9 +27,9 @@ _FROM_BLOCKS = (
     "that it lacks. Metrics, bounds and single periods get no interval."
 )
 _OPERATOR = (
-    "The row operator empties the sites that the records show emptied, at the start of that period. Its "
-    "routes and prices are the model's, not those driven and paid. Supply that overflowed is in no record, "
-    "while the policies know every stock exactly and have no other duties or days off."
+    "The row operator repeats the recorded visits, with the model's routes and prices, not those driven and "
+    "paid. Overflow is in no record, so it is the model's estimate. The policies know every stock exactly "
+    "and have no other duties or days off."
 )
 _EARLIER_RELEASE = (
     "Every replication replays one recorded history, and these intervals leave out its spread. Run the sweep "
@@ -164,8 +164,9 @@ def _is_history(comparisons: pd.DataFrame) -> pd.Series:
     return comparisons.reindex(columns=[TIME_BLOCKS])[TIME_BLOCKS].notna()
 
 
-def backtest_notes(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
+def backtest_notes(results: SweepFolder) -> list[str]:
     """What a reader must know of the rows that replay recorded supply."""
+    manifest, comparisons = results.manifest, results.comparisons
     if not any(entry.values.get("instance.replay") for entry in manifest.configurations.values()):
         return []
     if TIME_BLOCKS not in comparisons:
@@ -175,4 +176,4 @@ def backtest_notes(manifest: Manifest, comparisons: pd.DataFrame) -> list[str]:
         _FROM_BLOCKS: comparisons[TIME_BLOCKS] > 0,
         _OPERATOR: comparisons[TIME_BLOCKS].notna() & (comparisons["policy"] == OPERATOR),
     }
-    return [note for note, rows in applies.items() if rows.any()]
+    return [*saving_notes(results), *(note for note, rows in applies.items() if rows.any())]

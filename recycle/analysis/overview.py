@@ -58,9 +58,9 @@ def overview(results: SweepFolder) -> str:
             blocks.append(_effects(effects, part))
     if not blocks:
         return "No configuration finished."
-    notes = [
+    notes = backtest_notes(results) + [
         note
-        for notes_of in (backtest_notes, control_notes, precision_hint)
+        for notes_of in (control_notes, precision_hint)
         for note in notes_of(results.manifest, results.comparisons)
     ]
     if level and results.comparisons["cvar"].notna().any():

@@ -11,6 +11,7 @@ from recycle.networks import read_network
 
 
 def main(words: list[str] | None = None) -> None:
+    """Run the command with these arguments, or with those of the command line. Bad input exits with 2."""
     with short_errors():
         options = parse_options(words)
         files_in_the_way(options)

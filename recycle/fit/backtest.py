@@ -8,7 +8,7 @@ import numpy as np
 from recycle._support.arrays import Flags, Floats
 from recycle.fit.arrivals.timeline import Timeline, share_out
 from recycle.fit.findings import Findings
-from recycle.fit.intervals import day_of, period_edges
+from recycle.fit.intervals import period_edges
 from recycle.fit.options import Options
 from recycle.fit.supply.estimate import SupplyFit
 
@@ -32,25 +32,29 @@ def make_backtest(
     if timeline.has_equal_months:
         intervals = timeline.fitted + np.arange(count + 1) * options.period / grid.step.days
         edges = np.interp(intervals, np.arange(grid.count + 1), grid.edges)
-    amounts, covered = share_out(timeline.all_spans, edges, timeline.sites, supply.pace)
+    visits = _per_period(timeline.emptyings, edges)
+    # The date of a whole week or month does not say in which period a site was emptied.
+    shows_visits = visits.any() and not any((own.moment - own.day > 1).any() for own in timeline.series)
+    own_edges = np.tile(edges[:, None], timeline.sites)
+    if shows_visits:
+        own_edges = np.column_stack([_edges_at_visits(edges, own) for own in timeline.emptyings])
+    amounts, covered = share_out(timeline.all_spans, own_edges, timeline.sites, supply.pace)
     replay = _replayed_supply(
         timeline=timeline,
         supply=supply,
-        edges=edges,
+        edges=own_edges,
         amounts=amounts,
         covered=covered,
         options=options,
         findings=findings,
     )
-    visits = _per_period(timeline.emptyings, edges)
-    # The date of a whole week or month does not say in which period a site was emptied.
-    if not visits.any() or any((own.moment - own.day > 1).any() for own in timeline.series):
+    if not shows_visits:
         return Backtest(replay)
 
     capacity = np.full(timeline.sites, np.inf) if capacity is None else capacity
-    stock = np.clip(_stock_at(edges[0], timeline, supply, options.period), 0, capacity)
-    is_unrecorded = (covered < 1 - 1e-9) & (_per_period([own.moment for own in timeline.series], edges) == 0)
-    added = _stand_in_visits(visits > 0, is_unrecorded, stock, replay, capacity)
+    stock = np.clip(_stock_at(own_edges[0], timeline, supply, options.period), 0, capacity)
+    has_record = _per_period([own.moment for own in timeline.series], edges) > 0
+    added = _stand_in_visits(visits > 0, (covered < 1 - 1e-9) & ~has_record, stock, replay, capacity)
     findings.headlines.append(
         f"The backtest's row operator repeats the {visits.sum():,.0f} emptyings of that time."
     )
@@ -63,6 +67,19 @@ def make_backtest(
     return Backtest(replay, stock, visits + added)
 
 
+def _edges_at_visits(edges: Floats, visits: Floats) -> Floats:
+    """One site's edges of the periods, shifted so that a period with a visit starts with that visit.
+
+    The model collects at the start of a period. With these edges each of the operator's visits finds what it
+    really found, at whatever hour it was made. Between two visits the shift changes evenly.
+    """
+    inside = visits[(edges[0] <= visits) & (visits < edges[-1])]
+    periods, first = np.unique(np.searchsorted(edges, inside, side="right") - 1, return_index=True)
+    shifts = {0: 0.0, len(edges) - 1: 0.0} | dict(zip(periods, inside[first] - edges[periods], strict=True))
+    anchors, values = np.array(sorted(shifts.items())).T
+    return edges + np.interp(np.arange(len(edges)), anchors, values)
+
+
 def _replayed_supply(
     timeline: Timeline,
     supply: SupplyFit,
@@ -73,7 +90,7 @@ def _replayed_supply(
     findings: Findings,
 ) -> Floats:
     """[period, site]: the ``amounts`` that records show, and the site's mean where they cover no time."""
-    expected = np.diff(supply.pace.until(edges))[:, None] / options.period * supply.mean
+    expected = np.diff(supply.pace.until(edges), axis=0) / options.period * supply.mean
     if timeline.kind != "arrivals":
         # Levels say nothing of the time around each emptying, but the site's other readings of these days do.
         seen = (covered * expected).sum(axis=0)
@@ -83,7 +100,8 @@ def _replayed_supply(
     replay = _without_falls(amounts + filled)
 
     findings.headlines.append(
-        f"The {len(replay):,} periods from {day_of(edges[0])} are kept from the fit, for a backtest."
+        f"The {len(replay):,} periods from {timeline.grid.start(timeline.fitted)} are kept from the fit, "
+        "for a backtest."
     )
     if filled.any():
         share = filled.sum() / max(replay.sum(), filled.sum())
@@ -105,20 +123,29 @@ def _per_period(moments: Sequence[Floats], edges: Floats) -> Floats:
     return np.array([np.diff(np.searchsorted(own, edges)) for own in moments], dtype=np.float64).T
 
 
-def _stock_at(moment: float, timeline: Timeline, supply: SupplyFit, period: float) -> Floats:
-    """[site]: its last known stock, from a reading or an emptying, and what has arrived since."""
+def _stock_at(moments: Floats, timeline: Timeline, supply: SupplyFit, period: float) -> Floats:
+    """[site]: its last known stock before its moment, from a reading or an emptying, and what came since."""
     stock = np.zeros(timeline.sites)
-    for site, series in enumerate(timeline.series):
-        is_reading = timeline.kind == "levels"
-        last = int(np.searchsorted(series.moment, moment, side="right" if is_reading else "left")) - 1
-        if last < 0:
+    for site, (own, emptyings) in enumerate(zip(timeline.trusted, timeline.emptyings, strict=True)):
+        moment = moments[site]
+        since = emptyings[emptyings < moment].max(initial=-np.inf)
+        later = int(
+            np.searchsorted(own.moment, moment, side="right" if timeline.kind == "levels" else "left")
+        )
+        if later == 0:
             continue
-        since = series.moment[last]
         daily = supply.mean[site] / period
-        if not is_reading and last + 1 < len(series) and not np.isnan(series.level[last + 1]):
-            daily = series.amount[last + 1] / (series.moment[last + 1] - since)
-        stock[site] = (series.amount[last] if is_reading else 0.0) + daily * (moment - since)
+        if timeline.kind == "levels" and own.moment[later - 1] > since:
+            since, stock[site] = own.moment[later - 1], own.amount[later - 1]
+        elif timeline.kind == "collections" and later < len(own) and not np.isnan(own.level[later]):
+            daily = own.amount[later] / max(1e-9, _days(supply, since, own.moment[later]))
+        stock[site] += daily * _days(supply, since, moment)
     return stock
+
+
+def _days(supply: SupplyFit, start: float, end: float) -> float:
+    """Between two moments, each counted with its season."""
+    return float(np.diff(supply.pace.until(np.array([start, end])))[0])
 
 
 def _stand_in_visits(

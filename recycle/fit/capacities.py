@@ -1,11 +1,13 @@
 """What each site's containers hold, and what a reading of them is as an amount."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
+from recycle.fit.arrivals.timeline import Series
 from recycle.fit.findings import Findings
 from recycle.fit.history.amounts import ContainerColumn
 from recycle.fit.history.sites import Site, weigh
@@ -36,6 +38,12 @@ FEWEST_READINGS = 8
 """With fewer, a site may well have been nearly empty each time."""
 USUAL_HIGH = 0.25, 1.25
 """Where the upper tenth of the fill levels starts, if their scale was rightly assumed."""
+LOWEST_LEVELS = -0.15, 0.25
+"""Where the median site's lowest readings lie, if the empty end of the scale is right."""
+NEVER_EMPTY = 0.4
+FEWEST_FALLS = 3
+OVERFULL = 2.0
+"""A fill level above this share of a container is a code for a fault, such as 255 or 999."""
 FITTING = 0.9
 """The share of a site's amounts that must fit its containers, for those to be the limit of its stock."""
 
@@ -222,10 +230,47 @@ def apply_scale(sites: list[Site], scale: Scale, options: Options, findings: Fin
         _check(readings, shares, scale, options, findings)
     elif not options.has_own_scale and 0 < max(np.nanmax(own, initial=0) for own in shares.values()) <= 0.01:
         findings.warn("no amount is above 1% of a container; if 1 means full, give --full 1", weight=1.0)
+    if options.records != "arrivals":
+        _drop_fault_codes(shares, findings)
     if options.has_own_scale:
         findings.headlines.append(f"In the readings {scale}. The network keeps this scale for plans.")
     weigh(list(shares))
     return list(shares)
+
+
+def _drop_fault_codes(shares: dict[Site, Floats], findings: Findings) -> None:
+    for site, own in shares.items():
+        for entry in np.flatnonzero(own > OVERFULL).tolist():
+            record = site.records[entry]
+            case = f"{record.source}: {shown(record.cells[record.column])}"
+            findings.skip("fill levels of over two containers, taken as unknown", case, site.share / len(own))
+            site.records[entry] = record._replace(amount=math.nan, unreadable=True)
+
+
+def check_empty_end(
+    sites: list[Site], readings: Sequence[Series], options: Options, findings: Findings
+) -> None:
+    """Doubt the scale if containers that are emptied never read near empty."""
+    lowest = {
+        site: float(np.quantile(own.level, 0.02, method="lower"))
+        for site, own in zip(sites, readings, strict=True)
+        if np.count_nonzero(np.diff(own.level) < 0) >= FEWEST_FALLS
+    }
+    if not lowest:
+        return
+    site = sorted(lowest, key=lowest.__getitem__)[(len(lowest) - 1) // 2]
+    if site.scale is None or LOWEST_LEVELS[0] <= lowest[site] <= LOWEST_LEVELS[1]:
+        return
+    empty, full = float(site.scale.empty), float(site.scale.full)
+    problem = (
+        f"the scale is in doubt: at their emptiest, containers are {lowest[site]:.0%} full if "
+        f"{options.scale}. {site.name} then reads {empty + lowest[site] * (full - empty):.4g}; if that is "
+        "empty, give it as --empty, or a column of --sites with each container's own"
+    )
+    if lowest[site] > NEVER_EMPTY and options.empty is not None:
+        findings.fail(problem)
+    else:
+        findings.warn(problem, weight=1.0)
 
 
 def note_sizes(sites: list[Site], options: Options) -> None:

@@ -4,9 +4,12 @@ import textwrap
 from dataclasses import dataclass, field
 
 from recycle._support.words import counted
+from recycle.errors import InputError
 
 MINOR = 0.005
 """The weight of a finding that is unlikely to change the result."""
+FAILED = 10.0
+"""That of a failed check, which comes before all else."""
 LEADING = 5
 """How many findings the terminal shows."""
 EXAMPLES = 2
@@ -36,6 +39,8 @@ class Finding:
 
 @dataclass
 class Findings:
+    keep_going: bool = False
+    """Whether a failed check is only a warning."""
     headlines: list[str] = field(default_factory=list)
     """The result and its main assumptions."""
     used: list[str] = field(default_factory=list)
@@ -49,6 +54,12 @@ class Findings:
     def warn(self, reason: str, case: str | None = None, weight: float = MINOR) -> None:
         """Note something that may be wrong. The weights of one reason's cases add up."""
         self._add(Finding(reason, is_skip=False), case, weight)
+
+    def fail(self, problem: str) -> None:
+        """Stop the fit, since its result cannot be trusted."""
+        if not self.keep_going:
+            raise InputError(f"{problem}. If all is right as it is, give --keep-going")
+        self.warn(f"a check failed: {problem}", weight=FAILED)
 
     def _add(self, new: Finding, case: str | None, weight: float) -> None:
         finding = self.by_reason.setdefault(new.reason, new)

@@ -54,7 +54,13 @@ class Step:
         return datetime.date(year, month + 1, 1)
 
 
-NAMED_STEPS = {"day": Step(1), "week": Step(7), "month": Step(1, True), "quarter": Step(3, True)}
+NAMED_STEPS = {
+    "day": Step(1),
+    "week": Step(7),
+    "month": Step(1, True),
+    "quarter": Step(3, True),
+    "year": Step(12, True),
+}
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,8 @@ def period_edges(first: datetime.date, period: float, count: int) -> Floats:
 
 
 def period_name(period: float) -> str:
+    if period < 1:
+        return "hour" if round(24 * period) == 1 else f"{24 * period:.0f} hours"
     step = Step.nearest(period)
     return str(step) if math.isclose(step.days, period) else f"{period:.4g} days"
 

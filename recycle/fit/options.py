@@ -2,7 +2,9 @@
 
 import argparse
 import datetime
+import math
 import re
+import shlex
 import sys
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -16,7 +18,7 @@ from recycle.networks.places import PlaceLabels, read_place
 from recycle.networks.scale import HOW_TO_SCALE, Scale, add_scale_options, given_scale
 from recycle.networks.tables import Reading
 from recycle.networks.tables.dates import When, read_dates
-from recycle.networks.tables.names import clean_name
+from recycle.networks.tables.names import clean_name, name_key
 from recycle.networks.tables.reading import add_reading_options, reading_from
 from recycle.networks.tables.units import (
     FILLS,
@@ -34,7 +36,7 @@ RecordKind = Literal["arrivals", "collections", "levels"]
 SeasonName = Literal["none", "weekday", "month", "both"]
 ASSUMED_LOSS = 0.2
 
-_DAYS = {"day": 1.0, "week": 7.0, "fortnight": 14.0, "month": MONTH_DAYS}
+_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "fortnight": 14.0, "month": MONTH_DAYS}
 
 Count = Annotated[int, Range(1, 10_000)]
 
@@ -59,10 +61,11 @@ def make_parser() -> argparse.ArgumentParser:
     add("--version", action="version", version=VERSION)
     add("history", nargs="+", type=Path, help="CSV or XLSX: a row per site and date, or a column per month")
     add("--depot", required=True, help="LATITUDE,LONGITUDE, or its name in one of the tables")
-    add("--period", required=True, help="the time between two decisions: day, week, month, 14, 2w")
+    add("--period", required=True, help="the time between two decisions: 12h, day, week, month, 2w")
     add("--unit", required=True, help="the unit of the history's amounts, such as t, kg, l, percent or cm")
     add("--output", required=True, type=Path, metavar="FOLDER", help="where the network goes")
     add("--overwrite", action="store_true", help="replace the network files that the folder has")
+    add("--keep-going", action="store_true", help="warn of a failed check, and write the network anyway")
     _add_columns(parser)
     _add_records(parser)
     add_scale_options(parser, "default: 0 to 100 for --unit percent")
@@ -94,6 +97,7 @@ def _add_records(parser: argparse.ArgumentParser) -> None:
         help="what came in during a day, week or month; what was taken away, or the fill level then; "
         "or readings of the stock, such as a sensor's (default: told from the data)",
     )
+    add("--level", action="append", default=[], metavar="WORD=NUMBER", help="for amounts given as words")
     add("--blank", choices=("missing", "zero"), help="default: zero for daily records, else missing")
     add("--where", action="append", default=[], metavar="LABEL=VALUE", help="keep these rows; != drops them")
     add("--from", dest="since", metavar="DATE", help="leave out the records before this date")
@@ -153,7 +157,7 @@ class Options(Parameters):
     history: list[Path]
     output: Path
     depot: str
-    period: Annotated[float, Range(1, 366)]
+    period: Annotated[float, Range(0, 366)]
     """In days."""
     unit: str
     """``tons`` leaves it to the column's label which ton is meant."""
@@ -162,6 +166,7 @@ class Options(Parameters):
     empty: str | None
     reading: Reading
     overwrite: bool
+    keep_going: bool
     name_column: list[str]
     date_column: str | None
     amount_column: str | None
@@ -170,6 +175,8 @@ class Options(Parameters):
     loss_as: Literal["share", "percent", "amount"] | None
     year: Annotated[int, Range(1900, 2099)] | None
     records: RecordKind | None
+    level: dict[str, float | None]
+    """The number for each word among the amounts, or None if it stands for an unknown one."""
     where: list[str]
     largest: Count | None
     blank: Literal["missing", "zero"] | None
@@ -262,6 +269,7 @@ def parse_options(words: list[str] | None = None) -> Options:
     given.reading = replace(reading_from(given), crs=given.crs, near=read_place(given.depot))
     given.place_labels = PlaceLabels(given.latitude_column, given.longitude_column, given.coordinates_column)
     given.period = _period_days(given.period)
+    given.level = dict(map(_level, given.level))
     given.unit = _unit(given.unit)
     given.network_unit = _network_unit(given.network_unit, given.unit, has_scale=given.full is not None)
     if given.container_size is not None:
@@ -279,13 +287,24 @@ def parse_options(words: list[str] | None = None) -> Options:
 
 def _period_days(text: str) -> float:
     match = re.fullmatch(
-        r"(\d+(?:\.\d+)?)?[ -]*([a-z]*?)(?:s|ly)?", text.strip().lower().replace("daily", "d")
+        r"(\d+(?:\.\d+)?)?[ -]*([a-z]*?)(?:s|ly)?",
+        text.strip().lower().replace("daily", "d").replace("hr", "h"),
     )
     if match and any(match.groups()):
         for word, days in _DAYS.items():
-            if match[2] in ("", word[0], word):
-                return float(match[1] or 1) * days
-    raise InputError(f"--period must be day, week, month or a length such as 14, 3d or 2w, not {text!r}")
+            if (match[2] or "day") in (word[0], word):
+                return _dividing_a_day(float(match[1] or 1) * days, text)
+    raise InputError(f"--period must be day, week, month or a length such as 12h, 3d or 2w, not {text!r}")
+
+
+def _dividing_a_day(days: float, text: str) -> float:
+    """Shorter periods must start at the same hours each day."""
+    if days >= 1:
+        return days
+    for hours in (1, 2, 3, 4, 6, 8, 12):
+        if math.isclose(24 * days, hours, rel_tol=0.02):
+            return hours / 24
+    raise InputError(f"--period must be at least a day, or 12h, 8h, 6h, 4h, 3h, 2h or 1h, not {text!r}")
 
 
 def _unit(text: str) -> str:
@@ -321,3 +340,15 @@ def _date(text: str, option: str, reading: Reading) -> When:
     if when is None:
         raise InputError(f"{option} must be a date such as 2024-12-31 or 2024-12, not {text!r}")
     return when
+
+
+def _level(text: str) -> tuple[str, float | None]:
+    match = re.fullmatch(r"(.+)= *(\d+(?:\.\d+)?|unknown) *%?", text)
+    if match is None:
+        raise InputError(f"--level must be a word and its number, as in red=90, or red=unknown, not {text!r}")
+    return name_key(match[1]), None if match[2] == "unknown" else float(match[2])
+
+
+def option(name: str, value: str) -> str:
+    """An option as the user can paste it into a shell, for the advice in a message."""
+    return f"{name} {shlex.quote(value)}"

@@ -8,20 +8,22 @@ import numpy as np
 import pandas as pd
 
 from recycle.fit.arrivals.timeline import Timeline
+from recycle.fit.balance import balance_table
 from recycle.fit.findings import Finding
 from recycle.fit.fitting import Fit
 from recycle.fit.intervals import UNIX_ORDINAL
 from recycle.fit.options import Options
 from recycle.fit.supply.check import Check, Comparison, totals
-from recycle.fit.supply.estimate import SEASON_CLASSES
+from recycle.fit.supply.estimate import season_labels
 from recycle.fit.supply.moments import column_moments
+from recycle.networks.tables import listing
 from recycle.problem import Network
 from recycle.report.drawing.route_maps import has_map, route_map
 from recycle.report.drawing.style import new_figure, styled
 from recycle.report.drawing.supply_histories import history_sheet
 from recycle.report.items import Chart, Section, Table
+from recycle.report.names import short_name
 from recycle.report.output.html_page import write_page
-from recycle.report.views.display_names import short_name
 
 READINGS_SHOWN = 4
 PER_SHEET = 60
@@ -29,6 +31,8 @@ MOST_HISTORIES = 600
 MOST_CASES = 5_000
 UNFOLDED_CASES = 3
 UNFOLDED_SITES = 40
+UNFOLDED_COLUMNS = 12
+MOST_RANGES = 100
 
 Items = list[str | Chart | Table]
 
@@ -45,9 +49,11 @@ def write_fit_page(
     findings = fit.findings
     sections = [
         Section("Result", list(findings.headlines)),
+        Section("Balance of mass", _balance(fit, options)),
         Section("How the records were understood", _readings(fit, options)),
         Section("Simulated against recorded supply", _supply(fit, check, options.network_unit)),
         Section("Findings, the weightiest first", list(map(_finding, findings.ranked()))),
+        Section("Rows and columns", _account(fit)),
         Section("Read and assumed", list(findings.used)),
         Section("Sites", _sites(fit, network)),
         Section("Histories", _histories(fit, options)),
@@ -62,6 +68,50 @@ def _finding(finding: Finding) -> str | Table:
         return f"{finding.title}."
     cells = pd.DataFrame({"case": cases[:MOST_CASES]})
     return Table("cases", cells, finding.title, folded=len(cases) > UNFOLDED_CASES)
+
+
+def _balance(fit: Fit, options: Options) -> Items:
+    table = balance_table(fit.balance, options.period)
+    cells = table.drop(columns=["from", "to"]).rename(columns=lambda label: label.replace("_", " "))
+    for label in cells.columns[1:]:
+        usual = table["fitted_per_period" if label.endswith("period") else "fitted"].median()
+        decimals = max(0, 3 - math.floor(math.log10(usual)))
+        cells[label] = [
+            "–" if math.isnan(x) else f"{x + 0.0:,.{decimals}f}" for x in cells[label].round(decimals)
+        ]
+    text = (
+        "What was taken out and the change in stock are plain sums of the records. The next three columns "
+        "are estimates, for times in which the records cannot show what arrives. With what is unexplained, "
+        "they add up to the fitted supply."
+    )
+    caption = (
+        f"In {options.network_unit}, over each site's record before any cut-off. balance.csv has it too."
+    )
+    if len(cells) <= UNFOLDED_SITES:
+        return [text, Table("balance", cells, caption)]
+    return [text, Table("balance", cells[:1], caption), Table("balance", cells[1:], "Each site", folded=True)]
+
+
+def _account(fit: Fit) -> Items:
+    items: Items = []
+    for file in fit.account.files:
+        table = file.table
+        rows = [
+            ("used", len(table.rows) - len(file.left_out), ""),
+            ("titles and headers", table.headings, ""),
+        ]
+        rows += [(f"left out: {why}", len(own), _ranges(own)) for why, own in fit.account.rows(file).items()]
+        cells = pd.DataFrame(rows, columns=["rows", "count", "numbers"]).astype(str)
+        items.append(Table("rows", cells, f"The filled rows of {table.path.name}."))
+        cells = pd.DataFrame({"column": table.header, "use": fit.account.columns(file)})
+        items.append(Table("columns", cells, "Its columns.", folded=len(cells) > UNFOLDED_COLUMNS))
+    return items
+
+
+def _ranges(numbers: list[int]) -> str:
+    """Such as ``2-5, 9``."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return listing([f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs], MOST_RANGES)
 
 
 def _readings(fit: Fit, options: Options) -> Items:
@@ -82,7 +132,7 @@ def _supply(fit: Fit, check: Check, unit: str) -> Items:
         items.append(total_chart(fit.timeline, check, unit))
         items.append(sites_chart(fit.timeline, check, check.fitted, unit))
     for name, factors in fit.supply.season.parts.items():
-        labels = [label[:3] for label in SEASON_CLASSES[name]]
+        labels = [label[:3] if label.isalpha() else label for label in season_labels(name, len(factors))]
         cells = pd.DataFrame([[f"{factor:.2f}" for factor in factors]], columns=labels)
         items.append(Table(name, cells, f"The season: each {name}'s factor on the supply."))
     return items

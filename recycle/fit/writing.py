@@ -16,6 +16,7 @@ from recycle._support.files import write_atomically
 from recycle._support.quoting import path_override
 from recycle._support.sheets import write_csv
 from recycle.errors import InputError
+from recycle.fit.balance import balance_table
 from recycle.fit.fitting import FULLEST_START, Fit
 from recycle.fit.intervals import period_name
 from recycle.fit.options import Options
@@ -32,7 +33,7 @@ _TABLES = [
     for stem in ("sites", "travel", "replay", "operator", "resample")
     for kind in ("csv", "xlsx")
 ]
-FILES = (*_TABLES, "network.yaml", STOCKS, "fit.html")
+FILES = (*_TABLES, "network.yaml", STOCKS, "balance.csv", "fit.html")
 FULL, EMPTY = "full_reading", "empty_reading"
 """The columns of sites.csv for a scale that differs between sites."""
 DIGITS = 7
@@ -97,17 +98,22 @@ def _description(fit: Fit, options: Options) -> Description:
         season_from=None if cycle is None else fit.timeline.grid.start(fit.timeline.fitted),
         season=None if cycle is None else cycle.round(FACTOR_DECIMALS).tolist(),
     )
-    # An older release would read a sensor without its scale.
     if options.scale and options.has_own_scale:
-        return replace(
+        description = replace(
             description,
-            format=3,
             full=FULL if isinstance(options.scale.full, str) else options.scale.full,
             empty=EMPTY if isinstance(options.scale.empty, str) else options.scale.empty,
             reading_unit=options.unit,
             reading_label=_reading_label(fit),
         )
-    # A release that knows only format 1 would ignore these without a word.
+    description = replace(
+        description, name_columns=options.name_column or None, level_words=options.level or None
+    )
+    # The lowest format that covers the folder, so that an older release reads it whole or not at all.
+    if description.name_columns or description.level_words:
+        return replace(description, format=4)
+    if description.full is not None:
+        return replace(description, format=3)
     if description.needs_format_2 or any(label in fit.values for label in SINCE_FORMAT_2):
         return replace(description, format=2)
     return description
@@ -151,6 +157,7 @@ def _write_tables(fit: Fit, options: Options, folder: Path) -> None:
         sites[EMPTY], sites[FULL] = (["", *_cells(end, 10)] for end in _site_scales(fit))
     write_csv(sites, folder / "sites.csv")
     write_csv(_example_stocks(fit, options), folder / STOCKS)
+    write_csv(balance_table(fit.balance, options.period).round(DIGITS), folder / "balance.csv")
     if fit.travel is not None:
         rows = [[name, *_cells(row, 12)] for name, row in zip(names, fit.travel.values, strict=True)]
         corner = _spare_label(fit.travel.unit, names)
@@ -185,11 +192,11 @@ def next_commands(fit: Fit, options: Options) -> dict[str, str]:
     commands = {"Compare policies": [*sweep, f"+grid={{policy:[{policies}]}}", name]}
     if fit.backtest:
         # The first policy is the baseline.
-        rivals = policies if fit.backtest.visits is None else f"operator,{policies}"
+        compared = policies if fit.backtest.visits is None else f"operator,{policies}"
         replay = ["instance.replay=true", f"instance.periods={min(len(fit.backtest.supply), MOST_PERIODS)}"]
         commands["Backtest them on the recorded supply"] = [
             *sweep,
-            f"+grid={{policy:[{rivals}]}}",
+            f"+grid={{policy:[{compared}]}}",
             *replay,
             "name=backtest",
         ]
@@ -259,7 +266,7 @@ def _warn_of_period(fit: Fit, options: Options, vehicle_capacity: float) -> None
         limit = min(holds, vehicle_capacity)
         if own > limit:
             what = "their containers hold" if holds == limit else "a vehicle takes"
-            advice = "; try a shorter --period" if options.period > 1 else ""
+            advice = "; try a shorter --period" if options.period > 1 / 24 else ""
             reason = f"sites that get more in a period than {what}, so no plan keeps up with them{advice}"
             case = f"{site.name}: {own:,.4g} {options.network_unit} per {period}, against {limit:,.4g}"
             fit.findings.warn(reason, case, (own - limit) / mean.sum())

@@ -7,18 +7,18 @@ from typing import Any
 
 import yaml
 
-from recycle._support.yaml_scalars import plain_scalars
+from recycle._support.yaml_scalars import check_size, plain_scalars
 from recycle.errors import InputError
 from recycle.networks.tables.units import TravelUnit
 from recycle.parameters import NonNegative, ParameterError, Parameters, Positive, Share, checked
 from recycle.problem.network import SeasonStart, SupplyName, season_factors
 
-NEWEST_FORMAT = 3
+NEWEST_FORMAT = 4
 """Format 2 adds containers, holding costs, laws of supply, seasons and a demand of 0.
 
-Format 3 adds the scale of readings.
+Format 3 adds the scale of readings. Format 4 adds the columns of names, and levels as words.
 """
-MAX_BYTES = 100_000
+MAX_BYTES = 200_000
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,15 @@ class Description(Parameters):
     reading_unit: str | None = None
     reading_label: str | None = None
     """That of the readings in the history. A column of stocks with this label is on the scale."""
+    name_columns: list[str] | None = None
+    """The labels of the columns that named the sites in the history, if the user had to give them."""
+    level_words: dict[str, float | None] | None = None
+    """The number that each word among the readings stands for. None stands for an unknown one."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_scale()
+        self._check_words()
         if self.season is None:
             for key in ("season_from", "season_start"):
                 if getattr(self, key) is not None:
@@ -64,6 +69,15 @@ class Description(Parameters):
             raise ParameterError("empty, reading_unit and reading_label have no meaning without full")
         if self.full == (self.empty or 0.0):
             raise ParameterError("full must differ from empty")
+
+    def _check_words(self) -> None:
+        labels, words = self.name_columns or [], self.level_words or {}
+        if not isinstance(labels, list) or not all(isinstance(label, str) for label in labels):
+            raise ParameterError("name_columns must be a list of labels, such as [Town, Street]")
+        if not isinstance(words, dict) or not all(isinstance(word, str) for word in words):
+            raise ParameterError("level_words must give each word a number, as in {'low': 20, 'high': 90}")
+        for word, value in words.items():
+            checked(f"level_words.{word}", value, NonNegative | None)
 
     @property
     def needs_format_2(self) -> bool:
@@ -104,6 +118,7 @@ def _read_yaml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 1000} kB")
     text = path.read_bytes()
     try:
+        check_size(text, path)
         settings = yaml.safe_load(text) or {}
     except (yaml.YAMLError, ValueError) as error:  # A date such as 2024-13-01 gives the latter.
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None

@@ -38,6 +38,12 @@ def read_network(
         reading: What settles an ambiguous table.
         travel_unit: The unit of travel.csv, where its header names none.
         replay: Whether sites start with the stocks that they had when the recorded supply begins.
+
+    Returns:
+        The network. Its ``notes`` say what had to be assumed.
+
+    Raises:
+        InputError: If a file is missing, wrong or ambiguous. It names the file, the row and the cause.
     """
     folder = Path(folder)
     if not folder.is_dir():
@@ -105,7 +111,19 @@ def _supply_history(
 
 
 def read_recorded_supply(folder: Path, network: Network, *, reading: Reading = _CONFIG_KEYS) -> Floats:
-    """[period, supplier], from replay.csv: a row per period and a column per supplier."""
+    """Read a folder's replay.csv.
+
+    Args:
+        folder: The network's.
+        network: It names the suppliers.
+        reading: What settles an ambiguous table.
+
+    Returns:
+        [period, supplier]: what arrived.
+
+    Raises:
+        InputError: If the file is missing, or lacks a supplier, a period or a number.
+    """
     path = find_table(Path(folder), "replay")
     if path is None:
         raise InputError(f"{folder} has no replay.csv; python -m recycle.fit writes one with --holdout")

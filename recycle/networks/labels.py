@@ -1,4 +1,8 @@
-"""The column labels that ``fit`` and ``plan`` recognise in a user's tables."""
+"""The column labels that ``fit`` and ``plan`` recognise, in English and other European languages.
+
+Labels are compared in lower case and without accents, so they are listed that way. In each tuple, the
+earlier label wins.
+"""
 
 from collections.abc import Collection, Sequence
 
@@ -6,30 +10,79 @@ from recycle.networks.tables import Table, label_key, name_key
 from recycle.networks.tables.names import label_words
 from recycle.networks.tables.units import TONNES, amount_unit
 
-NAME = ("name", "site name", "site", "supplier", "supplier name", "location name", "location", "standort")
+
+def _labels(*lines: str) -> tuple[str, ...]:
+    return tuple(label.strip() for line in lines for label in line.split(","))
+
+
+def _words(*lines: str) -> frozenset[str]:
+    return frozenset(" ".join(lines).split())
+
+
+NAME = _labels("name, site name, site, supplier, supplier name, location name, location, standort")
 """Of a network folder's sites."""
-SITE = (
-    *NAME,
-    *("serial", "serial number", "site id", "bin id", "container id", "sensor id", "device id"),
-    *("serial no", "bin name", "bin number", "container name", "container number", "asset id", "feature id"),
+SITE = NAME + _labels(
+    "serial, serial number, site id, bin id, container id, sensor id, device id, serial no, bin name",
+    "bin number, container name, container number, asset id, feature id, device name, dev id, dev eui",
+    "nom, nombre, nome, naam, navn, namn, nimi, nazwa, nazev, bezeichnung, sammelstelle, standplatz",
+    "locatie, emplacement, ubicacion, lokalizacja, containernummer, behalternummer",
 )
-AMOUNT = (
-    *("amount", "quantity", "qty", "weight", "net weight", "tonnage", "volume"),
-    *("supply", "collected", "menge"),
+DATE = _labels(
+    "date, collection date, datum, day, week, week starting, month, monat, period, collection time",
+    "collected at, pickup date, timestamp, date time, measured at, fecha, dato, paivamaara",
+    "zeitstempel, zeitpunkt, horodatage, tijdstip, mois, mes, mese, maand, manad, maned, kuukausi, miesiac",
+    "mesic, woche, kw, semaine, semana, settimana, vecka, uge, quarter, quartal, trimestre, kwartaal, time",
+    "data",
 )
-FILL_WORDS = frozenset(("fill", "filled", "fullness", "full", "level", "füllstand", "füllgrad"))
-LOSS_WORDS = frozenset(
-    ("loss", "losses", "lost", "contamination", "reject", "rejects", "rejected", "verlust")
+TIME = _labels("time, collection time, time of day, uhrzeit, zeit, heure, hora, ora, tijd, tid, godzina")
+YEAR = _labels(
+    "year, jahr, yr, annee, ano, anno, any, jaar, ar, vuosi, rok, calendar year, fiscal year, financial year"
+)
+MONTH = _labels("month, monat, mois, mes, mese, maand, manad, maned, kuukausi, miesiac, mesic")
+DAY = _labels("day, day of month, tag, jour, dia, giorno, dag, dzien")
+WEEK_WORDS = _words("week wk woche kw kalenderwoche semaine semana settimana vecka uge uke viikko tydzien")
+QUARTER_WORDS = _words("quarter qtr q quartal trimestre kwartaal kvartal kwartał")
+UNIT = _labels("unit, units, uom, einheit, unite, unidad, unidade, unita, eenheid, enhet, jednostka")
+AMOUNT = _labels(
+    "amount, quantity, qty, weight, net weight, tonnage, volume, supply, collected, menge, gewicht, poids",
+    "quantite, peso, cantidad, quantidade, quantita, hoeveelheid, vikt, vægt, vekt, paino, masa, waga",
+)
+NET_WORDS = _words("net nett netto neto nettogewicht")
+
+LATITUDE = _labels(
+    "latitude, lat, breitengrad, breite, latitud, latitudine, breedtegraad, breddegrad, leveysaste",
+    "szerokosc geograficzna, zemepisna sirka",
+)
+LONGITUDE = _labels(
+    "longitude, lon, long, lng, langengrad, longitud, longitudine, lengtegraad, lengdegrad, længdegrad",
+    "pituusaste, długosc geograficzna, zemepisna delka",
 )
 
-_PERCENT_WORDS = frozenset(("%", "percent", "percentage", "pct", "prozent"))
-_DISTANCE_WORDS = frozenset(("distance", "ullage", "headspace", "abstand", "distanz", "freeboard"))
-_LEFT_WORDS = frozenset(("free", "available", "remaining", "empty", "unused", "frei"))
-_ROOM_WORDS = frozenset(("space", "room", "capacity", "volume", *_PERCENT_WORDS))
-_CAPACITY_WORDS = frozenset(("capacity", "kapazität", "fassungsvermögen"))
-_NOT_A_SITES = frozenset(("vehicle", "truck", "lorry", "plant"))
-_CONTAINER_WORDS = frozenset(("containers", "bins", "banks", "skips", "behälter"))
-_COUNT_WORDS = frozenset(("no", "number", "count", "num", "n", "anzahl"))
+FILL_WORDS = _words(
+    "fill filled fullness full level fullstand fuellstand fullgrad remplissage niveau llenado nivel",
+    "enchimento riempimento livello vulgraad vullingsgraad fyllnadsgrad fyllingsgrad fyldningsgrad",
+    "tayttoaste zapełnienie zapełnienia wypełnienie zaplnenost",
+)
+COLLECTED_STARTS = tuple(
+    _words(
+        "collect pick empti empty servic leerung geleert abhol levee vidage recogid vaciad recolha coleta",
+        "raccolt svuota lediging geleegd tomning tømning tømming tyhjennys odbior svoz",
+    )
+)
+"""How the words for a collection begin."""
+LOSS_WORDS = _words("loss losses lost contamination reject rejects rejected verlust")
+_PERCENT_WORDS = _words("% percent percentage pct prozent pourcentage porcentaje percentuale procent")
+_DISTANCE_WORDS = _words("distance ullage headspace abstand distanz freeboard distancia distanza afstand")
+_LEFT_WORDS = _words("free available remaining empty unused frei")
+_ROOM_WORDS = _words("space room capacity volume") | _PERCENT_WORDS
+_CAPACITY_WORDS = _words(
+    "capacity kapazitat fassungsvermogen capacite capacidad capacidade capacita capaciteit kapacitet",
+    "pojemnosc",
+)
+_NOT_A_SITES = _words("vehicle truck lorry plant")
+_CONTAINER_WORDS = _words("containers bins banks skips behalter conteneurs contenedores contentores")
+_COUNT_WORDS = _words("no number count num n anzahl nombre nb numero aantal")
+_NOT_A_FILL = _words("battery batt signal threshold alert alarm")
 
 
 def says_percent(label: str) -> bool:
@@ -37,7 +90,13 @@ def says_percent(label: str) -> bool:
 
 
 def says_fill(label: str) -> bool:
-    return not FILL_WORDS.isdisjoint(label_words(label))
+    words = set(label_words(label))
+    is_fill = words & FILL_WORDS or any(word.startswith(("fill", "fullstand")) for word in words)
+    return bool(is_fill) and not words & _NOT_A_FILL
+
+
+def says_collected(label: str) -> bool:
+    return any(word.startswith(COLLECTED_STARTS) for word in label_words(label))
 
 
 def says_room_left(label: str) -> bool:
@@ -69,17 +128,13 @@ def site_names(table: Table, columns: Sequence[int]) -> list[str]:
 
 
 def column_naming(table: Table, sites: Collection[str]) -> int:
-    """The column of names in a table about known sites: of those labelled so, the one that has the most."""
+    """The column that names the most of these sites, whatever its label. A usual label breaks a tie."""
     keys = set(map(name_key, sites))
-
-    def matches(column: int) -> int:
-        return len(keys.intersection(map(name_key, table.names(column))))
-
     labels = list(map(label_key, table.header))
     usual = [column for label in SITE for column, own in enumerate(labels) if own == label_key(label)]
-    ids = [
-        c for c, label in enumerate(table.header) if {"id", "name"} & set(label_words(label)) and matches(c)
-    ]
-    if not usual and not ids:
+    matches = [len(keys.intersection(map(name_key, set(table.names(c))))) for c in range(len(labels))]
+    # Amounts may equal a few sites' numbers by chance.
+    others = [column for column, count in enumerate(matches) if 2 * count > min(len(keys), len(table.rows))]
+    if not usual and not others:
         table.require(*SITE, advice="; name the sites' column with --name-column")
-    return max([*usual, *ids], key=matches)
+    return max([*usual, *others], key=matches.__getitem__)

@@ -7,31 +7,23 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.networks.geography import great_circle_km
+from recycle.networks.labels import LATITUDE, LONGITUDE
 from recycle.networks.tables import Table
 from recycle.networks.tables.geodata import to_degrees, within_area, x_is_northing
-from recycle.networks.tables.names import label_key, shown
+from recycle.networks.tables.names import label_key, label_words, shown
 from recycle.networks.tables.numbers import NO_VALUE, degrees
 from recycle.networks.tables.table import Unreadable
 
-LATITUDE = ("latitude", "lat", "breitengrad")
-LONGITUDE = ("longitude", "lon", "long", "lng", "längengrad")
 EASTING = ("easting", "eastings", "east", "x", "x coordinate", "x coord", "rechtswert")
 NORTHING = ("northing", "northings", "north", "y", "y coordinate", "y coord", "hochwert")
 NORTH_FIRST = (
-    *("coordinates", "coords", "koordinaten", "lat lon", "lat long", "lat lng", "latitude longitude"),
-    *(
-        "geo point",
-        "geo point 2d",
-        "geolocation",
-        "gps",
-        "position",
-        "geometry",
-        "the geom",
-        "wkt",
-        "location",
-    ),
+    *("coordinates", "coords", "koordinaten", "coordonnees", "coordenadas", "coordinate", "geo point"),
+    *("lat lon", "lat long", "lat lng", "latitude longitude", "geo point 2d", "geolocation", "gps"),
+    *("position", "geometry", "the geom", "wkt", "location"),
 )
 EAST_FIRST = ("lon lat", "long lat", "lng lat", "longitude latitude")
+NEAR_DEPOT_KM = 300.0
+"""Numbers under unknown labels are taken for degrees if that puts them this near to the depot."""
 
 _WELL_KNOWN_POINT = re.compile(r"(?:srid=\d+;)?point ?z? ?\( ?(\S+) (\S+?)(?: \S+)? ?\)", re.IGNORECASE)
 
@@ -48,7 +40,7 @@ class PlaceLabels:
 def place_columns(table: Table, labels: PlaceLabels) -> list[int]:
     """The columns of north and east, or the one that has both, or none."""
     if labels.both:
-        return [table.require(labels.both)]
+        return [table.named(labels.both)]
     on_grid = table.reading.crs and table.find(*NORTHING) is not None
     north, east = (NORTHING, EASTING) if on_grid else (LATITUDE, LONGITUDE)
     if labels.latitude or labels.longitude or table.find(*north, *east) is not None:
@@ -61,7 +53,62 @@ def place_columns(table: Table, labels: PlaceLabels) -> list[int]:
     for column, label in enumerate(table.header):
         if label_key(label) in keys and any(_pair(row[column]) for row in table.rows[:100]):
             return [column]
-    return []
+    return _by_words(table) or _near_depot(table) or _x_and_y_in_degrees(table)
+
+
+def holds_places(table: Table, column: int) -> bool:
+    """Whether its cells are pairs of coordinates. Two whole numbers are more likely a name."""
+    return table.mostly(column, lambda cell: re.search(r"\d[.,]\d{3}|°", cell) and _pair(cell))
+
+
+def _by_words(table: Table) -> list[int]:
+    """The only two columns with labels such as ``Site latitude`` and ``wgs84_lon``, or none."""
+    north, east = (
+        [column for column, label in enumerate(table.header) if set(usual) & set(label_words(label))]
+        for usual in (LATITUDE, LONGITUDE)
+    )
+    return north + east if len(north) == len(east) == 1 and north != east else []
+
+
+def _near_depot(table: Table) -> list[int]:
+    """The one column, or the one pair, whose numbers are places near the depot. Labels play no part."""
+    if table.reading.near is None or table.reading.crs:
+        return []
+    depot = np.array(table.reading.near)
+
+    def is_near(place: tuple[float | None, float | None] | None) -> bool:
+        if place is None or None in place:
+            return False
+        return bool(great_circle_km(np.array(place), depot) < NEAR_DEPOT_KM)
+
+    columns = range(min(len(table.header), 100))
+    north = [c for c in columns if table.mostly(c, lambda cell: is_near((_precise(cell), depot[1])))]
+    east = [c for c in columns if table.mostly(c, lambda cell: is_near((depot[0], _precise(cell))))]
+    if len(north) == len(east) == 1 and north != east:
+        found = north + east
+    else:
+        found = [c for c in columns if table.mostly(c, lambda cell: is_near(read_place(cell)))][:1]
+    if found:
+        labels = " and ".join(shown(table.header[column]) for column in found)
+        table.notes.append(f"{table.path}: the places were read from {labels}, which lie near the depot")
+    return found
+
+
+def _x_and_y_in_degrees(table: Table) -> list[int]:
+    """Map programs export longitude and latitude as X and Y."""
+
+    def is_degrees(cell: str) -> bool:
+        value = _precise(cell)
+        return value is not None and abs(value) <= 180
+
+    found = [table.find(*NORTHING), table.find(*EASTING)]
+    columns = [column for column in found if column is not None and table.mostly(column, is_degrees)]
+    return columns if len(columns) == 2 else []
+
+
+def _precise(cell: str) -> float | None:
+    """Degrees with at least three decimals, which few other numbers have."""
+    return degrees(cell) if re.search(r"\d[.,]\d{3}", cell) else None
 
 
 def _north_then_east(table: Table, *, y: int, x: int) -> list[int]:
@@ -90,7 +137,7 @@ def _north_then_east(table: Table, *, y: int, x: int) -> list[int]:
 
 
 def _column(table: Table, given: str | None, usual: tuple[str, ...]) -> int:
-    return table.require(given) if given else table.require(*usual)
+    return table.named(given) if given else table.require(*usual)
 
 
 def read_places(table: Table, columns: list[int], unreadable: Unreadable | None = None) -> Floats:
@@ -116,7 +163,7 @@ def _are_degrees(table: Table, north: int) -> bool:
     """A named system may be meant for another of the files."""
     values = [degrees(row[north]) for row in table.rows[:100] if row[north].lower() not in NO_VALUE]
     is_degrees = [value is not None and abs(value) <= 90 for value in values]
-    return table.find(*LATITUDE) == north and 2 * sum(is_degrees) >= len(values)
+    return bool(set(LATITUDE) & set(label_words(table.header[north]))) and 2 * sum(is_degrees) >= len(values)
 
 
 def _from_one_column(table: Table, column: int, unreadable: Unreadable | None) -> Floats:

@@ -78,14 +78,17 @@ def add_scale_options(parser: argparse.ArgumentParser, default: str) -> None:
     add("--empty", metavar="VALUE_OR_COLUMN", help="the reading of an empty one (default: 0)")
 
 
-def read_in(table: Table, column: int, unit: str | None) -> Floats:
+def read_in(table: Table, column: int, unit: str | None, advice: str = "") -> Floats:
     """[row]: a column's numbers in this unit, where its label or cells name another. 80% counts as 80."""
     label = table.header[column]
     own = measured_unit(label) or unit
     factor = conversion(own, unit) if own and unit and unit not in FILLS else 1.0
     if factor is None:
         raise InputError(f"{table.path}: column {shown(label)} is in {own}, but the readings are in {unit}")
-    return table.numbers([column], unit=own)[:, 0] * np.where(table.percent_signs(column), 100.0, factor)
+    signed = table.percent_signs(column)
+    if unit and unit not in FILLS:
+        table.refuse(signed, [column], f"is a percentage, but the readings are in {unit}{advice}")
+    return table.numbers([column], unit=own)[:, 0] * np.where(signed, 100.0, factor)
 
 
 def check_range(what: str, readings: Floats, shares: Floats, scale: Scale) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.networks.labels import NAME
-from recycle.networks.places import LATITUDE, LONGITUDE, PlaceLabels, place_columns, read_places
+from recycle.networks.labels import LATITUDE, LONGITUDE, NAME
+from recycle.networks.places import PlaceLabels, place_columns, read_places
 from recycle.networks.tables import Reading, Table, is_total, label_key, labelled, name_key, read_table
 from recycle.networks.tables.names import did_you_mean, shown
 from recycle.networks.tables.units import amount_unit

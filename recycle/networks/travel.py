@@ -8,6 +8,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
+from recycle.networks.geography import great_circle_km
 from recycle.networks.labels import NAME
 from recycle.networks.sites import check_amounts
 from recycle.networks.tables import Reading, Table, label_key, listing, name_key, read_table
@@ -19,6 +20,14 @@ _FROM = {"from", "origin", "source", "start", "von"}
 _TO = {"to", "destination", "dest", "target", "end", "nach"}
 _TIMES = {"time", "duration", "value", "travel"}
 _DISTANCES = {"distance", "dist", "length", "entfernung"}
+
+SLACK_KM = 0.5
+"""Routers move each site to the nearest road, which can shorten a trip by about this much."""
+FASTEST = 150.0
+SLOWEST = 2.0
+"""In km/h along the straight line. No trip is faster, and the median one is not slower."""
+LONGEST_DETOUR = 6.0
+LONGEST_MINUTES = 1440.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,3 +205,68 @@ def _unit(table: Table, label: str, given: str | None) -> str:
             f"give {setting('travel_unit', 'km')}, metres or miles"
         )
     return named or given or "minutes"
+
+
+def why_impossible(travel: Travel, names: Sequence[str], places: Floats, reading: Reading) -> str | None:
+    """What rules this travel out, with the likely cause, or None if it can be right.
+
+    Args:
+        travel: Between the sites.
+        names: The sites', with the depot first.
+        places: [site, 2], NaN where unknown.
+        reading: It says how the user gives the unit.
+    """
+    straight = great_circle_km(places[:, None], places)
+    values, unit = travel.values, travel.unit
+
+    def trip(start: int, end: int) -> str:
+        text = f"{shown(names[start])} to {shown(names[end])} is {values[start, end]:,.6g} {unit}"
+        km = straight[start, end]
+        return text if np.isnan(km) else f"{text}, and {km:,.1f} km in a straight line"
+
+    # Without coordinates, two sites are at least as far apart as their trips from the depot differ.
+    from_depot = Travel(values[:1], unit).minutes(60.0)[0]
+    apart = np.abs(from_depot[:, None] - from_depot) > max(5.0, np.median(from_depot) / 2)
+    zeros = np.argwhere((values == 0) & np.where(np.isnan(straight), apart, straight > SLACK_KM))
+    if len(zeros):
+        return (
+            f"{len(zeros):,} trips between different places are 0: {trip(*zeros[0])}. Zeros often stand for "
+            "pairs that were never computed; fill them in, or leave the table out to use the coordinates"
+        )
+
+    if not _is_plausible(travel, straight):
+        fitting = [own for own in (*KILOMETRES, *MINUTES) if _is_plausible(Travel(values, own), straight)]
+        fitting.sort(key=lambda own: abs(np.log(_median_detour(Travel(values, own), straight) / 1.5)))
+        advice = " or ".join(reading.setting("travel_unit", own) for own in fitting[:2])
+        usual = 1 + int(np.argsort(values[0, 1:])[(len(names) - 1) // 2])
+        return (
+            f"the trips cannot be in {unit}: {trip(0, usual)}. Give "
+            f"{advice or reading.setting('travel_unit', 'UNIT')}, and take any other unit out of the header"
+        )
+
+    least = (straight - SLACK_KM) * (0.9 if unit in KILOMETRES else 60 / FASTEST)
+    too_short = travel.minutes(60.0) < least - (0 if unit in KILOMETRES else 1)
+    if too_short.any():
+        counts = too_short.sum(axis=0) + too_short.sum(axis=1)
+        cause = "Check that the table's rows and columns have the right names, and check the coordinates"
+        if counts.max() == too_short.sum() > 2:
+            cause = f"All touch {shown(names[int(counts.argmax())])}, so check its coordinates and its trips"
+        example = trip(*np.argwhere(too_short)[0])
+        return f"{too_short.sum():,} trips are shorter than their places allow: {example}. {cause}"
+    return None
+
+
+def _median_detour(travel: Travel, straight: Floats) -> float:
+    """A trip's km over the straight ones, where a minute counts as a km. NaN without coordinates."""
+    far = straight > SLACK_KM
+    return float(np.median(travel.minutes(60.0)[far] / straight[far])) if far.any() else np.nan
+
+
+def _is_plausible(travel: Travel, straight: Floats) -> bool:
+    """Whether the usual trip can be as long as this unit makes it."""
+    detour = _median_detour(travel, straight)
+    if np.isnan(detour):
+        return bool(np.median(travel.minutes(60.0)[0, 1:]) < LONGEST_MINUTES)
+    if travel.unit in KILOMETRES:
+        return 0.95 <= detour <= LONGEST_DETOUR
+    return SLOWEST <= 60 / max(detour, 1e-9) <= FASTEST

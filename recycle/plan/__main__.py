@@ -11,10 +11,11 @@ from recycle._support.console import say, show
 from recycle._support.quoting import path_override
 from recycle._support.version import VERSION
 from recycle.errors import InputError, short_errors
+from recycle.networks.description import Description, read_description
 from recycle.networks.scale import add_scale_options
 from recycle.networks.tables.reading import add_reading_options, reading_from
 from recycle.parameters import NonNegative, Range, checked
-from recycle.plan.fills import ScaleSettings, StocksAs, read_saved_scale
+from recycle.plan.fills import ScaleSettings, StocksAs, saved_scale
 from recycle.plan.output import FILES, PLANS, Output, check_output, new_folder
 from recycle.plan.planning import MOST_PERIODS, Dispatch, make_plan, on_date, plan_warnings
 from recycle.plan.stocks import read_loads, read_stocks
@@ -25,6 +26,7 @@ Periods = Annotated[int, Range(1, MOST_PERIODS)]
 
 
 def main(words: list[str] | None = None) -> None:
+    """Run the command with these arguments, or with those of the command line. Bad input exits with 2."""
     arguments = _parser().parse_intermixed_args(words)
     with short_errors():
         checked("--inventory", arguments.inventory, NonNegative | None)
@@ -63,9 +65,10 @@ def _plan(chosen: SingleConfiguration, arguments: argparse.Namespace, notes: lis
     if arguments.period is None and isinstance(chosen.policy, Schedule):
         notes.append("this is period 1 of the schedule; count on with --period 2, 3 and so on")
     period = arguments.period or 1
-    instance = on_date(chosen.instance, _date(arguments.date), period, notes)
+    instance = on_date(chosen.instance, _date(arguments.date), period, notes, _minutes(arguments.start))
 
     reading = reading_from(arguments)
+    description = read_description(chosen.folder / "network.yaml") if chosen.folder else Description()
     stock = read_stocks(
         arguments.stocks,
         instance.network,
@@ -77,12 +80,14 @@ def _plan(chosen: SingleConfiguration, arguments: argparse.Namespace, notes: lis
         ignore_unknown=arguments.ignore_unknown,
         capacity=instance.capacity,
         name_labels=arguments.name_column,
+        fitted_names=description.name_columns or (),
         settings=ScaleSettings(
             stocks_as=arguments.stocks_as,
             full=arguments.full,
             empty=arguments.empty,
-            saved=read_saved_scale(chosen.folder),
+            saved=saved_scale(description),
             folder=chosen.folder,
+            words=description.level_words or {},
         ),
     )
     loads = None
@@ -95,6 +100,7 @@ def _plan(chosen: SingleConfiguration, arguments: argparse.Namespace, notes: lis
             replace(reading, sheet=arguments.loads_sheet),
             notes,
             name_labels=arguments.name_column,
+            fitted_names=description.name_columns or (),
             ignore_unknown=arguments.ignore_unknown,
         )
         notes.append(f"the losses are learnt from {arguments.loads}; the network's own play no part")

@@ -1,6 +1,7 @@
 """Tells whether a column of stocks holds amounts or readings, and turns readings into amounts."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.networks.description import read_description
+from recycle.networks.description import Description
 from recycle.networks.folder import find_table
 from recycle.networks.labels import NAME, says_fill, says_percent, says_room_left
 from recycle.networks.scale import (
@@ -24,13 +25,22 @@ from recycle.networks.scale import (
 )
 from recycle.networks.tables import Reading, Table, label_key, labelled, name_key, read_table
 from recycle.networks.tables.names import label_words, shown
-from recycle.networks.tables.units import FILLS, MILLIMETRES, amount_unit, conversion, measured_unit
+from recycle.networks.tables.table import is_number
+from recycle.networks.tables.units import (
+    FILLS,
+    MILLIMETRES,
+    amount_unit,
+    conversion,
+    measured_unit,
+    split_unit,
+)
 
 StocksAs = Literal["amount", "percent", "share"]
 
 STOCK = ("stock", "current stock", "amount", "quantity", "bestand")
 FULLEST = 3.0
 """A fill level above this share of the container is taken for a slip."""
+FEWEST_TO_DOUBT = 3
 PERCENT = Scale(100.0, unit="percent")
 _UNITS = {"percent": "percent", "share": "fills"}
 
@@ -42,9 +52,9 @@ class SavedScale:
     """That of the readings in the history."""
 
 
-def read_saved_scale(folder: Path | None) -> SavedScale | None:
-    description = read_description(folder / "network.yaml") if folder else None
-    if description is None or description.full is None:
+def saved_scale(description: Description) -> SavedScale | None:
+    """The scale that a network keeps, so that a plan reads a sensor as the fit did."""
+    if description.full is None:
         return None
     scale = Scale(description.full, description.empty or 0.0, description.reading_unit)
     return SavedScale(scale, description.reading_label)
@@ -73,6 +83,8 @@ class ScaleSettings:
     saved: SavedScale | None = None
     folder: Path | None = None
     """The network's, whose sites.csv may hold a column of the scale."""
+    words: Mapping[str, float | None] = field(default_factory=dict)
+    """The number that each word among the readings stands for."""
 
 
 @dataclass(frozen=True)
@@ -93,13 +105,7 @@ def choose_scale(
             raise InputError("--stocks-as amount does not go with --full or --empty")
         return None
     if settings.stocks_as or settings.full is not None or settings.empty is not None:
-        own = _UNITS.get(settings.stocks_as or "") or named or (saved.scale.unit if saved else None)
-        full = settings.full
-        if full is None and saved and not settings.stocks_as:
-            full = str(saved.scale.full)
-        scale = given_scale(full, settings.empty, own)
-        assert scale is not None
-        return ChosenScale(scale, "options")
+        return ChosenScale(_from_options(table, label, named, settings), "options")
     if saved and _is_on_saved_scale(table, column, saved, named):
         return ChosenScale(saved.scale, "network")
     if says_room_left(label) or (named in MILLIMETRES and named != unit):
@@ -107,6 +113,25 @@ def choose_scale(
             f"{table.path}: column {shown(label)} is neither a stock nor a fill level; {HOW_TO_SCALE}"
         )
     return _by_label(table, column, unit, has_containers=has_containers)
+
+
+def _from_options(table: Table, label: str, named: str | None, settings: ScaleSettings) -> Scale:
+    """``named`` is the unit in the column's label. Without ``--full``, the network's holds."""
+    saved = settings.saved.scale if settings.saved else None
+    unit = _UNITS.get(settings.stocks_as or "") or named or (saved.unit if saved else None)
+    full = settings.full
+    if full is None and saved and not settings.stocks_as:
+        if unit and saved.unit and unit != saved.unit and unit not in FILLS:
+            if split_unit(settings.empty or "")[1] is None and is_number(settings.empty or ""):
+                raise InputError(
+                    f"{table.path}: column {shown(label)} is in {unit}, and the network's scale in "
+                    f"{saved.unit}; give --empty with its unit, as in {settings.empty}{saved.unit}"
+                )
+            unit = saved.unit
+        full = str(saved.full)
+    scale = given_scale(full, settings.empty, unit)
+    assert scale is not None
+    return scale
 
 
 def _is_on_saved_scale(table: Table, column: int, saved: SavedScale, named: str | None) -> bool:
@@ -166,7 +191,7 @@ def read_fills(
         return site_values(folder, end, names, scale.unit, replace(table.reading, sheet=None))
 
     empty, full = values(scale.empty), values(scale.full)
-    readings = read_in(table, column, scale.unit)
+    readings = read_in(table, column, scale.unit, "; if all cells are, give --stocks-as percent")
     if scale == Scale(1.0, unit="fills"):
         readings = np.where(table.percent_signs(column), readings / 100, readings)
     shares = fill_shares(readings, empty=empty, full=full)
@@ -179,6 +204,10 @@ def read_fills(
     check_range(what, readings, shares, scale)
     is_off = (readings < 0) & (np.minimum(empty, full) >= 0) | (shares < -FAR_OUTSIDE) | (shares > FULLEST)
     table.refuse(is_off, [column], f"must be a fill level from 0 to {FULLEST:.0%}, where {scale}")
+    known = shares[~np.isnan(shares)]
+    is_beyond = len(known) >= FEWEST_TO_DOUBT and (known.min() > 1.05 or known.max() < -0.05)
+    if is_beyond and scale.unit not in FILLS:
+        raise InputError(f"{what} all lie beyond one end, if {scale}; check their unit, or {HOW_TO_SCALE}")
     if chosen.source == "label":
         check_used(what, readings, shares, scale)
     if chosen.source == "network":

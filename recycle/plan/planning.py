@@ -129,7 +129,7 @@ def make_plan(
         decision = chosen.policy.decide(
             state, Context(instance, chosen.solver, chosen.router, stream, beliefs)
         )
-        check_decision(instance, state, decision)
+        decision = check_decision(instance, state, decision)
     except InfeasibleDecision as error:
         raise InputError(f"policy {chosen.policy_name} made an infeasible decision: {error}") from None
     shortfall = shortfall_risk(instance, state, decision, chosen.seed)
@@ -158,8 +158,11 @@ def plan_warnings(plan: Dispatch, unit: str) -> list[str]:
     return found
 
 
-def on_date(instance: Instance, day: date | None, period: int, notes: list[str]) -> Instance:
-    """The instance in which ``period`` takes the factor of this day. Left out, the day is today."""
+def on_date(instance: Instance, day: date | None, period: int, notes: list[str], start: int = 0) -> Instance:
+    """The instance in which ``period`` takes the factor of this day. Left out, the day is today.
+
+    Among periods shorter than a day it is the one that holds ``start``, in minutes after midnight.
+    """
     network = instance.network
     if instance.supply_process.season is None:
         if day is not None:
@@ -178,13 +181,17 @@ def on_date(instance: Instance, day: date | None, period: int, notes: list[str])
         notes.append(f"the season is that of today, {day}; --date gives another")
 
     length = len(network.season)
-    if abs(length * network.period_days - YEAR) < max(network.period_days, 1):
+    earlier = math.floor(start / 1440 / network.period_days + 1e-9) if network.period_days < 1 else 0
+    if network.period_days < 1:
+        notes.append(f"this is period {earlier + 1} of its day, in which the vehicles leave (--start)")
+    if abs(length * network.period_days - YEAR) < max(network.period_days, 1.5):
+        last = length - max(1, round(1 / network.period_days))
         # Whole periods seldom make a whole year, so a yearly season counts from its last anniversary.
-        periods = min((day - _anniversary(network.season_from, day)).days / network.period_days, length - 1)
+        periods = min((day - _anniversary(network.season_from, day)).days / network.period_days, last)
     else:
         periods = (day - network.season_from).days / network.period_days
     # A period that starts within a factor's days takes the factor that covers most of it.
-    place = math.floor(periods + 0.5)
+    place = math.floor(periods + 0.5) + earlier
     return replace(instance, season_start=(place - (period - 1)) % length + 1)
 
 

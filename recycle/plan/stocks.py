@@ -53,6 +53,7 @@ def read_stocks(
     ignore_unknown: bool = False,
     capacity: Floats | None = None,
     name_labels: Sequence[str] = (),
+    fitted_names: Sequence[str] = (),
     settings: ScaleSettings | None = None,
 ) -> Floats:
     """[supplier], in ``unit``.
@@ -68,17 +69,27 @@ def read_stocks(
         ignore_unknown: Whether to leave out rows for other sites.
         capacity: [supplier], infinite where there is no container.
         name_labels: The columns of the sites' names. Left out, it is a usual one.
+        fitted_names: Those that the fit was given. They count if the table has them all.
         settings: What is known of the readings' scale. Left out, the label and the cells tell.
     """
     if capacity is None:
         capacity = np.full(len(network.suppliers), np.inf)
     settings = settings or ScaleSettings()
     fitted_label = settings.saved.label if settings.saved else None
-    labels = (*SITE, *STOCK, *FILL, *AMOUNT, *name_labels, *filter(None, [label, fitted_label]))
+    labels = (
+        *SITE,
+        *STOCK,
+        *FILL,
+        *AMOUNT,
+        *name_labels,
+        *fitted_names,
+        *filter(None, [label, fitted_label]),
+    )
     table = read_table(path, labelled(*labels), reading)
-    names = name_columns(table, name_labels, network)
+    names = name_columns(table, name_labels, network, fitted_names)
     scale_columns = [table.find(end) for end in (settings.full, settings.empty) if end]
-    column = table.require(label) if label else _stock_column(table, [*names, *scale_columns], fitted_label)
+    column = table.named(label) if label else _stock_column(table, [*names, *scale_columns], fitted_label)
+    table = table.with_numbers_for(settings.words, [column])
     table, suppliers = supplier_rows(table, names, column, network, notes, ignore_unknown=ignore_unknown)
     check_names(table, names[-1], site_names(table, names))
 
@@ -154,13 +165,14 @@ def read_loads(
     notes: list[str],
     *,
     name_labels: Sequence[str] = (),
+    fitted_names: Sequence[str] = (),
     ignore_unknown: bool = False,
 ) -> Floats:
     """[load, supplier]: each supplier's losses as shares, followed by NaN."""
-    table = read_table(path, labelled(*SITE, *LOSS, *name_labels), reading)
+    table = read_table(path, labelled(*SITE, *LOSS, *name_labels, *fitted_names), reading)
     others = loss_columns(table)
     column = others[0] if len(others) == 1 else table.require(*LOSS)
-    names = name_columns(table, name_labels, network)
+    names = name_columns(table, name_labels, network, fitted_names)
     table, suppliers = supplier_rows(table, names, column, network, notes, ignore_unknown=ignore_unknown)
     shares = _shares(table, column, notes)
     notes += table.notes
@@ -253,6 +265,8 @@ def supplier_rows(
     return table.only(key in index for key in keys), [index[key] for key in keys if key in index]
 
 
-def name_columns(table: Table, labels: Sequence[str], network: Network) -> list[int]:
-    """The columns with these labels, or else the usual one that names the suppliers."""
-    return [table.require(label) for label in labels] or [column_naming(table, network.suppliers)]
+def name_columns(table: Table, labels: Sequence[str], network: Network, fitted: Sequence[str]) -> list[int]:
+    """The columns with these labels, or else those of the fit, or else the one that names the suppliers."""
+    if not labels and all(table.find(label) is not None for label in fitted):
+        labels = fitted
+    return [table.named(label) for label in labels] or [column_naming(table, network.suppliers)]

@@ -62,7 +62,7 @@ def notes_of(results: SweepFolder) -> list[str]:
     )
     if any(entry.reconstruction for entry in entries):
         notes.append(RECONSTRUCTIONS)
-    notes += backtest_notes(results.manifest, results.comparisons)
+    notes += backtest_notes(results)
     notes += control_notes(results.manifest, results.comparisons)
     warnings = [f"Warning: {warning}." for warning in results.manifest.warnings]
     return notes + _first_few(warnings, "more warnings are in sweep.json.")

@@ -86,7 +86,7 @@ class ExperimentPage:
             notes += map(_escaped, risk_notes(self._results, part))
         if any(entry.reconstruction for entry in manifest.configurations.values()):
             notes.append(RECONSTRUCTIONS)
-        notes += backtest_notes(manifest, self._results.comparisons)
+        notes += map(_escaped, backtest_notes(self._results))
         notes += control_notes(manifest, self._results.comparisons)
         whole = "\n\n".join([headline, *table, *notes])
         if len(whole) <= _LONGEST_DESCRIPTION:

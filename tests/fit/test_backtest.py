@@ -70,7 +70,7 @@ def test_the_operators_row_repeats_each_visit_and_collects_what_was_recorded(bac
     trip = load_instance(path="net").round_trip[0]
     row = results.summary.set_index("policy").loc["operator"]
     assert (row.mean_cost, row.overflow_cost) == pytest.approx((10 * 1.5 * trip, 0), abs=1e-3)
-    assert "Its routes and prices are the model's" in overview(results)
+    assert "with the model's routes and prices" in overview(results)
 
 
 @pytest.mark.parametrize("router", [SplitRouter, PyvrpRouter])
@@ -125,7 +125,7 @@ def test_a_short_history_has_no_interval_and_no_verdict(backtest):
     assert results.comparisons.tied_with_best.all()
     shown = overview(results)
     assert "over 1 recorded history" in shown and "±" not in shown and "best" not in shown
-    assert "it gives no interval" in shown and "it gives no interval" in notes_of(results)[0]
+    assert "it gives no interval" in shown and "it gives no interval" in " ".join(notes_of(results))
 
 
 def test_a_longer_history_has_the_interval_of_its_five_blocks_whatever_the_replications(backtest):
@@ -146,3 +146,85 @@ def test_blocks_of_unequal_length_keep_the_total_and_add_no_spread():
     intervals = [mean_interval(block_totals(own)) for own in costs]
     np.testing.assert_allclose([each.mean for each in intervals], costs.sum(axis=1))
     assert np.mean([each.low <= 46 <= each.high for each in intervals]) == pytest.approx(0.95, abs=0.025)
+
+
+def test_the_saving_is_a_range_from_driving_alone_to_driving_with_modelled_overflow(backtest):
+    # The bin stands full for four days in fourteen, when its supply of 10 a day is the model's guess.
+    levels = long_form((("A", day(at), min(100, 10 * (at % 14) + 10)) for at in range(70)), "site,date,fill")
+    results = backtest(28, history=levels, policies="threshold,operator")
+    threshold, operator = results.summary.itertuples()
+    assert (operator.overflow_cost, threshold.overflow_cost) == pytest.approx((80, 0), abs=10)
+    sentence = (
+        f"threshold: driving {threshold.routing_cost:.0f}, modelled overflow 0. Saving against the operator: "
+        f"from {1 - threshold.routing_cost / operator.routing_cost:.1%} without overflow to "
+        f"{1 - threshold.routing_cost / (operator.routing_cost + operator.overflow_cost):.1%} with it."
+    )
+    assert sentence in overview(results) and sentence in notes_of(results)
+
+
+def overflow_of_the_operator(found):
+    stock, lost = found.backtest.stock, 0.0
+    for visits, arriving in zip(found.backtest.visits, found.replay, strict=True):
+        stock = np.where(visits > 0, 0, stock) + arriving
+        lost += (stock - 100).clip(0).sum()
+        stock = stock.clip(max=100)
+    return lost
+
+
+def weekly_round(hour, false_on=None):
+    """Seven bins gain 13 a day, and each is emptied on a weekday of its own at 09:30. None is ever full."""
+    rows = [
+        (
+            f"S{m}",
+            f"{day(at)} {hour}",
+            100 if at == false_on else round(13 * ((at + part - m - 9.5 / 24) % 7), 2),
+        )
+        for m in range(7)
+        for at in range(84)
+        for part in [int(hour[:2]) / 24 + int(hour[3:]) / 1440]
+    ]
+    return long_form(rows, "site,time,fill")
+
+
+@pytest.mark.parametrize("hour", ["00:00", "06:00", "11:55", "12:05", "18:00", "23:30"])
+def test_the_hour_of_the_readings_changes_neither_the_visits_nor_the_overflow(fit, hour):
+    found = fit(weekly_round(hour), *OPTIONS[:4], "--holdout", "28")
+    expected = np.tile(np.eye(7), (4, 1))
+    np.testing.assert_equal(found.backtest.visits[:-1], expected[:-1])
+    assert overflow_of_the_operator(found) == 0
+    assert found.replay.sum() == pytest.approx(7 * 13 * 28, rel=0.01)
+
+
+@pytest.mark.parametrize(("hour", "false_on"), [("00:00", 56), ("06:00", 55), ("06:00", 56), ("18:00", 55)])
+def test_a_false_reading_at_the_cut_off_is_no_stock(fit, hour, false_on):
+    assert overflow_of_the_operator(fit(weekly_round(hour, false_on), *OPTIONS[:4], "--holdout", "28")) < 13
+
+
+def test_the_stock_at_the_cut_off_has_grown_since_its_reading(fit):
+    stock = fit(weekly_round("06:00"), *OPTIONS[:4], "--holdout", "28").backtest.stock
+    # S3 was emptied on Thursday at 09:30, and the backtest starts on Monday at midnight.
+    assert stock[3] == pytest.approx(13 * (4 - 9.5 / 24), abs=0.05)
+
+
+def test_a_sensors_noise_adds_nothing_to_the_replayed_supply(fit):
+    noise = np.random.default_rng(0).normal(0, 3, 240)
+    levels = long_form(
+        (("A", day(at), f"{10 + at % 60 + noise[at]:.2f}") for at in range(240)), "site,date,fill"
+    )
+    replay = fit(levels, *OPTIONS[:4], "--holdout", "120").replay
+    assert replay.min() >= 0 and replay.sum() == pytest.approx(120, rel=0.15)
+
+
+def test_a_visit_finds_what_was_recorded_at_whatever_hour_it_was_made(fit):
+    hours = np.cumsum(np.tile([39, 33], 20))  # At 15:00 and at midnight in turn.
+    rows = [("A", f"{day(hour // 24)} {hour % 24}:00", 95) for hour in hours]
+    found = fit(long_form(rows, "site,collection time,fill"), *OPTIONS)
+    assert overflow_of_the_operator(found) == pytest.approx(0, abs=1e-6)
+
+
+def test_periods_of_half_a_day_keep_a_days_second_visit(fit):
+    rows = [("A", f"{day(at)} {hour}:00", 70) for at in range(40) for hour in (6, 18)]
+    found = fit(long_form(rows, "site,collection time,fill"), *OPTIONS, "--period", "12h")
+    assert found.backtest.visits[:, 0].tolist() == [1] * 20
+    assert found.values["supply_mean"] == pytest.approx([70])
+    assert overflow_of_the_operator(found) == 0

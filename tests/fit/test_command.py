@@ -30,7 +30,7 @@ def test_names_stay_text_and_the_printed_commands_work_in_an_awkward_folder(tmp_
 
     plan([*routes, "policy=myopic"])
     pages, sheets = list(tmp_path.rglob("*.html")), [*folder.glob("*.csv"), *tmp_path.rglob("routes.csv")]
-    assert (len(pages), len(sheets)) == (2, 4)
+    assert (len(pages), len(sheets)) == (2, 5)
     for page in pages:
         assert "<script" not in page.read_text() and "&lt;script&gt;x" in page.read_text()
     for sheet in sheets:
@@ -38,7 +38,8 @@ def test_names_stay_text_and_the_printed_commands_work_in_an_awkward_folder(tmp_
         assert "'=1+1" in cells and "=1+1" not in cells
 
 
-def test_a_folder_is_replaced_only_when_asked_and_then_keeps_nothing_stale(tmp_path, capsys):
+def test_a_folder_is_replaced_only_when_asked_and_then_keeps_nothing_stale(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("recycle.fit.__main__.write_fit_page", lambda path, *_: path.touch())
     (tmp_path / "roads.csv").write_text("km,Plant,=1+1\nPlant,0,3.125\n=1+1,4,0\n")
     main(
         [*USUAL, "net", "--travel", "roads.csv", "--depot", "Plant", "--largest", "1", "--initial-stock", "2"]
@@ -55,9 +56,10 @@ def test_a_folder_is_replaced_only_when_asked_and_then_keeps_nothing_stale(tmp_p
     assert "is an input" in capsys.readouterr().err
     main([*USUAL, "net", "--overwrite"])
     left = {path.name for path in (tmp_path / "net").iterdir()}
-    assert left == {"sites.csv", "network.yaml", "example_stocks.csv", "fit.html", "mine.txt"}
+    assert left == {"sites.csv", "network.yaml", "example_stocks.csv", "balance.csv", "fit.html", "mine.txt"}
 
 
-def test_the_commands_scale_the_fleet_to_the_networks_unit(capsys):
+def test_the_commands_scale_the_fleet_to_the_networks_unit(capsys, monkeypatch):
+    monkeypatch.setattr("recycle.fit.__main__.write_fit_page", lambda *_: None)
     main([*USUAL, "net", "--network-unit", "kg"])
     assert "instance.vehicle_capacity=10000 instance.backorder_cost=1 " in capsys.readouterr().out

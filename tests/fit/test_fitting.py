@@ -51,8 +51,7 @@ def test_a_column_of_remarks_is_no_site_and_other_text_is_named(fit):
     places = "name,lat,lon\nB,53.7,-1.6\nA,53.8,-1.5\n"
     found = fit(f"Month,A,B,Remarks\n{rows}", "--sites", "places.csv", places=places)
     np.testing.assert_equal(found.values, fit(WIDE).values)
-    with pytest.raises(InputError, match="take out 'Driver', which holds only text"):
-        fit(f"Month,A,B,Driver\n{rows}", "--sites", "places.csv")
+    assert "all columns but 'Driver'" in told(fit(f"Month,A,B,Driver\n{rows}", "--sites", "places.csv"))
 
 
 def test_a_blank_is_unknown_unless_it_is_said_to_be_zero(fit):
@@ -145,7 +144,7 @@ def test_what_is_skipped_or_suspect_is_reported_with_its_row(fit):
     for expected in (
         "row 4, column 'Feb 24': 'x' is not a number",
         "'-1' is negative",
-        "row 5) at 53.8, 1.5 is 197 km from the others: its longitude probably lost its sign",
+        "row 5) at 53.8, 1.5 is 197 km from the others: its longitude probably has the wrong sign",
         "Nowhere (history.csv, row 6)",
         "Idle (history.csv, row 7)",
         "row 9: 'North total",

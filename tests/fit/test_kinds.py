@@ -132,9 +132,10 @@ def test_a_container_that_stays_full_or_a_sensor_that_sticks_hides_no_supply(fit
     assert means(fit(long_form(full + stuck, "site,date,fill"), *PERCENT)) == {"Full": 10, "Stuck": 10}
 
 
-def test_running_totals_get_a_warning_and_can_be_read_as_levels(fit):
+def test_running_totals_are_asked_about_and_can_be_read_as_levels(fit):
     history = long_form(("A", day(7 * week), 4 * week) for week in range(30))
-    assert "--records levels" in fit(history).findings.ranked()[0].reason
+    with pytest.raises(InputError, match="as in a running total; give --records levels"):
+        fit(history)
     assert means(fit(history, "--records", "levels")) == {"A": 4}
 
 

@@ -175,7 +175,9 @@ def test_x_is_the_axis_that_the_grid_or_the_places_say(fit, crs, place, x_is, de
 
 def test_places_outside_their_grids_area_are_reported(fit):
     history = "site,easting,northing,Jan 24,Feb 24\nA,5550000,3480000,1,3\n"
-    assert "outside the area of EPSG:31467" in told(fit(history, *MONTHLY, "--crs", "EPSG:31467"))
+    assert "outside the area of EPSG:31467" in told(
+        fit(history, *MONTHLY, "--crs", "EPSG:31467", "--keep-going")
+    )
 
 
 def test_projecting_leaves_the_callers_network_setting_alone(monkeypatch):

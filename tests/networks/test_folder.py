@@ -89,7 +89,7 @@ def test_config_keys_settle_an_ambiguous_travel_table(tmp_path):
         ({"travel": SQUARE + "NA,1,1,0\n"}, "more than one row for 'NA'"),
         ({"travel": SQUARE.replace(",5", ",")}, "no value from '007' to 'NA'"),
         ({"travel": "from,to,km\n" + PAIRS + "NA,007,9\n"}, "row 7.*same pair"),
-        ({"network": "format: 4\nnew_key: 1"}, "format 4.*update recycle"),
+        ({"network": "format: 5\nnew_key: 1"}, "format 5.*update recycle"),
         ({"network": "empty: 120"}, "no meaning without full"),
         ({"network": "full: 0"}, "must differ"),
         ({"network": "full: [4]"}, "full must be a number"),

@@ -169,6 +169,28 @@ def test_the_saved_scale_holds_unless_the_label_names_something_else(label, cell
     assert stocks("name,{}\nA,{}\nB,{}\n".format(label, *cells), saved=saved)[0] == expected
 
 
+@pytest.mark.parametrize(
+    ("label", "cells", "settings", "outcome"),
+    [
+        ("Distance (m)", (0.26, 0.725), {"empty": "125cm"}, [10 * 99 / 105, 4]),
+        ("Distance (m)", (0.26, 0.725), {"empty": "1.25 m"}, [10 * 99 / 105, 4]),
+        ("Distance (m)", (0.26, 0.725), {"empty": "125"}, "give --empty with its unit, as in 125cm"),
+        ("Distance (cm)", ("95%", "50%"), {}, "row 2.*is a percentage.*--stocks-as percent"),
+        ("Distance (cm)", ("95%", "50%"), {"stocks_as": "percent"}, [9.5, 4]),
+    ],
+)
+def test_stocks_in_another_unit_than_the_saved_scale_are_converted_or_refused(
+    label, cells, settings, outcome
+):
+    saved = SavedScale(Scale(full=20, empty=120, unit="cm"), "Distance (cm)")
+    text = "name,{}\nA,{}\nB,{}\n".format(label, *cells)
+    if isinstance(outcome, str):
+        with pytest.raises(InputError, match=outcome):
+            stocks(text, saved=saved, **settings)
+    else:
+        assert stocks(text, saved=saved, **settings)[0] == pytest.approx(outcome)
+
+
 def test_fill_levels_are_not_silently_read_as_the_free_space_of_the_history():
     saved = SavedScale(Scale(full=0, empty=100, unit="percent"), "Free (%)")
     with pytest.raises(InputError, match="seems to rise as a container fills"):

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from recycle.fit.arrivals.gaps import (
 )
 from recycle.fit.arrivals.levels import level_spans
 from recycle.fit.arrivals.timeline import (
+    Events,
     Pace,
     Series,
     Spans,
     Timeline,
     check_size,
+    fit_hours,
     fitted_intervals,
     spread,
     sums,
@@ -42,13 +45,18 @@ LEAST_DELAY_DAYS = 7.0
 GAP_SLACK = 0.9
 """An interval may be this much shorter than the usual gap between a site's records."""
 
+VISIT_DAYS = 3 / 24
+"""Loads of one day and period are one visit if less time than this lies between them."""
 FEW_COLLECTIONS = 3
-"""Up to this many that lie close together may be all that a quiet site had in the whole history."""
+BRIEF = 0.1
+"""A site whose collections are that few, or span this share of the history, may have had no others."""
 
 
 def event_timeline(sites: list[Site], kind: RecordKind, options: Options, findings: Findings) -> Timeline:
     days = recorded_days(sites)
     series = _all_series(_events(sites, kind, options), kind)
+    if kind == "collections":
+        series = [_visits(own, options.period) for own in series]
     end = max(last_day(r.when) for site in sites for r in site.records if not math.isnan(r.amount)) + DAY
     # A collection of an unknown amount starts a site's clock too.
     days = sorted({*days, day_of(min(own.day[0] for own in series if len(own)))}) if any(series) else days
@@ -66,12 +74,13 @@ def event_timeline(sites: list[Site], kind: RecordKind, options: Options, findin
         findings.warn(
             PAUSES, f"{day_of(start)} to {day_of(stop - 1)}", 0.1 * (stop - start) / (end - days[0]).days
         )
-    spans, emptyings = _spans(earlier, sites, kind, silent, findings)
-    all_spans = spans
-    if cut < end:
-        all_spans, emptyings = _spans(series, sites, kind, silent, Findings())
+    seen = _what_they_show(earlier, sites, kind, silent, findings)
+    whole = _what_they_show(series, sites, kind, silent, Findings()) if cut < end else seen
+    hours = seen.hours
+    if kind == "collections" and options.period < 1 and len(seen.spans.site):
+        hours = fit_hours(seen.spans)
 
-    recorded = spread(all_spans, grid.edges, len(sites), Pace.even(grid))
+    recorded = spread(whole.spans, grid.edges, len(sites), replace(Pace.even(grid), hours=hours))
     if kind == "collections":
         for column, own in enumerate(series):
             totals = np.histogram(own.day + 0.5, grid.edges, weights=np.nan_to_num(own.amount))[0]
@@ -82,11 +91,13 @@ def event_timeline(sites: list[Site], kind: RecordKind, options: Options, findin
         grid=grid,
         fitted=fitted,
         later_periods=later,
-        spans=spans,
-        all_spans=all_spans,
+        spans=seen.spans,
+        all_spans=whole.spans,
         recorded=recorded,
         series=tuple(series),
-        emptyings=tuple(emptyings),
+        trusted=tuple(whole.trusted),
+        emptyings=tuple(whole.emptyings),
+        hours=hours,
     )
 
 
@@ -142,6 +153,18 @@ def _series(records: list[Record], kind: RecordKind, stand_in: float) -> Series:
     return Series(moment=moments, day=rows[first, 1], level=amounts / sizes, size=sizes, full=full)
 
 
+def _visits(loads: Series, period: float) -> Series:
+    """With the loads of one visit added up, since the minutes between them say nothing of the supply."""
+    is_first = np.diff(loads.moment, prepend=-np.inf) >= VISIT_DAYS
+    is_first |= np.diff(loads.moment // min(period, 1.0), prepend=-np.inf) != 0
+    visits = loads.where(is_first)
+    visit = np.cumsum(is_first) - 1
+    # A second row without an amount does not make the first unknown.
+    is_known = sums(visit, np.isfinite(loads.amount).astype(np.float64)) > 0
+    amounts = np.where(is_known, sums(visit, np.nan_to_num(loads.amount)), np.nan)
+    return replace(visits, level=amounts / visits.size)
+
+
 def _usual_gap(series: list[Series]) -> float:
     gaps = [float(np.median(np.diff(own.moment))) for own in series if len(own) > 1]
     return float(np.median(gaps)) if gaps else 1.0
@@ -159,20 +182,21 @@ def _step(period: float, usual_gap: float, history_days: int) -> Step:
     return step
 
 
-def _spans(
+def _what_they_show(
     series: list[Series], sites: list[Site], kind: RecordKind, silent: Floats, findings: Findings
-) -> tuple[Spans, list[Floats]]:
+) -> Events:
     """What arrived, and the moments at which each site was emptied. ``silent`` are the history's pauses."""
     moments = np.concatenate([own.moment for own in series])
     start, end = (float(moments.min()), float(moments.max())) if len(moments) else (0.0, 0.0)
     if kind == "levels":
-        spans, emptyings = level_spans(series, sites, findings)
+        events = level_spans(series, sites, findings)
+        spans = events.spans
     else:
         spans = collection_spans(series, sites, (start, end), findings)
-        emptyings = [own.moment for own in series]
         spans = spans.where(
             ~touches(spans.start, spans.end, silent) | (spans.end - spans.start >= end - start)
         )
+        events = Events(spans, series, [own.moment for own in series], None)
 
     first = np.searchsorted(spans.site, np.arange(len(sites) + 1))
     for column, (site, own) in enumerate(zip(sites, series, strict=True)):
@@ -182,7 +206,7 @@ def _spans(
             if opening - start > max(LEAST_DELAY_DAYS, 2 * long_gap):
                 tell_opening(site, opening, findings)
             warn_of_closing(site, own.moment, end, findings)
-    return spans, emptyings
+    return events
 
 
 def collection_spans(
@@ -218,6 +242,9 @@ def collection_spans(
 
 
 def _is_quiet(moments: Floats, history: tuple[float, float]) -> bool:
-    if not 0 < len(moments) <= FEW_COLLECTIONS:
+    """Whether a site's collections lie too close together to show its rate, as those of a clearance do."""
+    if len(moments) == 0:
         return False
-    return moments[-1] - moments[0] < 1 or ends_early(moments, history[1])
+    days = moments[-1] - moments[0]
+    is_brief = len(moments) <= FEW_COLLECTIONS or days < BRIEF * (history[1] - history[0])
+    return days < 1 or (is_brief and ends_early(moments, history[1]))

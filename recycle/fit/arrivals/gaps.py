@@ -35,9 +35,7 @@ def recorded_days(sites: list[Site]) -> list[datetime.date]:
     """The days that have an amount. Columns that are there for months still to come have none."""
     days = {r.when.start for site in sites for r in site.records if not math.isnan(r.amount)}
     if not days:
-        cause = sites[0].records[0].file.bad_amount
-        example = f" ({cause})" if cause else ""
-        raise InputError(f"the history has no amount{example}; check --amount-column and --where")
+        raise InputError("the history has no amount; check --amount-column and --where")
     return sorted(days)
 
 

@@ -1,6 +1,7 @@
 """Tells what a record is: an amount that arrived, a collection, or a reading of the stock."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,9 @@ from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.fit.findings import Findings
 from recycle.fit.history.sites import Site
-from recycle.fit.intervals import Step
+from recycle.fit.intervals import NAMED_STEPS, Step
 from recycle.fit.options import Options, RecordKind
-from recycle.networks.labels import FILL_WORDS, says_room_left
+from recycle.networks.labels import COLLECTED_STARTS, FILL_WORDS, says_room_left
 from recycle.networks.scale import HOW_TO_SCALE
 from recycle.networks.tables.names import label_words, shown
 from recycle.networks.tables.units import MILLIMETRES
@@ -29,11 +30,11 @@ SAWTOOTH_RISES = 0.6
 BEYOND_CHANCE = 1.5
 """In standard errors of independent changes, which overstate chance here: a high record rises and falls."""
 
-_COLLECTED = ("collect", "pickup", "pick", "empti", "empty", "leerung", "abhol", "servic")
 _ARRIVED = ("arriv", "inflow", "generat", "deposit", "supply", "rise", "increase")
 _STOCK = {*FILL_WORDS, "stock", "inventory", "bestand", "reading", "sensor"}
 _TOTALS = {"week", "month", "period", "woche", "monat"}
 
+MOST_REPEATS = 0.3
 FEWEST_RISES = 8
 LARGER_AFTER_GAP = 1.3
 
@@ -80,7 +81,9 @@ class Changes:
 
     @property
     def only_rise(self) -> bool:
-        return self.rises >= FEWEST_CHANGES and self.rising_share >= NEARLY_ALL
+        if self.rises >= FEWEST_CHANGES:
+            return self.rising_share >= NEARLY_ALL
+        return self.rises >= FEWEST_CHANGES / 2 and self.rising_share == 1
 
     @property
     def fall_on_one_weekday(self) -> bool:
@@ -118,9 +121,9 @@ def tell_kind(sites: list[Site], step: Step, options: Options, findings: Finding
     changes = changes_of(sites)
     words = {word for label in labels for word in label_words(label)}
     are_readings = options.scale is not None or options.unit in MILLIMETRES or bool(words & _STOCK)
-    if options.records or (are_readings and (changes.are_frequent or not _has(words, _COLLECTED))):
+    if options.records or (are_readings and (changes.are_frequent or not _has(words, COLLECTED_STARTS))):
         check_levels(sites, changes, options)
-    elif not step.months and not _has(words, (*_ARRIVED, *_COLLECTED)):
+    elif not step.months and not _has(words, (*_ARRIVED, *COLLECTED_STARTS)):
         check_amounts(sites, changes, findings)
 
     if options.records:
@@ -136,7 +139,7 @@ def tell_kind(sites: list[Site], step: Step, options: Options, findings: Finding
 
 
 def _kind_of_fill_levels(changes: Changes, words: set[str], step: Step) -> tuple[RecordKind, str]:
-    says_collected = _has(words, _COLLECTED)
+    says_collected = _has(words, COLLECTED_STARTS)
     climbs = changes.is_sawtooth or (changes.rises >= FEWEST_RISES and changes.rising_share >= MOSTLY)
     if changes.are_frequent:
         return "levels", "since there are several a day"
@@ -156,7 +159,7 @@ def _kind_of_fill_levels(changes: Changes, words: set[str], step: Step) -> tuple
 
 def _are_stocks(changes: Changes, words: set[str], findings: Findings) -> bool:
     """Whether weights or volumes are readings of a stock. That is rare, so the label must say it too."""
-    says_stock = bool(words & _STOCK) and not _has(words, _COLLECTED)
+    says_stock = bool(words & _STOCK) and not _has(words, COLLECTED_STARTS)
     if says_stock and (changes.is_sawtooth or changes.only_rise):
         return True
     is_plain = (
@@ -169,7 +172,12 @@ def _are_stocks(changes: Changes, words: set[str], findings: Findings) -> bool:
             "they are that, --records collections if each was taken away, or --records arrivals if each came "
             "in"
         )
-    if says_stock or is_plain or changes.only_rise:
+    if changes.only_rise:
+        findings.fail(
+            "nearly every amount is above the site's last, as in a running total; give --records levels if "
+            "they are that, or --records arrivals if each is what came in"
+        )
+    elif says_stock or is_plain:
         findings.warn(
             "the amounts may be readings of a stock or running totals, which would make the supply far too "
             "high; if so, give --records levels",
@@ -187,19 +195,24 @@ def _kind_of_amounts(
         return "arrivals", f"since they are a table by {step}"
     if options.blank == "missing":
         return "arrivals", "since --blank is missing"
-    if _has(words, _ARRIVED) and not _has(words, _COLLECTED):
+    if _has(words, _ARRIVED) and not _has(words, COLLECTED_STARTS):
         return "arrivals", "since their label says so"
 
+    if (options.period < 1 or step != Step(1)) and all(record.time is not None for record in records):
+        return "collections", "since they have a time of day"
     unbroken = _share_of_single_steps(changes, step)
     if step == Step(1):
         is_table = unbroken >= NEARLY_ALL and not _some_site_is_sparse(sites)
     else:
         # After a week without a row, a collection is larger than usual, and a weekly total is not.
         after_gap = changes.after[changes.days > 1.5 * step.days]
-        is_table = len(after_gap) == 0 or (
-            unbroken >= MOSTLY
-            and after_gap.mean() < LARGER_AFTER_GAP
-            and not _some_site_is_sparse(sites, step.days)
+        is_table = not _some_site_is_brief(sites, step.days) and (
+            len(after_gap) == 0
+            or (
+                unbroken >= MOSTLY
+                and after_gap.mean() < LARGER_AFTER_GAP
+                and not _some_site_is_sparse(sites, step.days)
+            )
         )
     if is_table:
         return "arrivals", f"since the sites have one nearly every {step}"
@@ -213,6 +226,13 @@ def _some_site_is_sparse(sites: list[Site], step_days: float = 1.0) -> bool:
         if len(days) > 3 and np.median(np.diff(days)) > 1.5 * step_days:
             return True
     return False
+
+
+def _some_site_is_brief(sites: list[Site], step_days: float) -> bool:
+    """Whether a site has a single date, long before the history ends, as a clearance does."""
+    days = [{record.when.start.toordinal() for record in site.records} for site in sites]
+    end = max(map(max, days))
+    return any(len(own) == 1 and end - max(own) > 4 * step_days for own in days)
 
 
 def _share_of_single_steps(changes: Changes, step: Step) -> float:
@@ -293,3 +313,34 @@ def _question(sites: list[Site], otherwise: str) -> InputError:
     first = sorted((r for r in site.records if not math.isnan(r.amount)), key=lambda r: r.moment)[:12]
     cells = ", ".join(record.cells[record.column] for record in first)
     return InputError(f"the records {_FALLING} ({site.name}: {cells}); {HOW_TO_SCALE}{otherwise}")
+
+
+def check_each_counts_once(sites: list[Site], kind: RecordKind, step: Step, findings: Findings) -> None:
+    """Stop if amounts that are to be added up are rates, or stand in the file more than once."""
+    for label in _labels(sites):
+        rate = re.search(r"(?:per |/|pro |par |por )(day|week|month|year)\b", label.lower().replace("_", " "))
+        if rate and (kind != "arrivals" or step != NAMED_STEPS[rate[1]]):
+            covers = f"a {step}" if kind == "arrivals" else "the time since the site's last"
+            findings.fail(
+                f"{shown(label)} is a rate per {rate[1]}, but each record covers {covers}. Give the amounts "
+                "of that whole time instead"
+            )
+    repeats = by_chance = pairs = 0.0
+    example = ""
+    for site in sites:
+        records = sorted((r for r in site.records if r.amount > 0), key=lambda record: record.moment)
+        amounts = np.array([record.amount for record in records])
+        days = np.diff([record.moment for record in records])
+        # One weight may be shared out over the loads of a visit.
+        again = np.flatnonzero((np.diff(amounts) == 0) & ((days == 0) | (days > FREQUENT_DAYS)))
+        counts = np.unique(amounts, return_counts=True)[1]
+        repeats, pairs = repeats + len(again), pairs + len(records)
+        by_chance += (counts * (counts - 1)).sum() / max(1, len(records))
+        if len(again) and not example:
+            example = f"{records[again[0]].source} and {records[again[0] + 1].source}"
+    if repeats > max(FEWEST_CHANGES, MOST_REPEATS * pairs, 4 * by_chance):
+        findings.fail(
+            f"{repeats / pairs:.0%} of the amounts equal the site's previous one, far more than by chance "
+            f"({example}), so they would count twice. Take out the repeated rows, or name the column with "
+            "the date of the collection as --date-column"
+        )

@@ -16,6 +16,9 @@ from recycle.networks.tables.reading import MAX_CELLS
 
 AHEAD_DAYS = 800
 """How far a pace reaches past the grid: a last part of an interval, and a year of periods."""
+HOUR_ROUNDS = 4
+WATCHED = 0.4
+LEAST_HOUR = 1e-4
 LEAST_COVERED = 0.5
 """An interval is unknown if spans cover less of it than this."""
 
@@ -95,8 +98,12 @@ class Timeline:
     """[interval, site]: the records added up, or the rises of levels. NaN where that is unknown."""
     series: tuple[Series, ...] = ()
     """[site]: all collections or readings. Arrivals have none."""
+    trusted: tuple[Series, ...] = ()
+    """[site]: the same without false readings."""
     emptyings: tuple[Floats, ...] = ()
     """[site]: the moments at which those show it emptied."""
+    hours: Floats | None = None
+    """[hour of the day]: its factor on the rate of supply, if the records show one."""
 
     @property
     def sites(self) -> int:
@@ -111,18 +118,26 @@ class Timeline:
         """Whether every month counts as a twelfth of a year, as in a table of months."""
         return self.kind == "arrivals" and self.grid.step.months
 
+    @property
+    def even_pace(self) -> "Pace":
+        """Without a season by month or weekday."""
+        return replace(Pace.even(self.grid, self.has_equal_months), hours=self.hours)
+
     def of(self, kept: Flags, scale: Floats | None = None) -> "Timeline":
         """For the kept sites alone, with each one's amounts times its ``scale``."""
         scale = np.ones(kept.sum()) if scale is None else scale
+
+        def scaled(series: tuple[Series, ...]) -> tuple[Series, ...]:
+            pairs = zip(compress(series, kept), scale, strict=False)
+            return tuple(replace(own, size=own.size * factor) for own, factor in pairs)
+
         return replace(
             self,
             spans=self.spans.of(kept, scale),
             all_spans=self.all_spans.of(kept, scale),
             recorded=self.recorded[:, kept] * scale,
-            series=tuple(
-                replace(own, size=own.size * factor)
-                for own, factor in zip(compress(self.series, kept), scale, strict=False)
-            ),
+            series=scaled(self.series),
+            trusted=scaled(self.trusted),
             emptyings=tuple(compress(self.emptyings, kept)),
         )
 
@@ -169,6 +184,8 @@ class Pace:
 
     first: int
     factors: Floats
+    hours: Floats | None = None
+    """A further factor for each hour of any day. Their mean is 1."""
 
     @staticmethod
     def even(grid: Grid, equal_months: bool = False) -> "Pace":
@@ -196,7 +213,7 @@ class Pace:
         return self._dates.astype("datetime64[M]").astype(np.intp)
 
     def times(self, factors: Floats) -> "Pace":
-        return Pace(self.first, self.factors * factors)
+        return replace(self, factors=self.factors * factors)
 
     @cached_property
     def _passed(self) -> Floats:
@@ -205,21 +222,76 @@ class Pace:
     def until(self, moments: Floats) -> Floats:
         """The days that have passed by these moments, each counted with its factor."""
         day = np.clip(np.floor(moments - self.first).astype(np.intp), 0, len(self.factors) - 1)
-        return self._passed[day] + (moments - self.first - day) * self.factors[day]
+        part = moments - self.first - day
+        if self.hours is not None:
+            part = _days_by_hours(part, self.hours)
+        return self._passed[day] + part * self.factors[day]
 
     def days(self, spans: Spans) -> Floats:
         """[span]: its days, each counted with its factor."""
         return self.until(spans.end) - self.until(spans.start)
 
 
+def _days_by_hours(moments: Floats, hours: Floats) -> Floats:
+    """The days that have passed by these moments, if each hour of a day counts with its factor."""
+    whole, part = np.divmod(moments, 1)
+    so_far = np.append(0.0, hours.cumsum()) / 24
+    return whole * so_far[-1] + np.interp(24 * part, np.arange(25), so_far)
+
+
+def fit_hours(spans: Spans, is_rough: Flags | bool = False) -> Floats:
+    """[hour of the day]: its factor on the rate of supply, for all sites.
+
+    Each span's amount is shared out over its hours by the factors so far, and each hour's share is set
+    against the time for which it was watched. An hour that no span covers gets next to nothing.
+    Rough spans count only for the hours that they make up most of.
+    """
+    origin = np.floor(spans.start)
+    start, end = spans.start - origin, spans.end - origin
+    every = np.ones(len(start))
+    exact = np.where(is_rough, 0.0, every)
+    is_watched = _by_hour(start, end, exact) > WATCHED * _by_hour(start, end, every) + 1e-6
+
+    def by_hour(values: Floats) -> Floats:
+        return np.where(is_watched, _by_hour(start, end, exact * values), _by_hour(start, end, values))
+
+    hours = np.ones(24)
+    for _ in range(HOUR_ROUNDS):
+        days = np.maximum(_days_by_hours(end, hours) - _days_by_hours(start, hours), 1e-9)
+        rate = sums(spans.site, exact * spans.amount) / np.maximum(sums(spans.site, exact * days), 1e-9)
+        expected = by_hour(np.maximum(rate, 0.0)[spans.site])
+        expected[expected <= 1e-9 * expected.max()] = np.inf
+        hours = np.maximum(hours * by_hour(spans.amount / days) / expected, 0.0)
+        if not hours.any():
+            return np.ones(24)
+        hours = np.maximum(hours / hours.mean(), LEAST_HOUR)
+    return hours / hours.mean()
+
+
+def _by_hour(start: Floats, end: Floats, values: Floats) -> Floats:
+    """[hour of the day]: the sum of the values, each times the hours that its span has there."""
+    total = np.zeros(24)
+    for sign, moments in ((1, end), (-1, start)):
+        whole, part = np.divmod(moments, 1)
+        hour = np.minimum((24 * part).astype(np.intp), 23)
+        begun = sums(hour, values, 24)
+        total += sign * (
+            values @ whole + begun.sum() - begun.cumsum() + sums(hour, values * (24 * part - hour), 24)
+        )
+    return total
+
+
 def share_out(spans: Spans, edges: Floats, sites: int, pace: Pace) -> tuple[Floats, Floats]:
-    """Each [interval, site]: what the spans put between these moments, and the share that they cover."""
+    """Each [interval, site]: what the spans put between these moments, and the share that they cover.
+
+    ``edges`` are [edge], or [edge, site] if each site has its own.
+    """
     amounts = np.zeros((len(edges) - 1, sites))
     covered = np.zeros_like(amounts)
     # A day without supply still takes a little time, so that every span has a length.
-    pace = Pace(pace.first, np.maximum(pace.factors, 1e-6))
+    pace = replace(pace, factors=np.maximum(pace.factors, 1e-6))
     ends = np.column_stack([pace.until(spans.start), pace.until(spans.end)])
-    edges = pace.until(edges)
+    edges = np.broadcast_to(pace.until(edges).reshape(len(edges), -1), (len(edges), sites))
     first = np.searchsorted(spans.site, np.arange(sites + 1))
     for site in range(sites):
         own = slice(first[site], first[site + 1])
@@ -228,11 +300,21 @@ def share_out(spans: Spans, edges: Floats, sites: int, pace: Pace) -> tuple[Floa
         for table, values in ((amounts, spans.amount[own]), (covered, ends[own, 1] - ends[own, 0])):
             after = values.cumsum()
             so_far = np.column_stack([np.append(0.0, after[:-1]), after])
-            table[:, site] = np.diff(np.interp(edges, ends[own].ravel(), so_far.ravel()))
-    return amounts, covered / np.diff(edges)[:, None]
+            table[:, site] = np.diff(np.interp(edges[:, site], ends[own].ravel(), so_far.ravel()))
+    return amounts, covered / np.diff(edges, axis=0)
 
 
 def spread(spans: Spans, edges: Floats, sites: int, pace: Pace) -> Floats:
     """[interval, site]: what arrived between these moments, scaled up where spans cover only a part."""
     amounts, covered = share_out(spans, edges, sites, pace)
     return amounts / np.where(covered >= LEAST_COVERED - 1e-9, covered, math.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """What collections or readings show. The fields are those of a ``Timeline``."""
+
+    spans: Spans
+    trusted: list[Series]
+    emptyings: list[Floats]
+    hours: Floats | None

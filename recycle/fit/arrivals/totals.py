@@ -16,7 +16,7 @@ from recycle.fit.arrivals.gaps import (
     touches,
     warn_of_closing,
 )
-from recycle.fit.arrivals.timeline import Spans, Timeline, check_size, fitted_intervals
+from recycle.fit.arrivals.timeline import LEAST_HOUR, Spans, Timeline, check_size, fitted_intervals, sums
 from recycle.fit.findings import Findings
 from recycle.fit.history.sites import Site
 from recycle.fit.intervals import Grid, Step
@@ -82,7 +82,18 @@ def table_timeline(sites: list[Site], recorded: Step, options: Options, findings
         spans=spans,
         all_spans=_spans(amounts, grid),
         recorded=amounts,
+        hours=_hours(sites, grid.edges[fitted]) if options.period < 1 else None,
     )
+
+
+def _hours(sites: list[Site], cut_off: float) -> Floats | None:
+    """[hour of the day]: its factor on the supply, by the times of the records before the cut-off."""
+    timed = [r for site in sites for r in site.records if r.time is not None and r.moment < cut_off]
+    hour = np.array([int(24 * (record.time or 0.0) + 1e-6) % 24 for record in timed], dtype=np.intp)
+    if len(set(hour.tolist())) < 2:
+        return None
+    totals = sums(hour, np.array([record.amount if record.amount > 0 else 0.0 for record in timed]), 24)
+    return np.maximum(totals / totals.mean(), LEAST_HOUR) if totals.any() else None
 
 
 def _cells(sites: list[Site], grid: Grid, findings: Findings) -> _Cells:
@@ -196,7 +207,7 @@ def _whole_periods(days: list[datetime.date], step: Step, findings: Findings) ->
 def _added_up(amounts: Floats, fine: Grid, grid: Grid) -> Floats:
     """[interval of ``grid``, site]. A period that lacks up to half of its records is scaled up."""
     first = np.searchsorted(fine.edges[:-1], grid.edges)
-    sums = np.full((grid.count, amounts.shape[1]), np.nan)
+    added = np.full((grid.count, amounts.shape[1]), np.nan)
     for index in range(grid.count):
         own = amounts[first[index] : first[index + 1]]
         known = np.count_nonzero(~np.isnan(own), axis=0)
@@ -204,8 +215,8 @@ def _added_up(amounts: Floats, fine: Grid, grid: Grid) -> Floats:
         if fine.step == Step(1) and grid.count < 3:
             whole = int(grid.edges[index + 1] - grid.edges[index])
         enough = 2 * known >= len(own)
-        sums[index, enough] = np.nansum(own[:, enough], axis=0) * whole / known[enough]
-    return sums
+        added[index, enough] = np.nansum(own[:, enough], axis=0) * whole / known[enough]
+    return added
 
 
 def _spans(amounts: Floats, grid: Grid) -> Spans:

@@ -8,9 +8,9 @@ import numpy as np
 from recycle._support.arrays import Flags, Floats
 from recycle.errors import InputError
 from recycle.fit.findings import UNREADABLE, Findings
-from recycle.fit.history.layouts import UNIT, Layout
+from recycle.fit.history.layouts import Layout
 from recycle.fit.options import Options
-from recycle.networks.labels import says_capacity, says_container_count, says_percent
+from recycle.networks.labels import UNIT, says_capacity, says_container_count, says_percent
 from recycle.networks.sites import MAX_AMOUNT
 from recycle.networks.tables import Table
 from recycle.networks.tables.names import label_words, shown
@@ -163,7 +163,7 @@ def find_container_column(table: Table, options: Options, findings: Findings) ->
     named = options.capacity_column or options.containers_column
     if named:
         # With two files it may be in only one of them.
-        column = table.find(named) if options.sites else table.require(named)
+        column = table.find(named) if options.sites else table.named(named)
         is_count = options.containers_column is not None
     else:
         capacities = _with_numbers(table, [c for c, label in enumerate(table.header) if says_capacity(label)])

@@ -2,7 +2,8 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,44 +13,55 @@ from recycle.fit.findings import MINOR, Findings
 from recycle.fit.options import Options
 from recycle.networks.labels import (
     AMOUNT,
-    NAME,
+    DATE,
+    DAY,
+    LATITUDE,
+    LONGITUDE,
+    MONTH,
+    NET_WORDS,
+    QUARTER_WORDS,
     SITE,
+    TIME,
+    UNIT,
+    WEEK_WORDS,
+    YEAR,
     loss_columns,
     says_capacity,
     says_container_count,
     says_fill,
     says_room_left,
 )
-from recycle.networks.places import EAST_FIRST, EASTING, LATITUDE, LONGITUDE, NORTH_FIRST, NORTHING
-from recycle.networks.tables import Table, is_total, label_key, labelled, listing, name_key
+from recycle.networks.places import (
+    EAST_FIRST,
+    EASTING,
+    NORTH_FIRST,
+    NORTHING,
+    PlaceLabels,
+    holds_places,
+    place_columns,
+)
+from recycle.networks.tables import Table, label_key, labelled, listing, name_key
 from recycle.networks.tables.dates import When, bare_month, date_readings, read_dates, sums_among, time_of_day
 from recycle.networks.tables.files import HeaderScore
 from recycle.networks.tables.names import label_words, shown
+from recycle.networks.tables.table import is_number
 from recycle.networks.tables.units import FILLS, MILLIMETRES, amount_unit, measured_unit, says_bare_tons
 
 Dates = NDArray[np.object_]
 """Each entry is a ``When``, or None."""
 
-YEAR = ("year", "jahr", "yr", "année", "año", "jaar", "calendar year", "fiscal year", "financial year")
-MONTH = ("month", "monat", "mois", "mes", "maand")
-DAY = ("day", "day of month", "tag", "jour", "día", "dag")
 _FISCAL = re.compile(r"\d ?[/-] ?\d")
 
-DATE = (
-    *("date", "collection date", "datum", "day", "week", "week starting", "month", "monat", "period"),
-    *("collection time", "collected at", "pickup date", "timestamp", "date time", "measured at", "time"),
-)
-TIME = ("time", "collection time", "time of day", "uhrzeit")
-REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "bemerkung", "bemerkungen")
-UNIT = ("unit", "units", "uom", "einheit")
 _NO_AMOUNTS = (*LATITUDE, *LONGITUDE, *EASTING, *NORTHING, *NORTH_FIRST, *EAST_FIRST, *UNIT, *YEAR, *MONTH)
 
 
 def row_dates(table: Table, date: int, options: Options) -> Dates:
     """[row]: the dates of this column, completed from the columns for the year, the month or the day."""
+    if table.mostly(date, _whole_year):
+        return _array(list(map(_whole_year, _cells(table, date))))
     month, day = table.find(*MONTH), table.find(*DAY)
-    is_week = "week" in label_words(table.header[date])
-    if month not in (None, date) and not is_week:
+    prefix = _prefix_of_numbers(table, date)
+    if month not in (None, date) and not prefix:
         day = date
     elif month != date or options.date_column:
         day = None
@@ -61,7 +73,24 @@ def row_dates(table: Table, date: int, options: Options) -> Dates:
         raise table.error(
             0, date, "is not a whole date; give dates, or add columns for the year and the month"
         )
-    return _array(_with_years(table, date, options, prefix="W" if is_week else ""))
+    if not prefix and date != month and _mostly_small_numbers(table, date):
+        highest = max(int(cell) for cell in _cells(table, date) if _is_small_number(cell))
+        if not 4 < highest <= 12:
+            raise table.error(
+                0, date, "is a number, but of what? Label the column month, week or quarter, or give dates"
+            )
+    return _array(_with_years(table, date, options, prefix))
+
+
+def _whole_year(text: str) -> When | None:
+    match = re.fullmatch(r"((?:19|20)\d\d)(?:\.0)?(?: \D+)?", text)
+    return When(datetime.date(int(match[1]), 1, 1), "year") if match and not date_readings(text) else None
+
+
+def _prefix_of_numbers(table: Table, column: int) -> str:
+    """W if the column's label says that its numbers count weeks, and Q for quarters."""
+    words = set(label_words(table.header[column]))
+    return "W" if words & WEEK_WORDS else "Q" if words & QUARTER_WORDS else ""
 
 
 def _with_years(table: Table, column: int, options: Options, prefix: str = "") -> list[When | None]:
@@ -109,7 +138,7 @@ def _mostly_small_numbers(table: Table, column: int) -> bool:
 
 def _names_no_year(text: str) -> bool:
     """Whether it is a month, a week or a quarter alone, such as March, W12 or Q2."""
-    return bool(bare_month(text) or re.fullmatch(r"(q|w|wk|kw|cw|week) ?\d\d?", text.lower()))
+    return bool(bare_month(text) or re.fullmatch(r"(q|w|wk|kw|cw|week) ?\d\d?|t[1-4]", text.lower()))
 
 
 def column_dates(table: Table, options: Options, findings: Findings) -> dict[int, Dates]:
@@ -121,7 +150,7 @@ def column_dates(table: Table, options: Options, findings: Findings) -> dict[int
     dated = {column: _array([when]) for column, when in enumerate(dates) if when}
     months = {column: month for column, label in enumerate(labels) if (month := bare_month(label))}
     if len(months) < 2:
-        return dated or _weeks_or_quarters(table, labels, options)
+        return dated or _weeks_or_quarters(table, labels, options) or _years(table, labels)
 
     years = _first_years(table, min(months), options)
     later = previous = 0
@@ -134,6 +163,12 @@ def column_dates(table: Table, options: Options, findings: Findings) -> dict[int
     if later and len(years) > 1:
         findings.used.append(f"A row's year is taken to be that of {shown(table.header[min(months)])}.")
     return dated
+
+
+def _years(table: Table, labels: list[str]) -> dict[int, Dates]:
+    """Columns such as 2021 and 2022, unless a column of dates shows that they are sites."""
+    found = {column: _array([when]) for column, label in enumerate(labels) if (when := _whole_year(label))}
+    return found if len(found) > 1 and table.find(*DATE) is None else {}
 
 
 def _weeks_or_quarters(table: Table, labels: list[str], options: Options) -> dict[int, Dates]:
@@ -212,21 +247,62 @@ def header_score(options: Options) -> HeaderScore:
     return score
 
 
-def name_columns(table: Table, options: Options) -> list[int]:
+def _name_columns(table: Table, options: Options, listed: Collection[str]) -> list[int]:
+    """The columns that name each row's site. There are none if each site has a column."""
     if options.name_column:
-        return [table.require(label) for label in dict.fromkeys(options.name_column)]
-    column = table.find(*SITE)
-    return [] if column is None else [column]
+        return [table.named(label) for label in dict.fromkeys(options.name_column)]
+    candidates = table
+    while (column := candidates.find(*SITE)) is not None and holds_places(table, column):
+        candidates = replace(
+            table, header=["" if c == column else x for c, x in enumerate(candidates.header)]
+        )
+    if column is not None:
+        return [column]
+    if sum(name_key(label) in listed for label in table.header) * 2 >= len(table.header):
+        return []
+    shared = [
+        column
+        for column in range(len(table.header))
+        if table.mostly(column, lambda cell: name_key(cell) in listed)
+        and not table.mostly(column, lambda cell: re.fullmatch(r"-?\d+[.,]\d+|\d\d?", cell))
+    ]
+    # A town or a material may be in both files too, but has fewer values.
+    return sorted(shared, key=lambda column: -len(table.distinct(column)))[:1]
 
 
-def find_layout(table: Table, names: list[int], options: Options, findings: Findings) -> Layout:
-    date = table.require(options.date_column) if options.date_column else table.find(*DATE)
+def _date_column(table: Table, options: Options) -> int | None:
+    """The named column, or one with a usual label, or else the only one that holds dates."""
+    if options.date_column:
+        return table.named(options.date_column)
+
+    def holds_dates(column: int) -> bool:
+        return table.mostly(column, lambda cell: not is_number(cell) and date_readings(cell))
+
+    usual = table.find(*DATE)
+    if usual is not None and (holds_dates(usual) or table.mostly(usual, _is_date_or_part)):
+        return usual
+    found = list(filter(holds_dates, range(len(table.header))))
+    if len(found) > 1 and usual is None and not any(map(date_readings, table.header)):
+        labels = listing([shown(table.header[column]) for column in found])
+        raise InputError(f"{table.path}: the dates could be in {labels}; choose with --date-column")
+    return found[0] if len(found) == 1 else usual
+
+
+def _is_date_or_part(cell: str) -> bool:
+    return is_number(cell) or _names_no_year(cell)
+
+
+def find_layout(table: Table, listed: Collection[str], options: Options, findings: Findings) -> Layout:
+    """``listed`` are the keys of the cells of ``--sites``."""
+    names = _name_columns(table, options, listed)
+    date = _date_column(table, options)
     if date is None or (names and not options.date_column):
         dated = column_dates(table, options, findings)
         if len(dated) > (0 if date is None else 1):
             if not names:
-                table.require(*NAME, advice="; name the sites' column with --name-column")
+                raise _no_names(table)
             return _column_per_date(table, names, dated, options, findings)
+    date = table.find(*YEAR) if date is None and names else date
     if date is None:
         has = listing([shown(label) for label in table.header if label], 30)
         raise InputError(
@@ -238,20 +314,57 @@ def find_layout(table: Table, names: list[int], options: Options, findings: Find
     times = _times(table, date, clock)
     if not names:
         other = (date, clock, table.find(*YEAR), table.find(*MONTH), table.find(*DAY))
-        sites = [c for c, label in enumerate(table.header) if c not in other and _may_be_a_site(label)]
-        findings.used.append(f"{table.path.name} has a row per date, and a column for each of its sites.")
+        sites = _columns_of_numbers(table, other, options)
+        moments = [moment for moment in zip(dates[:, 0], times, strict=True) if moment[0]]
+        is_listed = any(name_key(table.header[column]) in listed for column in sites)
+        if not is_listed and _may_be_a_log(table, sites, other, moments, options):
+            raise _no_names(table)
         return Layout([], sites, [None] * len(sites), date, dates, times)
 
-    loss = table.require(options.loss_column) if options.loss_column else _loss_column(table)
+    loss = table.named(options.loss_column) if options.loss_column else _loss_column(table)
     amount = _amount_column(table, options, {*names, date, clock, loss})
-    roles = [*(("names", name) for name in names), ("dates", date), ("amounts", amount), ("losses", loss)]
-    parts = [f"{what} in {shown(table.header[column])}" for what, column in roles if column is not None]
-    findings.used.append(f"{table.path.name} has {', '.join(parts)}.")
     return Layout(names, [amount], [loss], date, dates, times)
 
 
-def _may_be_a_site(label: str) -> bool:
-    return bool(label) and not is_total(label) and label_key(label) not in REMARKS
+def _columns_of_numbers(table: Table, taken: Collection[int | None], options: Options) -> list[int]:
+    """Those that may be sites', whatever their labels. A blank one counts too."""
+
+    def is_amount(cell: str) -> bool:
+        return is_number(cell) or name_key(cell) in options.level
+
+    return [
+        column
+        for column, label in enumerate(table.header)
+        if label and column not in taken and not table.mostly(column, lambda cell: not is_amount(cell))
+    ]
+
+
+def _may_be_a_log(
+    table: Table,
+    sites: list[int],
+    taken: Collection[int | None],
+    moments: list[tuple[When, float | None]],
+    options: Options,
+) -> bool:
+    """A log whose column of names has an unknown label looks much like a table with a column per site."""
+    if not sites or len(set(moments)) < 0.9 * len(moments) or place_columns(table, PlaceLabels()):
+        return True
+    has_text = any(label and c not in (*sites, *taken) for c, label in enumerate(table.header))
+    says_amount = any(_fit_as_amount(table.header[column], options) for column in sites)
+    return (has_text or says_amount) if len(sites) == 1 else (has_text and says_amount)
+
+
+def _no_names(table: Table) -> InputError:
+    texts = [
+        f"{shown(label)} (such as {shown(table.distinct(column)[0])})"
+        for column, label in enumerate(table.header[:100])
+        if label
+        and table.mostly(column, lambda cell: not is_number(cell) and not date_readings(cell))
+        and not holds_places(table, column)
+    ]
+    columns = f"those with text are {listing(texts)}" if texts else ""
+    columns = columns or f"its columns are {listing([shown(label) for label in table.header if label], 30)}"
+    return InputError(f"{table.path}: name the column of the sites' names with --name-column; {columns}")
 
 
 def _times(table: Table, date: int, clock: int | None) -> list[float | None]:
@@ -274,7 +387,7 @@ def _loss_column(table: Table) -> int | None:
 
 def _amount_column(table: Table, options: Options, taken: set[int | None]) -> int:
     if options.amount_column:
-        return table.require(options.amount_column)
+        return table.named(options.amount_column)
     named = (
         options.capacity_column,
         options.containers_column,
@@ -285,12 +398,17 @@ def _amount_column(table: Table, options: Options, taken: set[int | None]) -> in
     free = [
         c
         for c, label in enumerate(table.header)
-        if label and c not in taken and label_key(label) not in other
+        if label and c not in taken and label_key(label) not in other and not holds_places(table, c)
     ]
     about_containers = [says_capacity(label) or says_container_count(label) for label in table.header]
     free = [column for column in free if not about_containers[column]] or free
     fits = {column: _fit_as_amount(table.header[column], options) for column in free}
     likely = [column for column in free if fits[column] == max(fits.values())]
+    # A weighbridge gives the gross weight and the tare as well.
+    net = [column for column in free if NET_WORDS.intersection(label_words(table.header[column]))]
+    if len(net) == 1 and not options.scale:
+        return net[0]
+    likely = [column for column in likely if table.mostly(column, is_number)] or likely
     if len(likely) != 1:
         labels = listing([shown(table.header[column]) for column in likely], 30) or "no other column"
         raise InputError(f"{table.path}: the amounts could be in {labels}; choose with --amount-column")
@@ -298,11 +416,13 @@ def _amount_column(table: Table, options: Options, taken: set[int | None]) -> in
 
 
 def _fit_as_amount(label: str, options: Options) -> int:
-    """2 for a label that says so, 1 for one that may, and 0 for any other."""
+    """The higher, the more the label says that it holds the amounts. 0 if it says nothing of them."""
     if options.unit in FILLS:
         return 2 if says_fill(label) else int(says_room_left(label))
     if options.unit in MILLIMETRES or options.scale:
-        return 2 if measured_unit(label) == options.unit else int(says_fill(label) or says_room_left(label))
+        is_distance = says_room_left(label) and options.unit in MILLIMETRES
+        is_likely = says_fill(label) or says_room_left(label)
+        return 3 if measured_unit(label) == options.unit else is_likely + is_distance
     usual = {*map(label_key, AMOUNT), label_key(options.unit)}
     return 2 * (label_key(label) in usual or amount_unit(label) is not None or says_bare_tons(label))
 
@@ -331,14 +451,8 @@ def _column_per_date(
                     f"{table.path}: columns {shown(table.header[other])} and {shown(table.header[column])} "
                     f"have the same date; give {option} some text that only the right labels have"
                 )
-    for column in range(min(amounts), max(amounts)):
-        label = table.header[column]
-        if column not in dated and not (date_readings(label) or bare_month(label)):
-            findings.skip("columns among the dated ones that have no date", shown(label))
 
     amounts.sort(key=lambda column: when[column])
-    first, last = (shown(table.header[amounts[end]]) for end in (0, -1))
-    findings.used.append(f"{table.path.name} has amounts in {len(amounts)} columns, from {first} to {last}.")
     loss_of = {when[column]: column for column in losses}
     dates = np.column_stack(np.broadcast_arrays(*(dated[column] for column in amounts)))
     paired = [loss_of.get(when[column]) for column in amounts]

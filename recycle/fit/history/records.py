@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,22 +15,28 @@ from recycle._support.arrays import Floats
 from recycle.errors import InputError
 from recycle.fit.findings import UNREADABLE, Findings
 from recycle.fit.history.amounts import ContainerColumn, find_container_column, read_amounts, read_losses
-from recycle.fit.history.layouts import Layout, find_layout, header_score, name_columns
+from recycle.fit.history.layouts import Layout, find_layout, header_score
 from recycle.fit.intervals import last_day
-from recycle.fit.options import Options
-from recycle.networks.labels import NAME, site_names
-from recycle.networks.places import LATITUDE, LONGITUDE, PlaceLabels, place_columns, read_places
-from recycle.networks.tables import Table, is_total, listing, name_key, read_table
+from recycle.fit.options import Options, option
+from recycle.networks.labels import DAY, MONTH, TIME, UNIT, YEAR, site_names
+from recycle.networks.places import PlaceLabels, place_columns, read_places
+from recycle.networks.tables import Table, is_total, label_key, listing, name_key, read_table
 from recycle.networks.tables.dates import When
 from recycle.networks.tables.names import label_words, shown
-from recycle.networks.tables.table import Unreadable
+from recycle.networks.tables.table import Unreadable, is_number
 
 Place = tuple[float, float]
 NOTE_WEIGHT = 0.01
 MOST_CATEGORIES = 30
 SUM_TIMES = 2.7
 """A quarter's sum is about three times its months."""
-TOTAL_ROWS = "total rows"
+MOST_UNREADABLE = 0.25
+"""If a larger share of the amounts are no numbers, the rest cannot stand for them."""
+FEW_WORDS = 0.03
+MOST_WORDS = 8
+TOTAL_ROWS = "rows with totals"
+UNDATED = "rows without a readable date"
+SUM_COLUMN = "not used; it sums up the others"
 _TIME_WORDS = {"date", "time", "timestamp", "day", "week", "month", "year", "exported", "generated"}
 _TOTAL_NAME = re.compile(r"\b(sub-?)?totals?\W*$|^(sub-?|grand )total\b|^total \d")
 
@@ -42,23 +50,25 @@ class HistoryFile:
     containers: ContainerColumn | None
     scale_columns: dict[str, Floats]
     """[row], for each column of ``--full`` and ``--empty`` that the file has."""
-    bad_place: str | None
-    bad_amount: str | None
-    """The message for the first unreadable cell of each kind, which may explain why none is left."""
+    uses: dict[int, str]
+    """What each column is used for, if anything."""
+    left_out: dict[int, str]
+    """Why a row does not count. Later steps of the fit add to it."""
+
+    @cached_property
+    def other_columns(self) -> dict[str, int]:
+        """By label, those that are neither used nor about time."""
+        return {
+            label: column
+            for column, label in enumerate(self.table.header)
+            if label and column not in self.uses and not _TIME_WORDS.intersection(label_words(label))
+        }
 
     @cached_property
     def categories(self) -> dict[str, int]:
-        """The columns that sort rows into a few groups, such as a material or a town, by label."""
-        layout = self.layout
-        places = (self.table.find(*LATITUDE), self.table.find(*LONGITUDE))
-        taken = {*layout.names, *layout.amounts, *layout.losses, *places}
-        found = {}
-        for column, label in enumerate(self.table.header):
-            values = {row[column] for row in self.table.rows}
-            is_about_time = _TIME_WORDS.intersection(label_words(label))
-            if label and column not in taken and not is_about_time and len(values) <= MOST_CATEGORIES:
-                found[label] = column
-        return found
+        """Those of them that sort rows into a few groups, such as a material or a town."""
+        columns = self.other_columns.items()
+        return {label: c for label, c in columns if len(self.table.distinct(c)) <= MOST_CATEGORIES}
 
 
 class Record(NamedTuple):
@@ -101,37 +111,31 @@ class Record(NamedTuple):
         return math.isnan(self.amount) and not self.unreadable
 
 
-def read_records(path: Path, options: Options, findings: Findings) -> list[Record]:
+def read_records(
+    path: Path, listed: Collection[str], options: Options, findings: Findings
+) -> tuple[HistoryFile, list[Record]]:
+    """One file of the history, and its records. ``listed`` are the keys of the cells of ``--sites``."""
     table = read_table(path, header_score(options), options.reading)
-    layout = find_layout(table, name_columns(table, options), options, findings)
+    layout = find_layout(table, listed, options, findings)
+    as_written, table = table.rows, table.with_numbers_for(options.level, layout.amounts)
     # The rows that are filtered out still help to settle the decimal mark.
     bad_amounts: Unreadable = {}
     amounts = read_amounts(table, layout, options, bad_amounts, findings)
     bad_places: Unreadable = {}
+    names = [""] * len(table.rows)
+    places: list[Place | None] = [None] * len(table.rows)
+    uses = _uses(table, layout, amounts, options)
     if layout.names:
         names = site_names(table, layout.names)
-        places = places_in(table, options, bad_places, findings)
-    else:
-        _check_column_per_site(table, layout, amounts, bad_amounts)
-        names = [""] * len(table.rows)
-        places = [None] * len(table.rows)
+        places, columns = places_in(table, options, bad_places, findings)
+        uses |= dict.fromkeys(columns, "places")
     dates = np.broadcast_to(layout.dates, amounts.shape)
 
-    kept = np.zeros(len(table.rows), dtype=bool)
-    selected = selected_rows(table, options.where, findings)
-    reasons = {}
-    for row in selected:
-        cells = table.rows[row]
-        reason = _why_skipped(cells, names[row] if layout.names else None, places[row], dates[row, 0])
-        reasons[row] = reason
-        kept[row] = reason is None
-        if reason:
-            weight = 0.0 if reason == TOTAL_ROWS else 1 / len(table.rows)
-            findings.skip(reason, f"{_source(table, row)}: {shown(', '.join(filter(None, cells)))}", weight)
-    used = [*layout.names, *layout.amounts, *([] if layout.date is None else [layout.date])]
-    table.refuse_formulas((row for row in selected if reasons[row] != TOTAL_ROWS), used)
+    left_out = _left_out(table, layout, names, places, options, findings)
+    kept = np.array([row not in left_out for row in range(len(table.rows))])
     unreadable = bad_amounts | bad_places
     losses = read_losses(table, layout, amounts, kept, options, unreadable).tolist()
+    _check_readable(table, [at for at in bad_amounts if kept[at[0]]], amounts[kept], findings)
     for (row, _), message in sorted(unreadable.items()):
         if kept[row]:
             findings.skip(UNREADABLE, _short(message, table), 1 / amounts.size)
@@ -139,13 +143,14 @@ def read_records(path: Path, options: Options, findings: Findings) -> list[Recor
     if layout.date is None:
         _warn_of_large_columns(table, layout, amounts[kept], findings)
     containers = find_container_column(table, options, findings) if layout.names else None
+    if containers:
+        uses[table.header.index(containers.label)] = "containers"
     scale_columns = options.scale.read_columns(table) if options.scale and layout.names else {}
-    file = HistoryFile(
-        table, layout, containers, scale_columns, bad_place=_first(bad_places), bad_amount=_first(bad_amounts)
-    )
+    uses |= {table.require(label): "the scale" for label in scale_columns}
+    file = HistoryFile(table, layout, containers, scale_columns, uses, left_out)
     tell_notes(table, findings)
     values = amounts.tolist()
-    return [
+    return file, [
         Record(
             name=names[row] or table.header[column],
             place=places[row],
@@ -155,22 +160,92 @@ def read_records(path: Path, options: Options, findings: Findings) -> list[Recor
             when=dates[row, entry],
             time=layout.times[row],
             amount=values[row][entry],
-            unreadable=(row, column) in bad_amounts,
+            unreadable=(row, column) in bad_amounts
+            or (not table.rows[row][column] and bool(as_written[row][column])),
             loss=losses[row][entry],
         )
         for row in np.flatnonzero(kept).tolist()
         for entry, column in enumerate(layout.amounts)
-        if dates[row, entry] is not None  # Not every year has a week 53.
+        # Not every year has a week 53.
+        if dates[row, entry] is not None and uses[column] != SUM_COLUMN
     ]
+
+
+def _uses(table: Table, layout: Layout, amounts: Floats, options: Options) -> dict[int, str]:
+    """What the layout uses each column for."""
+    named = {table.find(*labels): "dates" for labels in (YEAR, MONTH, DAY, TIME)}
+    named[table.find(*UNIT)] = "units"
+    named |= {table.require(parse_condition(text)[0]): "--where" for text in options.where}
+    named |= dict.fromkeys(layout.losses, "losses") | {layout.date: "dates"}
+    uses = {column: use for column, use in named.items() if column is not None}
+    uses |= dict.fromkeys(layout.names, "names") | dict.fromkeys(layout.amounts, "amounts")
+    known = np.nan_to_num(amounts)
+    for entry, column in enumerate(layout.amounts):
+        # A site may be called Total, so the numbers must agree with the label.
+        if is_total(table.header[column]) and np.mean(known[:, entry] >= known.max(axis=1)) > 0.9:
+            uses[column] = SUM_COLUMN
+    return uses
+
+
+def _left_out(
+    table: Table,
+    layout: Layout,
+    names: list[str],
+    places: list[Place | None],
+    options: Options,
+    findings: Findings,
+) -> dict[int, str]:
+    """The rows that hold no records, or that ``--where`` drops, each with the reason."""
+    selected = selected_rows(table, options.where, findings)
+    left_out = dict.fromkeys(set(range(len(table.rows))) - set(selected), "by --where")
+    dates = np.broadcast_to(layout.dates[:, 0], len(table.rows))
+    for row in selected:
+        cells = table.rows[row]
+        if reason := _why_skipped(cells, names[row] if layout.names else None, places[row], dates[row]):
+            left_out[row] = reason
+            weight = 0.0 if reason == TOTAL_ROWS else 1 / len(table.rows)
+            findings.skip(reason, f"{_source(table, row)}: {shown(', '.join(filter(None, cells)))}", weight)
+    used = [*layout.names, *layout.amounts, *([] if layout.date is None else [layout.date])]
+    table.refuse_formulas((row for row in selected if left_out.get(row) != TOTAL_ROWS), used)
+    undated = [row for row in selected if left_out.get(row) == UNDATED]
+    if layout.date is not None and len(undated) > max(3, MOST_UNREADABLE * len(selected)):
+        problem = table.about(undated[0], layout.date, "is not a date")
+        findings.fail(
+            f"{problem}, nor are {len(undated) - 1:,} more. Write dates such as 2024-12-31, or name their "
+            "column with --date-column"
+        )
+    return left_out
+
+
+def _check_readable(table: Table, cells: list[tuple[int, int]], amounts: Floats, findings: Findings) -> None:
+    """Stop if many of the amounts are words. ``cells`` are the rows and columns of the unreadable ones."""
+    counts = Counter(table.rows[row][column] for row, column in cells)
+    words = [word for word, _ in counts.most_common() if not is_number(word)]
+    count, numbers = sum(counts[word] for word in words), np.count_nonzero(~np.isnan(amounts))
+    if not words:
+        return
+    row, column = next(at for at in cells if table.rows[at[0]][at[1]] == words[0])
+    advice = " ".join(option("--level", f"{word}=NUMBER") for word in words[:MOST_WORDS])
+    advice = f"give each its number, or 'unknown', as in {advice}"
+    if len(words) > MOST_WORDS:
+        advice = f"check --amount-column, or {advice}"
+    problem = f"{count:,} amounts are words: {listing(list(map(shown, words)), MOST_WORDS)}; {advice}"
+    if numbers == 0:
+        raise InputError(f"{table.where(row, column)}: {problem}")
+    if count > max(3, MOST_UNREADABLE * (count + numbers)):
+        findings.fail(f"{table.where(row, column)}: {problem}")
+    elif count > FEW_WORDS * (count + numbers) and counts[words[0]] > 3:
+        findings.warn(problem, weight=2 * count / (count + numbers))
 
 
 def places_in(
     table: Table, options: Options, unreadable: Unreadable, findings: Findings
-) -> list[Place | None]:
+) -> tuple[list[Place | None], list[int]]:
+    """Each row's place, and the columns that it comes from."""
     labels = options.place_labels
     named = labels.both or labels.latitude or labels.longitude
     # With two files, the named columns may be in only one of them.
-    if options.sites and named and table.find(named) is None:
+    if options.sites and named and label_key(named) not in map(label_key, table.header):
         labels = PlaceLabels()
     earlier_notes = len(table.notes)
     columns = place_columns(table, labels)
@@ -179,7 +254,7 @@ def places_in(
         for note in table.notes[earlier_notes:]:
             findings.warn(_short(note, table), weight=1.0)
     # Geocoders answer 0, 0 for an address that they cannot find.
-    return [None if math.isnan(north) or north == east == 0 else (north, east) for north, east in places]
+    return [None if math.isnan(y) or y == x == 0 else (y, x) for y, x in places], columns
 
 
 def tell_notes(table: Table, findings: Findings) -> None:
@@ -197,17 +272,13 @@ def _source(table: Table, row: int) -> str:
     return f"{table.path.name}, row {table.row_numbers[row]}"
 
 
-def _first(messages: Unreadable) -> str | None:
-    return messages[min(messages)] if messages else None
-
-
 def _why_skipped(cells: list[str], name: str | None, place: Place | None, when: When | None) -> str | None:
     if not name or when is None:
         if any("total" in label_words(cell) or is_total(cell) for cell in cells):
             return TOTAL_ROWS
         if name == "":
             return "rows without a name"
-        return None if when else "rows without a readable date"
+        return None if when else UNDATED
     # A petrol station may be called Total, but then it has a place.
     if place is None and (is_total(name) or _TOTAL_NAME.search(name.lower())):
         return TOTAL_ROWS
@@ -225,43 +296,32 @@ def _warn_of_large_columns(table: Table, layout: Layout, amounts: Floats, findin
         findings.warn(reason, shown(table.header[layout.amounts[entry]]), times[entry] / times.sum())
 
 
-def _check_column_per_site(table: Table, layout: Layout, amounts: Floats, unreadable: Unreadable) -> None:
-    """Without a column of names, a column of text most likely is one."""
-    with_text = {column for _, column in unreadable}
-    only_text = [
-        shown(table.header[column])
-        for own, column in zip(amounts.T, layout.amounts, strict=True)
-        if column in with_text and np.isnan(own).all()
-    ]
-    if only_text or table.find(*LATITUDE, "amount") is not None:
-        advice = "; name the sites' column with --name-column"
-        if only_text:
-            advice += f" or, if each site has a column, take out {only_text[0]}, which holds only text"
-        table.require(*NAME, advice=advice)
-
-
 def selected_rows(table: Table, conditions: list[str], findings: Findings) -> list[int]:
     """The rows that have one of the wanted values in each named column, and no unwanted one."""
     wanted: dict[tuple[int, bool], set[str]] = {}
     cause = f"--where leaves no row of {table.path}"
     for condition in conditions:
-        match = re.fullmatch(r"(.+?)(!?)=(.*)", condition, re.DOTALL)
-        if match is None:
-            raise InputError(f"--where must be LABEL=VALUE or LABEL!=VALUE, not {condition!r}")
-        column = table.require(match[1].strip())
-        value = name_key(match[3])
+        label, must_have, text = parse_condition(condition)
+        column = table.require(label)
+        value = name_key(text)
         cells = sorted(set(table.names(column)))
         if value not in map(name_key, cells):
             known = listing(list(map(shown, cells)), 30)
             cause = f"--where {condition}: no row of {table.path} has that value; there are {known}"
             findings.warn(cause, weight=NO_MATCH_WEIGHT)
-        wanted.setdefault((column, not match[2]), set()).add(value)
+        wanted.setdefault((column, must_have), set()).add(value)
 
     keep = np.ones(len(table.rows), dtype=bool)
     for (column, must_have), values in wanted.items():
         keep &= [(name_key(cell) in values) == must_have for cell in table.names(column)]
     if not keep.any():
         raise InputError(cause)
-    if conditions:
-        findings.used.append(f"--where keeps {keep.sum():,} of the {len(keep):,} rows of {table.path.name}.")
     return np.flatnonzero(keep).tolist()
+
+
+def parse_condition(text: str) -> tuple[str, bool, str]:
+    """The label of a ``--where``, whether rows must have the value or must not, and the value."""
+    match = re.fullmatch(r"(.+?)(!?)=(.*)", text, re.DOTALL)
+    if match is None:
+        raise InputError(f"--where must be LABEL=VALUE or LABEL!=VALUE, not {text!r}")
+    return match[1].strip(), not match[2], match[3]

@@ -7,22 +7,35 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from recycle._support.arrays import Floats
 from recycle.errors import InputError
-from recycle.fit.findings import UNREADABLE, Findings
+from recycle.fit.findings import MINOR, UNREADABLE, Findings
 from recycle.fit.history.amounts import ContainerColumn, find_container_column
-from recycle.fit.history.records import HistoryFile, Place, Record, places_in, tell_notes
+from recycle.fit.history.records import (
+    HistoryFile,
+    Place,
+    Record,
+    parse_condition,
+    places_in,
+    selected_rows,
+    tell_notes,
+)
 from recycle.fit.options import Options
 from recycle.networks.geography import great_circle_km
-from recycle.networks.labels import SITE, column_naming, site_names
-from recycle.networks.places import LATITUDE, LONGITUDE, read_place
+from recycle.networks.labels import LATITUDE, LONGITUDE, SITE, column_naming, site_names
+from recycle.networks.places import read_place
 from recycle.networks.scale import Scale
-from recycle.networks.sites import check_names, read_values
-from recycle.networks.tables import Table, is_total, labelled, name_key, read_table
+from recycle.networks.sites import read_values
+from recycle.networks.tables import Table, is_total, labelled, listing, name_key, read_table
 from recycle.networks.tables.dates import When
 from recycle.networks.tables.names import clean_name, did_you_mean, shown
 from recycle.networks.tables.table import Unreadable
 
 SAME_PLACE_KM = 0.05
+GPS_KM = 0.3
+"""A sensor's or a vehicle's own fixes of one site scatter this far."""
+FURTHEST_MOVE_KM = 30.0
+MOST_MOVES = 3
 MOST_PLACES_PER_NAME = 5_000
 GIVEN = ("loss_mean", "loss_sd", "initial_stock", "overflow_cost", "holding_cost")
 """The columns of sites.csv that ``--sites`` may set as they are."""
@@ -51,14 +64,26 @@ class Site:
         return f"{self.name} ({self.records[0].source})" if self.records else self.name
 
 
-def gather_sites(records: list[Record], options: Options, findings: Findings) -> tuple[Site, list[Site]]:
+def read_register(options: Options) -> Table | None:
+    """The table of ``--sites``."""
+    if options.sites is None:
+        return None
+    score = labelled(*options.name_column, *SITE, *LATITUDE, *LONGITUDE, *GIVEN)
+    return read_table(options.sites, score, options.side_reading)
+
+
+def gather_sites(
+    records: list[Record], register: Table | None, options: Options, findings: Findings
+) -> tuple[Site, list[Site]]:
     """The depot, and the suppliers in the order of their names, whatever the order of the rows."""
     total = _total(records) or 1.0
     by_name: dict[str, list[Record]] = {}
     keys = {name: name_key(name) for name in {record.name for record in records}}
     for record in records:
         by_name.setdefault(keys[record.name], []).append(record)
-    listed = _listed_sites(list(by_name), options, findings)
+    # Names that are joined from a site and a container are listed under the site.
+    first_parts = {key: _first_part(own[0]) for key, own in by_name.items()}
+    listed = _listed_sites(register, {*by_name, *first_parts.values()}, options, findings) if register else {}
     sites = []
     for key, own in sorted(by_name.items()):
         found = _tell_apart(own, total, findings)
@@ -69,6 +94,8 @@ def gather_sites(records: list[Record], options: Options, findings: Findings) ->
                 site.given = entry.given
                 site.listed_container = entry.listed_container
                 site.listed_scale = entry.listed_scale
+            elif site.place is None and first_parts[key] in listed:
+                site.place = listed[first_parts[key]].place
         sites += found
     weigh(sites)
     if repeated := [
@@ -79,10 +106,15 @@ def gather_sites(records: list[Record], options: Options, findings: Findings) ->
         )
 
     depot = _depot(options, sites, listed, findings)
-    known = {*by_name, *(name_key(site.name) for site in (depot, *sites))}
+    known = {*by_name, *first_parts.values(), *(name_key(site.name) for site in (depot, *sites))}
     for key in sorted(listed.keys() - known):
         findings.skip("entries of --sites that have no records", listed[key].name)
     return depot, [site for site in sites if site is not depot]
+
+
+def _first_part(record: Record) -> str:
+    names = record.file.layout.names
+    return name_key(clean_name(record.cells[names[0]]) if len(names) > 1 else record.name)
 
 
 def weigh(sites: list[Site]) -> None:
@@ -102,6 +134,8 @@ def _tell_apart(records: list[Record], total: float, findings: Findings) -> list
     spellings = Counter(record.name for record in records)
     name = min(spellings, key=lambda spelling: (-spellings[spelling], spelling))
     places = sorted({record.place for record in records if record.place})
+    if len(places) > 1 and (place := _place_of_one_site(records, name, findings)):
+        return [Site(name, place, records)]
     centres: list[Place] = []
     centre_of: dict[Place | None, Place | None] = {}
     for place in places:
@@ -133,38 +167,102 @@ def _tell_apart(records: list[Record], total: float, findings: Findings) -> list
     return list(sites.values())
 
 
-def _listed_sites(recorded: list[str], options: Options, findings: Findings) -> dict[str, Site]:
+def _place_of_one_site(records: list[Record], name: str, findings: Findings) -> Place | None:
+    """Where these records are, if their places only scatter or follow each other. Else None."""
+    located = sorted({(record.moment, record.place) for record in records if record.place})
+    moments = np.array([moment for moment, _ in located])
+    places = np.array([place for _, place in located])
+    # Two sites under one name have records of the same time sooner or later, or take turns.
+    if not np.diff(moments).all():
+        return None
+    middle = np.median(places, axis=0)
+    if np.mean(great_circle_km(places, middle) <= GPS_KM) < 0.9:
+        moves = np.flatnonzero(great_circle_km(places[:-1], places[1:]) > GPS_KM) + 1
+        is_near = great_circle_km(places, places[-1]).max() < FURTHEST_MOVE_KM
+        if not is_near or not 0 < len(moves) <= min(MOST_MOVES, len(places) / 4):
+            return None
+        middle = np.median(places[moves[-1] :], axis=0)
+        findings.warn("sites that seem to have moved, and count at their latest place", name)
+    return float(middle[0]), float(middle[1])
+
+
+def _listed_sites(table: Table, recorded: set[str], options: Options, findings: Findings) -> dict[str, Site]:
     """The entries of ``--sites`` by their names' keys. ``recorded`` are the names in the history."""
-    if options.sites is None:
-        return {}
-    score = labelled(*options.name_column, *SITE, *LATITUDE, *LONGITUDE, *GIVEN)
-    table = read_table(options.sites, score, options.side_reading)
     columns = _listed_name_columns(table, recorded, options)
-    table = table.only(bool(name) and not is_total(name) for name in site_names(table, columns))
+    table = table.only(
+        name_key(n) in recorded or (bool(n) and not is_total(n)) for n in site_names(table, columns)
+    )
+    table = _of_wanted_kind(table, columns, options)
     names = site_names(table, columns)
-    check_names(table, columns[-1], names)
 
     unreadable: Unreadable = {}
-    places = places_in(table, options, unreadable, findings)
+    places, place_columns = places_in(table, options, unreadable, findings)
     values = read_values(table, GIVEN, options.network_unit)
     containers = find_container_column(table, options, findings)
     scale_columns = options.scale.read_columns(table) if options.scale else {}
     for message in unreadable.values():
         findings.skip(UNREADABLE, message)
     tell_notes(table, findings)
-    listed = {}
+    used = {*columns, *place_columns, *(table.find(label) for label in (*values, *scale_columns))}
+    unused = [shown(label) for c, label in enumerate(table.header) if c not in used]
+    if unused := [label for label in unused if containers is None or label != shown(containers.label)]:
+        findings.used.append(f"Of {table.path.name}, these columns are not used: {listing(unused, 100)}.")
+
+    rows_of: dict[str, list[int]] = {}
     for row, name in enumerate(names):
-        given = {label: float(own[row]) for label, own in values.items() if not np.isnan(own[row])}
-        container = None if containers is None else (containers, float(containers.values[row]))
-        scale = {label: float(own[row]) for label, own in scale_columns.items()}
-        listed[name_key(name)] = Site(
-            name, places[row], given=given, listed_container=container, listed_scale=scale
-        )
+        rows_of.setdefault(name_key(name), []).append(row)
+    if containers is None and options.container_size and len(rows_of) < len(names):
+        containers = ContainerColumn(f"rows in {table.path.name}", True, None, np.ones(len(names)))
+    listed = {}
+    for key, rows in rows_of.items():
+        place = _one_place(table, columns[-1], rows, places) if key in recorded else places[rows[0]]
+        site = listed[key] = Site(names[rows[0]], place)
+        site.given = {
+            label: _mean(own[rows]) for label, own in values.items() if not np.isnan(own[rows]).all()
+        }
+        site.listed_scale = {label: _mean(own[rows]) for label, own in scale_columns.items()}
+        if "initial_stock" in site.given:
+            site.given["initial_stock"] *= len(rows)
+        if containers:
+            site.listed_container = containers, len(rows) * _mean(containers.values[rows])
+        if len(rows) > 1 and key in recorded:
+            reason = "sites with several rows in --sites, taken as a row for each container"
+            findings.warn(reason, f"{site.name}: {len(rows)} rows", MINOR / len(rows_of))
     return listed
 
 
-def _listed_name_columns(table: Table, recorded: list[str], options: Options) -> list[int]:
-    """The columns of ``--name-column``, if this table has them too, or else a usual one."""
+def _mean(values: Floats) -> float:
+    return math.nan if np.isnan(values).all() else float(np.nanmean(values))
+
+
+def _of_wanted_kind(table: Table, names: list[int], options: Options) -> Table:
+    """Where a site has several rows, ``--where`` chooses among them too, such as its glass containers."""
+    keys = list(map(name_key, site_names(table, names)))
+    if len(set(keys)) == len(keys):
+        return table
+    conditions = []
+    for condition in options.where:
+        label, _, value = parse_condition(condition)
+        column = table.find(label)
+        if column is not None and name_key(value) in map(name_key, table.names(column)):
+            conditions.append(condition)
+    wanted = set(selected_rows(table, conditions, Findings()))
+    has_wanted = {keys[row] for row in wanted}
+    return table.only(row in wanted or key not in has_wanted for row, key in enumerate(keys))
+
+
+def _one_place(table: Table, column: int, rows: list[int], places: list[Place | None]) -> Place | None:
+    """That of the rows of one name, which must lie together."""
+    known = [(row, place) for row in rows if (place := places[row])]
+    for row, place in known[1:]:
+        if (km := great_circle_km(np.array(place), np.array(known[0][1]))) > GPS_KM:
+            problem = f"is also the name in row {table.row_numbers[known[0][0]]}, {km:,.1f} km away"
+            raise table.error(row, column, f"{problem}; delete one, or tell them apart with --name-column")
+    return known[0][1] if known else None
+
+
+def _listed_name_columns(table: Table, recorded: set[str], options: Options) -> list[int]:
+    """The columns of ``--name-column``, if this table has them too, or else the one with the names."""
     named = [table.find(label) for label in dict.fromkeys(options.name_column)]
     if named and None not in named:
         return [column for column in named if column is not None]
@@ -269,8 +367,10 @@ def _repeats(
         elif records[0].time is not None:
             # Two equal loads on one day can be real. Two in the same minute cannot.
             first: dict[tuple[str, ...], Record] = {}
+            # A daily export repeats the last collection, under a new date of export.
+            telling = [*file.uses, *file.other_columns.values()]
             for record in records:
-                kept = first.setdefault(tuple(record.cells), record)
+                kept = first.setdefault(tuple(record.cells[column] for column in telling), record)
                 if kept is not record:
                     yield record, kept, "rows that repeat another, time and all"
 

@@ -22,7 +22,8 @@ from recycle.fit.supply.laws import (
     site_correlation,
 )
 from recycle.fit.supply.moments import column_moments, site_moments
-from recycle.fit.supply.season import FEWEST_MONTHS, Season, fit_season
+from recycle.fit.supply.season import FEWEST_MONTHS, TIME_OF_DAY, Season, fit_season
+from recycle.networks.tables.names import shown
 from recycle.problem.network import SupplyName
 
 FEWEST_TO_RESAMPLE = 12
@@ -33,6 +34,9 @@ LEAST_FACTOR = 0.05
 
 FEW_RECORDS = 4
 OUTLIER_TIMES = 8.0
+SLIP_TIMES = 100.0
+DECISIVE = 0.25
+"""The fit stops for a record of that many times the usual, if it makes this share of all supply."""
 SHIFT = 0.25
 """The change between the two halves of the history that is reported."""
 SPELLS = 0.5
@@ -42,7 +46,6 @@ LEAST_SWING = 0.05
 """Spells do not matter if the total's deviation is a smaller share of its mean."""
 
 _LAWS = {"normal": "the paper's cut normal", "gamma": "a gamma law", "resample": "its recorded periods"}
-SEASON_CLASSES = {"month": list(calendar.month_name)[1:], "weekday": list(calendar.day_name)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +73,11 @@ def fit_supply(timeline: Timeline, options: Options) -> SupplyFit:
     known = ~np.isnan(sd)
     usual_cov = np.median(sd[known] / mean[known]) if known.any() else 0.0
     sd = np.where(known, sd, usual_cov * mean)
+    # The deviation was measured over whole days, in which the busy periods weigh most.
+    sd /= math.sqrt(np.mean(season.parts.get(TIME_OF_DAY, np.ones(1)) ** 2))
 
     step = timeline.grid.step
-    pace = Pace.even(timeline.grid, timeline.has_equal_months).times(season.daily)
+    pace = timeline.even_pace.times(season.daily)
     edges = timeline.grid.edges[: timeline.fitted + 1]
     factors = np.diff(pace.until(edges)) / step.days
     usual = spread(timeline.spans, edges, timeline.sites, pace)
@@ -90,7 +95,11 @@ def fit_supply(timeline: Timeline, options: Options) -> SupplyFit:
     common = 0.0
     if options.supply != "normal":
         # Only the factors that differ from one interval to the next take up what the sites share.
-        parts = [own for name, own in season.parts.items() if name == "month" or step.count % 7]
+        parts = [
+            own
+            for name, own in season.parts.items()
+            if name == "month" or (name == "weekday" and step.count % 7)
+        ]
         correlation = site_correlation(usual, sum(len(own) - 1 for own in parts))
         # Resampling needs no factor, but a sweep may switch to another law.
         common = common_factor(correlation, "gamma" if law == "resample" else law, mean, sd)
@@ -127,12 +136,18 @@ def _periods_to_resample(usual: Floats, mean: Floats, timeline: Timeline, option
     return None
 
 
+def season_labels(name: str, count: int) -> list[str]:
+    """What each factor of this season is for."""
+    if name == TIME_OF_DAY:
+        return [f"{24 * part // count}-{24 * (part + 1) // count} h" for part in range(count)]
+    return list(calendar.day_name) if name == "weekday" else list(calendar.month_name)[1:]
+
+
 def tell_law(supply: SupplyFit, options: Options, findings: Findings) -> None:
     features = []
     for name, factors in supply.season.parts.items():
-        low, high = (
-            f"{factors[at]:.2f} ({SEASON_CLASSES[name][at]})" for at in (factors.argmin(), factors.argmax())
-        )
+        labels = season_labels(name, len(factors))
+        low, high = (f"{factors[at]:.2f} ({labels[at]})" for at in (factors.argmin(), factors.argmax()))
         features.append(f"a season by {name} from {low} to {high}")
     if not features:
         features.append("no season")
@@ -154,10 +169,11 @@ def tell_law(supply: SupplyFit, options: Options, findings: Findings) -> None:
 def warn_of_supply(supply: SupplyFit, timeline: Timeline, sites: list[Site], findings: Findings) -> None:
     shares = supply.mean / supply.mean.sum()
     counts = np.bincount(timeline.spans.site, minlength=len(sites))
+    by_site = np.split(timeline.spans.amount, counts.cumsum()[:-1])
     kept = cut_deviation(supply.mean, supply.sd) if supply.law == "normal" else supply.sd
     for column, site in enumerate(sites):
         share = float(shares[column])
-        own = supply.usual[:, column][supply.usual[:, column] > 0]
+        own = by_site[column][by_site[column] > 0]
         if counts[column] == 1:
             reason = (
                 "sites with a single record, given the others' median ratio of deviation to mean, or else 0"
@@ -167,7 +183,14 @@ def warn_of_supply(supply: SupplyFit, timeline: Timeline, sites: list[Site], fin
             findings.warn("sites with only two or three records", site.name, share / 2)
         elif timeline.kind != "levels" and len(own) and own.max() > OUTLIER_TIMES * np.median(own):
             case = f"{site.name}: {own.max():,.4g}, where {np.median(own):,.4g} is usual"
-            findings.warn("records far above the site's others, kept", case, share * own.max() / own.sum())
+            weight = share * own.max() / own.sum()
+            findings.warn("records far above the site's others, kept", case, weight)
+            if weight > DECISIVE and own.max() > SLIP_TIMES * np.median(own):
+                record = max(site.records, key=lambda record: np.nan_to_num(record.amount))
+                findings.fail(
+                    f"one record makes {weight:.0%} of all supply: {shown(record.cells[record.column])} at "
+                    f"{site.name} ({record.source}). Check its unit and its decimal mark, or blank it"
+                )
         if kept[column] < KEPT_DEVIATION * supply.sd[column] - 1e-9 * supply.mean[column]:
             findings.warn(
                 "poor fit: supply varies more than a normal cut to between 0 and twice its mean does",

@@ -4,7 +4,7 @@ import numpy as np
 
 from recycle._support.arrays import Floats
 from recycle._support.words import counted
-from recycle.fit.arrivals.timeline import Pace, Timeline, sums
+from recycle.fit.arrivals.timeline import Timeline, sums
 from recycle.fit.findings import Findings
 from recycle.fit.history.sites import Site
 from recycle.fit.options import Options
@@ -35,7 +35,7 @@ def site_moments(timeline: Timeline, season: Floats, period: float) -> tuple[Flo
         period: Its length in days.
     """
     spans = timeline.spans
-    even = Pace.even(timeline.grid, timeline.has_equal_months)
+    even = timeline.even_pace
     # Spans that end in one interval are joined, so that the deviation is measured over about an interval.
     interval = np.searchsorted(timeline.grid.edges, spans.end)
     is_first = (np.diff(spans.site, prepend=-1) != 0) | (np.diff(interval, prepend=-1) != 0)

@@ -1,14 +1,14 @@
 """A season by weekday or by month, shared by all sites, and kept only if it predicts held-out records."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from recycle._support.arrays import Flags, Floats
 from recycle.errors import InputError
-from recycle.fit.arrivals.timeline import Pace, Timeline, sums
+from recycle.fit.arrivals.timeline import Timeline, sums
 from recycle.fit.intervals import MONTH_DAYS, Step, period_edges
 from recycle.fit.options import Options
 from recycle.fit.supply.laws import BLOCKS, blocks, is_clear_gain
@@ -19,12 +19,15 @@ FEWEST_MONTHS = 23
 FEWEST_WEEKS = 4
 LEAST_SWING = 0.02
 """A season whose factors all lie nearer to 1 than this is not worth having."""
+LEAST_DAILY_SWING = 0.1
+"""The same for the periods of a day, which are not tested on held-out records."""
 LEAST_COV = 0.1
 """No site weighs more in the fit than one with this ratio of deviation to mean."""
 SHRINKAGE = 0.01
 """The pull of each factor towards 1. It settles the factors that the records cannot tell apart."""
 ROUNDS = 4
 """The sites' rates and the factors are fitted in turn, this often."""
+TIME_OF_DAY = "time of day"
 SPELL_DAYS = 28
 YEAR_DAYS = 364
 """Whole weeks, so that the weekdays stay in step."""
@@ -35,13 +38,13 @@ class Season:
     daily: Floats
     """The factor of each day of the timeline's pace."""
     parts: dict[str, Floats] = field(default_factory=dict)
-    """The factors by ``month``, from January, and by ``weekday``, from Monday, where there are any."""
+    """The factors by ``month``, from January, ``weekday``, from Monday, and ``time of day``, if any."""
     cycle: Floats | None = None
     """The factor of each period, from the first one after the fitted records. Their mean is 1."""
 
 
 def fit_season(timeline: Timeline, options: Options) -> Season:
-    even = Pace.even(timeline.grid, timeline.has_equal_months)
+    even = timeline.even_pace
     daily = np.ones(len(even.factors))
     days = (timeline.spans.end - 1e-6 - even.first).astype(np.intp)
     weeks = np.arange(len(daily)) // 7
@@ -62,12 +65,17 @@ def fit_season(timeline: Timeline, options: Options) -> Season:
         if is_asked or (np.abs(factors - 1).max() > LEAST_SWING and problem.helps(groups)):
             parts[name] = factors
             daily = daily * factors[classes]
+    if options.period < 1 and timeline.hours is not None and options.season != "none":
+        factors = timeline.hours.reshape(round(1 / options.period), -1).mean(axis=1)
+        if np.abs(factors - 1).max() > LEAST_DAILY_SWING and options.supply != "normal":
+            parts[TIME_OF_DAY] = factors
     if not parts:
         return Season(daily)
 
     count = _cycle_length(parts, options.period)
     edges = period_edges(timeline.grid.start(timeline.fitted), options.period, count)
-    cycle = np.diff(even.times(daily).until(edges)) / options.period
+    pace = even if TIME_OF_DAY in parts else replace(even, hours=None)
+    cycle = np.diff(pace.times(daily).until(edges)) / options.period
     return Season(daily / cycle.mean(), parts, cycle / cycle.mean())
 
 
@@ -75,8 +83,8 @@ def _obstacle(name: str, timeline: Timeline, period: float) -> str | None:
     """What is missing for this season to be fitted and simulated, if anything."""
     if name == "month":
         return None if period <= 3 * MONTH_DAYS + 1e-9 else "a --period of at most three months"
-    if period >= 7 or period != round(period):
-        return "a --period of 1 to 6 whole days"
+    if period >= 7 or (period > 1 and period != round(period)):
+        return "a --period of 1 to 6 whole days, or less than a day"
     lengths = timeline.spans.end - timeline.spans.start
     is_weekly = timeline.grid.step.months or (
         np.mean(np.round(lengths) % 7 == 0) > 0.9 and lengths.mean() > 6
@@ -86,7 +94,7 @@ def _obstacle(name: str, timeline: Timeline, period: float) -> str | None:
 
 def _cycle_length(parts: dict[str, Floats], period: float) -> int:
     if "month" not in parts:
-        return 7
+        return round((7 if "weekday" in parts else 1) / min(period, 1))
     if "weekday" in parts:
         return 7 * round(YEAR_DAYS / 7 / period)
     step = Step.nearest(period)
@@ -154,7 +162,7 @@ def _problem(
         period: Its length in days.
     """
     spans = timeline.spans
-    even = Pace.even(timeline.grid, timeline.has_equal_months)
+    even = timeline.even_pace
     rate = spans.site
     if local:
         spell = ((spans.start - even.first) // SPELL_DAYS).astype(np.intp)

@@ -2,38 +2,37 @@
 
 import datetime
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from recycle.errors import InputError
-from recycle.networks.tables.names import shown
+from recycle.networks.tables.names import shown, without_accents
 from recycle.networks.tables.reading import Reading
 
-Kind = Literal["day", "week", "month", "quarter"]
+Kind = Literal["day", "week", "month", "quarter", "year"]
 ORDERS = ("dmy", "mdy", "ymd")
 
 
 class When(NamedTuple):
-    """A day, or the first day of the week, month or quarter that was named."""
+    """A day, or the first day of the week, month, quarter or year that was named."""
 
     start: datetime.date
     kind: Kind = "day"
 
 
 _MONTH_NAMES = (
-    "jan january januar janv janvier ene enero januari",
-    "feb february februar fevr fevrier febrero februari",
-    "mar march marz maerz mrz mars marzo maart mrt",
-    "apr april avr avril abr abril",
-    "may mai mayo mei",
-    "jun june juni juin junio",
-    "jul july juli juil juillet julio",
-    "aug august aout ago agosto augustus",
-    "sep sept september septembre septiembre",
-    "oct october okt oktober octobre octubre",
-    "nov november novembre noviembre",
-    "dec december dez dezember decembre dic diciembre",
+    "jan january januar janv janvier ene enero januari gen gennaio janeiro janner styczen",
+    "feb february februar fevr fevrier febrero februari febbraio fev fevereiro luty",
+    "mar march marz maerz mrz mars marzo maart mrt marco marts marzec",
+    "apr april avr avril abr abril aprile kwiecien",
+    "may mai mayo mei mag maggio maio maj",
+    "jun june juni juin junio giu giugno junho czerwiec",
+    "jul july juli juil juillet julio lug luglio julho lipiec",
+    "aug august aout ago agosto augustus augusti sierpien",
+    "sep sept september septembre septiembre set settembre setembro wrzesien",
+    "oct october okt oktober octobre octubre ott ottobre out outubro pazdziernik",
+    "nov november novembre noviembre novembro listopad",
+    "dec december dez dezember decembre dic diciembre dicembre dezembro des desember grudzien",
 )
 MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 
@@ -53,8 +52,8 @@ _SPELLINGS = [
         rf"{_YEAR}{_GAP}*{_MONTH}",
         rf"{_LONG_YEAR}{_GAP}*{_WEEK}",
         rf"{_WEEK}{_GAP}+{_LONG_YEAR}",
-        rf"{_LONG_YEAR}{_GAP}*q(?P<quarter>[1-4])",
-        rf"q(?P<quarter>[1-4]){_GAP}*{_LONG_YEAR}",
+        rf"{_LONG_YEAR}{_GAP}*[qt](?P<quarter>[1-4])",
+        rf"(?:q|(?<![a-z])t)(?P<quarter>[1-4]){_GAP}*{_LONG_YEAR}",
         rf"{_LONG_YEAR}[-/._m](?P<month>\d\d?)",
         rf"^{_LONG_YEAR}\.? (?P<month>\d\d?)\.?$",
         rf"^(?P<month>\d\d?)\.? {_LONG_YEAR}$",
@@ -92,8 +91,7 @@ DAY_SECONDS = 86_400
 
 
 def _plain(text: str) -> str:
-    letters = unicodedata.normalize("NFKD", text.casefold().replace("\u2013", "-"))
-    return _TIME.sub("", " ".join("".join(c for c in letters if not unicodedata.combining(c)).split()))
+    return _TIME.sub("", " ".join(without_accents(text.casefold().replace("\u2013", "-")).split()))
 
 
 def time_of_day(text: str) -> float | None:

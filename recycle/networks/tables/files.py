@@ -8,10 +8,10 @@ from recycle.errors import InputError
 from recycle.networks.tables.delimited import HEADER_WITHIN, Rows, decode, split
 from recycle.networks.tables.geodata import is_json, read_features
 from recycle.networks.tables.names import clean_name, label_key, shown
-from recycle.networks.tables.numbers import CALCULATE, Uncalculated, readings
+from recycle.networks.tables.numbers import CALCULATE, Uncalculated
 from recycle.networks.tables.reading import MAX_BYTES, Reading
-from recycle.networks.tables.table import Table
-from recycle.networks.tables.units import is_unit_cell, split_unit
+from recycle.networks.tables.table import Table, is_number
+from recycle.networks.tables.units import is_unit_cell
 from recycle.networks.tables.workbook import read_sheet, refuse_other_format
 
 HeaderScore = Callable[[list[str]], int]
@@ -64,6 +64,7 @@ def read_table(path: Path, score: HeaderScore, reading: Reading | None = None) -
         reading=reading,
         delimiter=delimiter,
         notes=notes,
+        headings=len(rows) - len(numbers),
     )
 
 
@@ -152,7 +153,7 @@ def find_header(path: Path, top: Rows, score: HeaderScore) -> int:
     # Where no label is known, the fullest row makes for the most helpful message.
     best = max(candidates, key=scores.__getitem__) if candidates else filled.index(max(filled))
     rivals = [row for row in range(len(rows)) if is_record[row] and scores[row] >= scores[best]]
-    has_text = any(cell and not _is_number(cell) for cell in rows[best])
+    has_text = any(cell and not is_number(cell) for cell in rows[best])
     if is_record[best] and has_text and len(rivals) > 1:
         raise InputError(
             f"{path} seems to have no header: row {top[best][0]}, {shown(', '.join(rows[best]))}, is like "
@@ -164,8 +165,7 @@ def find_header(path: Path, top: Rows, score: HeaderScore) -> int:
 def _like_other_rows(rows: list[list[str]]) -> list[bool]:
     """[row]: whether it has numbers, and another row has its own in just the same columns."""
     numbers = [
-        tuple(column for column, cell in enumerate(cells[:MOST_COLUMNS]) if _is_number(cell))
-        for cells in rows
+        tuple(column for column, cell in enumerate(cells[:MOST_COLUMNS]) if is_number(cell)) for cells in rows
     ]
     # A header that is repeated on each page is not like another row for that.
     counts = Counter(own for own, _ in set(zip(numbers, map(tuple, rows), strict=True)))
@@ -177,7 +177,3 @@ def _heads(rows: list[list[str]], row: int, is_record: list[bool]) -> bool:
     record = next((rows[below] for below in range(row + 1, len(rows)) if is_record[below]), rows[-1])
     covered = sum(bool(label and cell) for label, cell in zip(rows[row], record, strict=False))
     return covered >= 0.75 * sum(map(bool, record))
-
-
-def _is_number(cell: str) -> bool:
-    return any(map(str.isdigit, cell[:3])) and readings(split_unit(cell[:80])[0]) != (None, None)

@@ -18,6 +18,7 @@ from recycle.networks.tables.numbers import Exact
 from recycle.networks.tables.reading import MAX_CELLS, Reading
 
 PLACE = ["latitude", "longitude"]
+_PLACE_KEYS = ("latitude", "lat"), ("longitude", "lon", "long", "lng")
 
 AREA_MARGIN = 0.5
 """Degrees. A grid is also used a little beyond the area that it was made for."""
@@ -58,6 +59,9 @@ def read_features(path: Path, text: str, reading: Reading) -> Rows:
         raise InputError(f"{path} has more than {MAX_CELLS:,} cells, which is the limit")
     rows = [(0, [*labels, *PLACE])]
     for number, (own, place) in enumerate(zip(properties, places.tolist(), strict=True), 1):
+        if np.isnan(place).any():  # A feature without a geometry may have its place among its properties.
+            stated = {label_key(label): value for label, value in own.items()}
+            place = [next((stated[key] for key in keys if key in stated), None) for keys in _PLACE_KEYS]
         rows.append((number, [_text(value) for value in (*map(own.get, labels), *place)]))
     return rows
 

@@ -9,7 +9,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _GUARDED = re.compile(r"'+ ?[=+\-@]")
 _TOTAL = re.compile(
     r"((grand|sub|overall)[ -]?)?(totals?|sum)|all( sites)?|average|mean|(gesamt|zwischen)?summe|"
-    r"(ins)?gesamt|totaal|totale|totaux"
+    r"(ins)?gesamt|totaal|totale|totaux|totalt|summa|suma|razem|celkem|yhteensä|i alt"
 )
 _PLAIN_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 
@@ -29,12 +29,18 @@ def name_key(name: str) -> str:
 
 def label_key(label: str) -> str:
     """Equal for ``Supply Mean (t)`` and ``supply_mean``."""
-    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", unicodedata.normalize("NFKC", label).casefold())
+    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", without_accents(label).casefold())
+
+
+def without_accents(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
 def label_words(label: str) -> list[str]:
     """The runs of letters and digits in a label, and ``%``, in lower case."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", label))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", without_accents(label))
     return re.findall(r"[^\W_]+|%", spaced.casefold())
 
 

@@ -1,8 +1,9 @@
 """A table with a header, whose columns are read as names, numbers, coordinates or dates."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from recycle.networks.tables.units import conversion, split_unit
 
 Unreadable = dict[tuple[int, int], str]
 """The message for each cell that could not be read, by row and column."""
+SAMPLED_ROWS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class Table:
     delimiter: str | None
     notes: list[str]
     """What the reader had to assume."""
+    headings: int = 0
+    """How many of the file's filled rows are titles or headers."""
 
     def where(self, row: int, column: int | None = None) -> str:
         place = f"{self.path}, row {self.row_numbers[row]}"
@@ -77,13 +81,48 @@ class Table:
         """The column with the first of these labels that any has."""
         for label in labels:
             for key in (name_key, label_key):
-                found = [c for c, own in enumerate(self.header) if key(own) == key(label) != ""]
-                if len(found) > 1:
-                    both = " and ".join(f"{c + 1} ({shown(self.header[c])})" for c in found[:2])
-                    raise InputError(f"{self.path}: columns {both} could each be {label!r}; rename one")
+                wanted = key(label)
+                found = [c for c, own in enumerate(self.header) if key(own) == wanted != ""]
+                if len(found) > 1 and not all(self._agree(found[0], other) for other in found[1:]):
+                    raise self._twins(found, label)
                 if found:
                     return found[0]
         return None
+
+    def named(self, label: str) -> int:
+        """The column that the user named. The very spelling wins over ones that are merely like it."""
+        return self.header.index(label) if self.header.count(label) == 1 else self.require(label)
+
+    def _agree(self, column: int, other: int) -> bool:
+        """Whether two columns say the same, as the copies do that a map program adds."""
+        pairs = {(row[column], row[other]) for row in self.rows if row[column] != row[other]}
+        numbers = np.array([(degrees(one), degrees(two)) for one, two in pairs], dtype=np.float64)
+        return not pairs or bool(np.allclose(numbers[:, 0], numbers[:, 1], rtol=1e-6))
+
+    def _twins(self, columns: list[int], label: str) -> InputError:
+        both = " and ".join(f"{c + 1} ({shown(self.header[c])})" for c in columns[:2])
+        return InputError(f"{self.path}: columns {both} could each be {label!r}; rename one")
+
+    def distinct(self, column: int) -> list[str]:
+        """The column's different cells that are not blank, in the order of the rows."""
+        cells = dict.fromkeys(row[column] for row in self.rows)
+        return [cell for cell in cells if cell.lower() not in NO_VALUE]
+
+    def mostly(self, column: int, test: Callable[[str], object]) -> bool:
+        """Whether most filled cells of a sample of the rows pass the test."""
+        sample = (row[column] for row in self.rows[:: 1 + len(self.rows) // SAMPLED_ROWS])
+        cells = [cell for cell in sample if cell.lower() not in NO_VALUE]
+        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+
+    def with_numbers_for(self, words: Mapping[str, float | None], columns: Sequence[int]) -> "Table":
+        """A copy in which these columns have each word's number in its place, or a blank for None."""
+        if not words:
+            return self
+        numbers = {name_key(word): Exact("" if value is None else value) for word, value in words.items()}
+        rows = [list(row) for row in self.rows]
+        for row, column in product(rows, columns):
+            row[column] = numbers.get(name_key(row[column]), row[column])
+        return replace(self, rows=rows)
 
     def require(self, *labels: str, advice: str = "") -> int:
         column = self.find(*labels)
@@ -203,3 +242,8 @@ class Table:
             f"is ambiguous, and the other cells do not settle it; "
             f"give {settings[0]} for {point:.10g} or {settings[1]} for {comma:.10g}",
         )
+
+
+def is_number(cell: str) -> bool:
+    """Whether it is one under either decimal mark, with or without a unit."""
+    return any(map(str.isdigit, cell[:3])) and readings(split_unit(cell[:80])[0]) != (None, None)

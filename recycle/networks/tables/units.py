@@ -16,10 +16,10 @@ FILLS = {"percent": 0.01, "fills": 1.0}
 """Shares of a site's own container."""
 
 _AMOUNT_WORDS = {
-    "t": "t tonne tonnes tonnen",
-    "kg": "kg kgs kilo kilos kilogram kilograms",
+    "t": "t tonne tonnes tonnen toneladas tonnellate",
+    "kg": "kg kgs kilo kilos kilogram kilograms kilogramm kilogramos",
     "lb": "lb lbs pounds",
-    "l": "l ltr litre litres liter liters",
+    "l": "l ltr litre litres liter liters litros litri",
     "m3": "m3 cbm",
     "yd3": "yd3",
 }

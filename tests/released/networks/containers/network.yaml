@@ -1,0 +1,3 @@
+format: 2
+unit: t
+period_days: 7.0
