@@ -36,6 +36,7 @@ _TOTALS = {"week", "month", "period", "woche", "monat"}
 
 MOST_REPEATS = 0.3
 FEWEST_RISES = 8
+FEWEST_RISES_PER_SITE = 4
 LARGER_AFTER_GAP = 1.3
 
 CLEARLY_MORE = 2.0
@@ -130,7 +131,7 @@ def tell_kind(sites: list[Site], step: Step, options: Options, findings: Finding
         return options.records, "as --records says"
     if options.scale:
         return _kind_of_fill_levels(changes, words, step)
-    if _are_stocks(changes, words, findings):
+    if _are_stocks(changes, len(sites), words, findings):
         return "levels", "since their label says so, and they climb and then fall"
     kind, why = _kind_of_amounts(sites, changes, words, step, options)
     if kind == "arrivals" or changes.are_frequent:
@@ -157,7 +158,7 @@ def _kind_of_fill_levels(changes: Changes, words: set[str], step: Step) -> tuple
     )
 
 
-def _are_stocks(changes: Changes, words: set[str], findings: Findings) -> bool:
+def _are_stocks(changes: Changes, sites: int, words: set[str], findings: Findings) -> bool:
     """Whether weights or volumes are readings of a stock. That is rare, so the label must say it too."""
     says_stock = bool(words & _STOCK) and not _has(words, COLLECTED_STARTS)
     if says_stock and (changes.is_sawtooth or changes.only_rise):
@@ -172,12 +173,13 @@ def _are_stocks(changes: Changes, words: set[str], findings: Findings) -> bool:
             "they are that, --records collections if each was taken away, or --records arrivals if each came "
             "in"
         )
-    if changes.only_rise:
+    # A few months may well rise at every site, with the season.
+    if changes.only_rise and changes.rises >= FEWEST_RISES_PER_SITE * sites:
         findings.fail(
             "nearly every amount is above the site's last, as in a running total; give --records levels if "
             "they are that, or --records arrivals if each is what came in"
         )
-    elif says_stock or is_plain:
+    elif says_stock or is_plain or changes.only_rise:
         findings.warn(
             "the amounts may be readings of a stock or running totals, which would make the supply far too "
             "high; if so, give --records levels",
