@@ -90,6 +90,8 @@ def assert_whole(client, results, scratch):
         for name in ("difference", "relative_high"):
             assert run.data.metrics[f"vs_baseline/{name}"] == row[name]
         assert "policy.surplus" not in run.data.metrics
+        timings = results.timings.set_index(["config_id", "stage"])["decision_ms"]
+        assert run.data.metrics["decision_ms"] == timings[row["config_id"], "evaluation"]
         periods = results.table("periods", config_id=row["config_id"])
         history = client.get_metric_history(run.info.run_id, "period/collected")
         assert len(history) == 20

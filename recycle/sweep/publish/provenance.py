@@ -77,7 +77,7 @@ class Provenance:
     def read(cls, folder: Path) -> "Provenance":
         path = folder / FILE
         try:
-            stored = json.loads(path.read_text(encoding="utf-8"))
+            stored = json.loads(path.read_bytes())
             if stored["format"] <= FORMAT:
                 return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
         except (OSError, ValueError, KeyError, TypeError):
