@@ -16,11 +16,11 @@ FILES = {
 
 
         class Mine:
-            def __init__(self, file):
-                self.surplus = float(np.loadtxt(file))
+            def __init__(self, file, surplus=1, order=None, load=None):
+                self.factor = surplus * float(np.loadtxt(file))
 
             def decide(self, state, context):
-                return volume(SCALE * self.surplus).decide(state, context)
+                return volume(SCALE * self.factor).decide(state, context)
 
 
         def weighted(trace, instance):
@@ -61,9 +61,19 @@ FILES = {
     "conf/variant/fee.yaml": "_target_: fee.Fee",
 }
 STUDY = (
-    *("--config-dir=conf", "+grid={policy:[mine,distance]}", "variant=fee", "metrics=[mine.weighted]"),
-    *("instance.path=net", "instance.periods=4", "output_dir=outputs", "name=mine"),
+    "metrics=[mine.weighted]",
+    "instance.path=net",
+    "instance.periods=4",
+    "output_dir=outputs",
+    "name=mine",
 )
+# Each gives two configurations, of which the second does not depend on surplus.txt.
+WITH_YAML = "--config-dir=conf", "+grid={policy:[mine,distance]}", "variant=fee"
+WITHOUT_YAML = (
+    *("policy=volume_m", "policy._target_=mine.Mine", "+policy.file=surplus.txt"),
+    *("+grid={policy.surplus:[1,0]}", "+variant._target_=fee.Fee"),
+)
+"""Hydra composes this several times as fast."""
 
 
 @pytest.fixture
@@ -92,9 +102,11 @@ def project(user, sweep, monkeypatch):
         user.write(name, text)
     monkeypatch.chdir(user.path)
 
-    def run(*more):
+    def run(*more, yaml=False):
         user.forget()
-        return sweep(*STUDY, *more, load=user.path / "outputs" / "mine")
+        return sweep(
+            *(WITH_YAML if yaml else WITHOUT_YAML), *STUDY, *more, load=user.path / "outputs" / "mine"
+        )
 
     def edit(name, old, new):
         text = (user.path / name).read_text()

@@ -140,12 +140,12 @@ def test_results_of_an_edited_file_go_and_the_present_ones_stay(project, studies
     project.run()
     project.edit("surplus.txt", "0.5", "0")
     project.run()
-    assert "in 1 folder of" in studies("prune", "--yes")
+    assert "in 2 folders of" in studies("prune", "--yes")
     project.run()
     assert "Nothing had to be simulated" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("release", ["format1", "format2"])
+@pytest.mark.parametrize("release", ["format1", "format2", "format3"])
 def test_all_that_an_earlier_release_uses_stays_with_its_tuning(release, studies, tmp_path):
     root = shutil.copytree(RELEASED / release, tmp_path / release)
     before = series(root)

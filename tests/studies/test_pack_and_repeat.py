@@ -13,7 +13,7 @@ from recycle.studies.places import with_relative_paths
 RELEASED = Path(__file__).parents[1] / "released"
 SMALL = "policy=volume", "instance.periods=2"
 EDITS = {
-    "mine.py (code)": ("SCALE * self.surplus", "0"),
+    "mine.py (code)": ("SCALE * self.factor", "0"),
     "fee.py (code)": ("5.0", "6.0"),
     "surplus.txt (data)": ("0.5", "0"),
     "net/sites.csv (network)": ("52.6", "52.65"),
@@ -42,7 +42,7 @@ def test_a_pack_repeats_elsewhere_without_the_originals_whole_paths_too(
     (outside := tmp_path / "shared data").mkdir()
     shutil.move("surplus.txt", outside)
     project.edit("conf/policy/mine.yaml", "surplus.txt", f"{outside}/surplus.txt")
-    project.run(f"instance.path={project.path}/net", f"--config-dir={project.path}/conf")
+    project.run(f"instance.path={project.path}/net", f"--config-dir={project.path}/conf", yaml=True)
     said = studies("pack", project.folder, tmp_path / "mine.zip")
     for expected in ("helpers/loads.py", "net/sites.csv", "surplus.txt", "cannot include", "library yaml"):
         assert expected in said
@@ -110,10 +110,10 @@ def test_yaml_files_of_a_checkouts_own_conf_travel_with_the_pack(sweep, studies,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("release", ["format1", "format2"])
+@pytest.mark.parametrize("release", ["format1", "format2", "format3"])
 def test_a_study_of_an_earlier_release_is_packed_and_repeats(release, studies, tmp_path):
     assert "did not record" in studies("pack", RELEASED / release / "default", tmp_path / "old.zip")
-    assert "recycle: commit" in studies("repeat", tmp_path / "old.zip")
+    assert "numbers are the same" in studies("repeat", tmp_path / "old.zip")
 
 
 def test_pack_refuses_what_would_not_repeat_and_overwrites_only_a_pack(project, studies):

@@ -32,7 +32,7 @@ def rerun(monkeypatch, capsys):
 def test_the_provenance_has_each_file_of_the_user_and_no_other(project):
     (project.path / "table.parquet").write_text("read in C")
     project.edit("fee.py", "class Fee", 'TABLE = "table.parquet"\n\n\nclass Fee')
-    project.run()
+    project.run(yaml=True)
     provenance = json.loads((project.folder / "provenance.json").read_text())
     kinds = {
         "code": ["fee.py", "helpers/__init__.py", "helpers/loads.py", "helpers/unused.py", "mine.py"],
@@ -86,18 +86,19 @@ def test_an_edited_metric_counts_and_a_comment_is_only_mentioned(project, rerun)
     assert "weight.txt (data) differs" in rerun(project.folder, status=2)
 
 
+@pytest.mark.slow
 def test_another_winner_of_tuning_is_no_way_around_that(project, rerun):
-    project.edit("mine.py", "file):", "file, factor=0):")
-    project.edit("mine.py", "float(np.loadtxt(file))", "abs(factor - float(np.loadtxt(file)))")
-    project.edit("conf/policy/mine.yaml", "file:", "factor: 0\nfile:")
+    project.edit("mine.py", "load=None):", "load=None, aim=0):")
+    project.edit("mine.py", "float(np.loadtxt(file))", "abs(aim - float(np.loadtxt(file)))")
+    project.edit("conf/policy/mine.yaml", "file:", "aim: 0\nfile:")
     project.edit("surplus.txt", "0.5", "0")
-    tuned = "+tune={policy.factor:[0,0.3]}", "tuning.replications=2"
-    winner = project.run(*tuned).summary["policy.factor"][0]
+    tuned = "+tune={policy.aim:[0,0.3]}", "tuning.replications=2"
+    winner = project.run(*tuned, yaml=True).summary["policy.aim"][0]
     project.edit("surplus.txt", "0", "0.3")
     project.edit("fee.py", "5.0", "6.0")
     assert "surplus.txt (data) differs" in rerun(project.folder, status=2)
     rerun(project.folder, "name=new")
-    assert load_results(project.folder.with_name("new")).summary["policy.factor"][0] != winner
+    assert load_results(project.folder.with_name("new")).summary["policy.aim"][0] != winner
 
 
 def test_more_replications_extend_a_study_and_other_keys_set_it_aside(sweep, rerun, tmp_path):

@@ -81,6 +81,7 @@ def test_a_folder_that_is_logged_already_costs_no_process(sweep, tmp_path, monke
 def test_the_folder_alone_rebuilds_the_runs_in_its_own_experiment(sweep, tmp_path, monkeypatch):
     results = sweep(*PAIR, "mlflow_experiment=fleet")
     shutil.copytree(results.folder, tmp_path / "moved" / "default")
+    place_empty_database(tmp_path / "moved")
     monkeypatch.setattr(sys, "argv", ["report", str(tmp_path / "moved")])
     monkeypatch.setattr("recycle.report.__main__.write_report", lambda *_, **__: "not drawn")
     rebuild()
