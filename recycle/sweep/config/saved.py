@@ -71,9 +71,10 @@ def place_among(folder: Path, studies: list[Study]) -> int:
         is_same = counts == [(part.name, part.config.replications) for part in study.parts]
         if is_same and _has_same_rows(study, manifest):
             return place
-    causes = "; ".join(changed_files(Provenance.read(folder), Path)) or (
-        "a config file or the data have changed, or a relative path needs the first working directory"
-    )
+    origin = Provenance.read(folder)
+    causes = "; ".join(changed_files(origin, Path)) or "a config file or the data have changed"
+    if origin.working_directory != str(Path.cwd()):
+        causes += ", or a relative path needs the first working directory"
     raise InputError(
         f"the arguments in {folder} no longer give its configurations: {causes}. "
         "Its config.yaml shows what ran"

@@ -98,10 +98,10 @@ def _in_listed_files(before: dict[str, dict[str, str]], after: dict[str, dict[st
         for name, file in before.items()
         if name in after and file["hash"] != after[name]["hash"]
     ]
-    for own, other, which in ((before, after, "first"), (after, before, "second")):
+    for own, other, change in ((before, after, "no longer used"), (after, before, "new")):
         moved = {(Path(name).name, file["hash"]) for name, file in other.items() if name not in own}
         lines += [
-            f"{name} ({file['kind']}) is in the {which} only"
+            f"{name} ({file['kind']}) is {change}"
             for name, file in own.items()
             if name not in other and (Path(name).name, file["hash"]) not in moved
         ]

@@ -155,7 +155,7 @@ def _check_rerun(saved: Path, staging: Path, folder: Path) -> None:
             say(f"This run differs from {saved}:{_lines(change.causes)}")
         return
     finding = (
-        f"{counted(change.altered, 'configuration')} gave other numbers than are saved in {saved}. "
+        f"{counted(change.altered, 'configuration')} gave other numbers than are saved in {saved}\n"
         f"What differs:{_lines(change.causes)}"
     )
     if saved.samefile(folder):
