@@ -1,6 +1,7 @@
 """Builds instances from the settings of the ``instance`` config group."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from recycle._support.arrays import Floats
 from recycle._support.paths import CONF, DATA
 from recycle.errors import InputError
 from recycle.networks import read_network, read_recorded_supply
+from recycle.networks.description import read_description
 from recycle.networks.drawn import draw_network
 from recycle.networks.folder import read_recorded_visits
 from recycle.networks.tables.reading import Decimal, Reading
@@ -22,6 +24,8 @@ FAMILIES = ("sachsen_anhalt", "uk")
 """The two reconstructions of the paper's instances."""
 _NAMES = (*FAMILIES, "random")
 RANDOM_KEYS = ("suppliers", "network_seed")
+OPERATORS_DAYS = "operator"
+"""A value of ``trucks`` in a backtest: no limit in the periods in which the operator worked, and else 0."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,33 @@ class Source(Parameters):
             replay=self.replay,
         )
 
+    def instance(self, network: Network, parameters: dict[str, Any]) -> Instance:
+        """The instance, whose ``trucks`` repeat from period 1 however they were given."""
+        trucks = parameters.get("trucks")
+        if isinstance(trucks, str) and trucks == OPERATORS_DAYS:
+            if not self.replay:
+                raise ParameterError("trucks=operator is for a backtest, with instance.replay=true")
+            instance = Instance(network, **parameters | {"trucks": None})
+            worked = self.recorded_visits(network, instance.periods).any(axis=1)
+            if not worked.any():
+                raise ParameterError(f"trucks=operator finds no visit in the first {len(worked)} periods")
+            return replace(instance, trucks=tuple((instance.size * worked).tolist()))
+        instance = Instance(network, **parameters)
+        if self.replay and instance.has_week and (day := self.first_day(instance)):
+            return instance.with_week_from(day.weekday(), period=1)
+        return instance
+
+    def first_day(self, instance: Instance) -> date | None:
+        """The date of period 1, if periods are days and the recorded supply or the season has one."""
+        network = instance.network
+        if network.period_days != 1:
+            return None
+        if self.replay and (day := read_description(self.folder / "network.yaml").replay_from):
+            return day
+        if network.season_from is None or instance.season is not None:
+            return None
+        return network.season_from + timedelta((instance.season_start or network.season_start) - 1)
+
     def recorded_supply(self, instance: Instance) -> Floats | None:
         if not self.replay:
             return None
@@ -148,7 +179,8 @@ def load_instance(family: str = "sachsen_anhalt", **settings: Any) -> Instance:
     defaults = yaml.safe_load((CONF / "instance" / f"{family}.yaml").read_text(encoding="utf-8"))
     del defaults["defaults"]
     source, parameters = split_settings(defaults | settings)
-    instance = Instance(source.network(), **parameters)
+    instance = source.instance(source.network(), parameters)
     if not source.replay:
         return instance
+    parameters["trucks"] = instance.trucks
     return ReplayedInstance(instance.network, **parameters, recorded_supply=source.recorded_supply(instance))

@@ -29,7 +29,7 @@ _FROM_BLOCKS = (
 _OPERATOR = (
     "The row operator repeats the recorded visits, with the model's routes and prices, not those driven and "
     "paid. Overflow is in no record, so it is the model's estimate. The policies know every stock exactly "
-    "and have no other duties or days off."
+    "and have no other duties, and no days off unless instance.trucks gives them some."
 )
 _EARLIER_RELEASE = (
     "Every replication replays one recorded history, and these intervals leave out its spread. Run the sweep "

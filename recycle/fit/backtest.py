@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -153,8 +154,13 @@ def _stand_in_visits(
 ) -> Flags:
     """[period, site]. Where the fit makes up the supply, it must not charge the operator for ignoring it."""
     added = np.zeros_like(visited)
+    # They are made only when the operator worked, since policies may work in every period that has a visit.
+    workdays = np.append(np.flatnonzero(visited.any(axis=1)), len(replay))
+    next_workday = dict(pairwise(workdays.tolist()))
     for period, arriving in enumerate(replay):
-        added[period] = is_unrecorded[period] & ~visited[period] & (stock > 0) & (stock + arriving > capacity)
+        if period in next_workday:
+            overflows = stock + replay[period : next_workday[period]].sum(axis=0) > capacity
+            added[period] = is_unrecorded[period] & ~visited[period] & (stock > 0) & overflows
         stock = np.minimum(np.where(visited[period] | added[period], 0.0, stock) + arriving, capacity)
     return added
 

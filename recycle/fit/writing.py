@@ -109,8 +109,10 @@ def _description(fit: Fit, options: Options) -> Description:
     description = replace(
         description, name_columns=options.name_column or None, level_words=options.level or None
     )
+    if fit.backtest and options.period == 1:
+        description = replace(description, replay_from=fit.timeline.grid.start(fit.timeline.fitted))
     # The lowest format that covers the folder, so that an older release reads it whole or not at all.
-    if description.name_columns or description.level_words:
+    if description.name_columns or description.level_words or description.replay_from:
         return replace(description, format=4)
     if description.full is not None:
         return replace(description, format=3)
@@ -148,6 +150,8 @@ def _write_tables(fit: Fit, options: Options, folder: Path) -> None:
     names = [fit.depot.name, *fit.names]
     sites = pd.DataFrame({"name": names, "role": ["depot"] + ["supplier"] * len(fit.sites)})
     sites[["latitude", "longitude"]] = fit.coordinates.round(7)
+    if any(addresses := [site.address for site in (fit.depot, *fit.sites)]):
+        sites["address"] = addresses
     for label, values in fit.values.items():
         sites[label] = ["", *_cells(values)]
     if fit.backtest and fit.backtest.stock is not None and options.initial_stock is None:
@@ -194,6 +198,9 @@ def next_commands(fit: Fit, options: Options) -> dict[str, str]:
         # The first policy is the baseline.
         compared = policies if fit.backtest.visits is None else f"operator,{policies}"
         replay = ["instance.replay=true", f"instance.periods={min(len(fit.backtest.supply), MOST_PERIODS)}"]
+        visits = fit.backtest.visits
+        if visits is not None and visits.any() and not visits.any(axis=1).all():
+            replay.append("instance.trucks=operator")  # Policies get the operator's days off.
         commands["Backtest them on the recorded supply"] = [
             *sweep,
             f"+grid={{policy:[{compared}]}}",

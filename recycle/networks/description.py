@@ -16,7 +16,8 @@ from recycle.problem.network import SeasonStart, SupplyName, season_factors
 NEWEST_FORMAT = 4
 """Format 2 adds containers, holding costs, laws of supply, seasons and a demand of 0.
 
-Format 3 adds the scale of readings. Format 4 adds the columns of names, and levels as words.
+Format 3 adds the scale of readings. Format 4 adds the columns of names, levels as words, and the date of
+the recorded supply.
 """
 MAX_BYTES = 200_000
 
@@ -45,11 +46,16 @@ class Description(Parameters):
     """The labels of the columns that named the sites in the history, if the user had to give them."""
     level_words: dict[str, float | None] | None = None
     """The number that each word among the readings stands for. None stands for an unknown one."""
+    replay_from: datetime.date | None = None
+    """The day of the first row of replay.csv. With it, a week of trucks finds its Monday."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_scale()
         self._check_words()
+        for key in ("season_from", "replay_from"):
+            if (day := getattr(self, key)) is not None and type(day) is not datetime.date:
+                raise ParameterError(f"{key} must be a date such as 2024-01-01, not {day!r}")
         if self.season is None:
             for key in ("season_from", "season_start"):
                 if getattr(self, key) is not None:
@@ -58,8 +64,6 @@ class Description(Parameters):
         length = len(season_factors(self.season))
         if self.season_start is not None and self.season_start > length:
             raise ParameterError(f"season_start must be at most {length}, the season's length")
-        if self.season_from is not None and type(self.season_from) is not datetime.date:
-            raise ParameterError(f"season_from must be a date such as 2024-01-01, not {self.season_from!r}")
 
     def _check_scale(self) -> None:
         for key in ("full", "empty"):

@@ -11,14 +11,15 @@ from recycle._support.console import say, show
 from recycle._support.quoting import path_override
 from recycle._support.version import VERSION
 from recycle.errors import InputError, short_errors
+from recycle.networks.addresses import read_addresses
 from recycle.networks.description import Description, read_description
 from recycle.networks.scale import add_scale_options
 from recycle.networks.tables.reading import add_reading_options, reading_from
 from recycle.parameters import NonNegative, Range, checked
 from recycle.plan.fills import ScaleSettings, StocksAs, saved_scale
 from recycle.plan.output import FILES, PLANS, Output, check_output, new_folder
-from recycle.plan.planning import MOST_PERIODS, Dispatch, make_plan, on_date, plan_warnings
-from recycle.plan.stocks import read_loads, read_stocks
+from recycle.plan.planning import MOST_PERIODS, Dispatch, make_plan, on_date, on_weekday, plan_warnings
+from recycle.plan.stocks import Stocks, read_loads, read_stocks
 from recycle.policies import Schedule
 from recycle.sweep.config import SingleConfiguration, compose_single
 
@@ -38,10 +39,12 @@ def main(words: list[str] | None = None) -> None:
             check_output(arguments.output, arguments.overwrite, inputs)
         chosen = compose_single(_overrides(arguments.settings), arguments.config_dir)
         notes = chosen.instance.warnings()
-        plan = _plan(chosen, arguments, notes)
+        plan, stocks = _plan(chosen, arguments, notes)
         notes = list(dict.fromkeys(notes + plan_warnings(plan, chosen.unit)))
 
-        output = Output(plan, _title(chosen, plan), chosen.unit, start)
+        addresses = read_addresses(chosen.folder, chosen.reading) if chosen.folder else {}
+        day = _date(arguments.date) or date.today()
+        output = Output(plan, _title(chosen, plan), chosen.unit, start, day, stocks, addresses)
         folder = arguments.output or new_folder()
         output.write(folder, notes)
         show(output.text())
@@ -58,25 +61,30 @@ def _title(chosen: SingleConfiguration, plan: Dispatch) -> str:
     return title
 
 
-def _plan(chosen: SingleConfiguration, arguments: argparse.Namespace, notes: list[str]) -> Dispatch:
+def _plan(
+    chosen: SingleConfiguration, arguments: argparse.Namespace, notes: list[str]
+) -> tuple[Dispatch, Stocks]:
     """Read the user's files, and let the policy decide."""
     if arguments.inventory is None and chosen.instance.demand > 0:
         raise InputError("--inventory is required, unless there is no plant: instance.demand=0")
     if arguments.period is None and isinstance(chosen.policy, Schedule):
         notes.append("this is period 1 of the schedule; count on with --period 2, 3 and so on")
     period = arguments.period or 1
-    instance = on_date(chosen.instance, _date(arguments.date), period, notes, _minutes(arguments.start))
+    day = _date(arguments.date)
+    instance = on_date(chosen.instance, day, period, notes, _minutes(arguments.start))
+    instance = on_weekday(instance, day, arguments.period, notes)
 
     reading = reading_from(arguments)
     description = read_description(chosen.folder / "network.yaml") if chosen.folder else Description()
-    stock = read_stocks(
+    stocks = read_stocks(
         arguments.stocks,
         instance.network,
         chosen.unit,
         reading,
         notes,
         label=arguments.stock_column,
-        missing=arguments.missing,
+        missing=arguments.missing or ("refuse" if instance.trucks is None else "estimate"),
+        day=day,
         ignore_unknown=arguments.ignore_unknown,
         capacity=instance.capacity,
         name_labels=arguments.name_column,
@@ -106,7 +114,8 @@ def _plan(chosen: SingleConfiguration, arguments: argparse.Namespace, notes: lis
         notes.append(f"the losses are learnt from {arguments.loads}; the network's own play no part")
     chosen = replace(chosen, instance=instance)
     inventory = arguments.inventory or 0.0
-    return make_plan(chosen, stock, inventory, arguments.periods_left, period=period, loads=loads)
+    plan = make_plan(chosen, stocks.amounts, inventory, arguments.periods_left, period=period, loads=loads)
+    return plan, stocks
 
 
 def _date(text: str | None) -> date | None:
@@ -156,7 +165,11 @@ def _parser() -> argparse.ArgumentParser:
         help="usable, before this period's demand, if there is any",
     )
     add("--loads", type=Path, metavar="FILE", help="past loads to learn from, with columns name and loss")
-    add("--date", metavar="YYYY-MM-DD", help="the period's first day, for a season (default: today)")
+    add(
+        "--date",
+        metavar="YYYY-MM-DD",
+        help="the period's first day, for trucks, a season and the sheets (default: today)",
+    )
     add("--period", type=int, metavar="N", help="this period's number, for policy=schedule (default: 1)")
     add(
         "--periods-left",
@@ -176,9 +189,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--loads-sheet", metavar="SHEET", help="the sheet of --loads, in a workbook with several")
     add(
         "--missing",
-        choices=("refuse", "zero", "mean"),
-        default="refuse",
-        help="for a supplier without a stock; mean is one period's supply (default: refuse)",
+        choices=("refuse", "estimate", "zero", "mean"),
+        help="for a site without a stock (default: estimate with instance.trucks, else refuse)",
     )
     add("--ignore-unknown", action="store_true", help="leave out rows for sites that the network lacks")
     add_scale_options(parser, "default: the one saved with the network")

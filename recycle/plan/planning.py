@@ -1,11 +1,13 @@
 """A policy's decision for today, and its risks: a shortfall at the plant, and overflow at the sites."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from recycle._support.arrays import Floats
 from recycle.errors import InputError
@@ -13,6 +15,8 @@ from recycle.policies import Context
 from recycle.problem import Decision, InfeasibleDecision, Instance, State, check_decision, policy_stream
 from recycle.problem.beliefs import LossBeliefs
 from recycle.problem.instance import TOLERANCE
+from recycle.problem.trucks import assign_trucks
+from recycle.routing.fleet import Fleet
 from recycle.sweep.config import SingleConfiguration
 
 DRAWS = 20_000
@@ -20,6 +24,8 @@ QUANTILES = 1000
 """Evenly spread quantiles that stand for a site's supply."""
 LIKELY = 0.1
 """From this chance of an overflow on, a site is listed."""
+DUE = 0.5
+"""From this one on it counts as due, whatever the policy says."""
 
 FAR_FROM_THE_END = 101
 """One more than the longest lookahead that a policy may have."""
@@ -66,10 +72,13 @@ def shortfall_risk(instance: Instance, state: State, decision: Decision, seed: i
 
 
 def overflow_risk(instance: Instance, state: State, decision: Decision) -> Overflow:
-    """From the supply that arrives between today's collection and the next."""
+    """From the supply that arrives between today's collection and the next, after any days off."""
     if not instance.has_containers:
         return Overflow(np.zeros(instance.size), np.zeros(instance.size))
     supply = instance.supply_quantiles((np.arange(QUANTILES) + 0.5) / QUANTILES, state.period)
+    for later in range(1, instance.days_off_after(state.period) + 1):
+        more = instance.supply_quantiles((np.arange(QUANTILES) + 0.5) / QUANTILES, state.period + later)
+        supply = supply + np.random.default_rng(later).permutation(more)  # Periods are independent.
     excess = np.maximum(state.stock - decision.amounts + supply - instance.capacity, 0.0)
     return Overflow((excess > TOLERANCE * instance.capacity).mean(axis=0), excess.mean(axis=0))
 
@@ -83,16 +92,55 @@ class Dispatch:
     shortfall: Shortfall
     overflow: Overflow
     beliefs: LossBeliefs | None
+    route_trucks: tuple[int, ...] = ()
+    """With ``instance.trucks``, each route's truck, from 1. The routes come truck by truck."""
+    left_out: tuple[int, ...] = ()
+    """The sites that are due, but did not fit the fleet."""
 
     @property
     def expected_usable(self) -> float:
         return float((self.decision.amounts * (1 - self.instance.network.loss_mean)).sum())
+
+    @property
+    def until_next_collection(self) -> np.ndarray:
+        """This period, and the days off that follow it."""
+        return self.state.period + np.arange(self.instance.days_off_after(self.state.period) + 1)
 
     @cached_property
     def places(self) -> Floats:
         """[site, 2]: latitude and longitude, NaN where unknown."""
         coordinates = self.instance.network.coordinates
         return np.full((self.instance.size + 1, 2), np.nan) if coordinates is None else coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class _Watched(Context):
+    """Remembers what the policy asked to collect, before the fleet cut it down."""
+
+    asked: list[Floats] = field(default_factory=list)
+
+    def route_what_fits(self, amounts: ArrayLike, order: Iterable[int] | None = None) -> Decision:
+        self.asked.append(np.array(amounts, dtype=np.float64))
+        return super().route_what_fits(amounts, order)
+
+
+def _left_out(context: _Watched, state: State, decision: Decision, overflow: Overflow) -> tuple[int, ...]:
+    """The sites that the policy asked for in vain, and those likely to overflow that fit on no route.
+
+    A policy that minds the fleet itself asks for no more than fits, so the second kind is needed too.
+    """
+    instance = context.instance_today
+    if instance.trucks is None and instance.max_routes is None:
+        return ()
+    asked = context.asked[-1] if context.asked else decision.amounts
+    due = set(np.flatnonzero(asked > decision.amounts + instance.smallest_load).tolist())
+    available = instance.available(state.stock)
+    for m in set(np.flatnonzero(overflow.chance >= DUE).tolist()).difference(*decision.routes):
+        if available[m] > 0 and not Fleet(instance, decision.routes, decision.amounts).has_place(
+            m, available[m]
+        ):
+            due.add(m)
+    return tuple(sorted(due, key=lambda m: (-overflow.chance[m], -overflow.expected[m], -asked[m], m)))
 
 
 def make_plan(
@@ -125,15 +173,20 @@ def make_plan(
 
     state = State(period, inventory - instance.demand, stock)
     stream = policy_stream(chosen.seed, 0, period)
+    context = _Watched(instance, chosen.solver, chosen.router, stream, beliefs, period=period)
     try:
-        decision = chosen.policy.decide(
-            state, Context(instance, chosen.solver, chosen.router, stream, beliefs)
-        )
-        decision = check_decision(instance, state, decision)
+        decision = check_decision(instance, state, chosen.policy.decide(state, context))
     except InfeasibleDecision as error:
         raise InputError(f"policy {chosen.policy_name} made an infeasible decision: {error}") from None
+    trucks: tuple[int, ...] = ()
+    if instance.trucks is not None:
+        trucks = assign_trucks(instance, decision.routes)
+        by_truck = np.argsort(trucks, kind="stable")
+        decision = Decision(decision.amounts, tuple(decision.routes[route] for route in by_truck))
     shortfall = shortfall_risk(instance, state, decision, chosen.seed)
-    return Dispatch(instance, state, decision, shortfall, overflow_risk(instance, state, decision), beliefs)
+    overflow = overflow_risk(instance, state, decision)
+    left_out = _left_out(context, state, decision, overflow)
+    return Dispatch(instance, state, decision, shortfall, overflow, beliefs, tuple(sorted(trucks)), left_out)
 
 
 def plan_warnings(plan: Dispatch, unit: str) -> list[str]:
@@ -155,7 +208,24 @@ def plan_warnings(plan: Dispatch, unit: str) -> list[str]:
         found.append(
             f"sites may overflow while the whole fleet is out: instance.max_routes is {instance.max_routes}"
         )
+    if not instance.trucks_in(plan.state.period):
+        found.append("this is a day off in instance.trucks; --date or --period chooses another")
     return found
+
+
+def on_weekday(instance: Instance, day: date | None, period: int | None, notes: list[str]) -> Instance:
+    """The instance in which a list of seven trucks starts on Monday. Left out, the day is today.
+
+    Other lists go by the period, and so does a week if only ``period`` is given and periods may not be days.
+    """
+    if instance.has_week and (day or period is None or instance.network.period_days == 1):
+        if day is None:
+            day = date.today()
+            notes.append(f"the trucks are those of today, a {day:%A}; --date gives another day")
+        return instance.with_week_from(day.weekday(), period or 1)
+    if isinstance(instance.trucks, tuple) and period is None:
+        notes.append("this is period 1 of instance.trucks; count on with --period 2, 3 and so on")
+    return instance
 
 
 def on_date(instance: Instance, day: date | None, period: int, notes: list[str], start: int = 0) -> Instance:
@@ -165,12 +235,14 @@ def on_date(instance: Instance, day: date | None, period: int, notes: list[str],
     """
     network = instance.network
     if instance.supply_process.season is None:
-        if day is not None:
-            notes.append("--date has no effect, since there is no season")
+        if day is not None and instance.trucks is None:
+            notes.append("--date only dates the drivers' sheets, since there is no season")
         return instance
     set_by_keys = instance.season is not None or instance.season_start is not None
     if set_by_keys or network.season is None or network.season_from is None or network.period_days is None:
-        if day is not None:
+        if day is not None and instance.trucks is not None:
+            notes.append("the season goes by --period, not by --date, since it has no dates")
+        elif day is not None:
             raise InputError(
                 "--date needs the season_from and period_days of network.yaml, and does not go with "
                 "instance.season or instance.season_start, which say themselves where period 1 lies"

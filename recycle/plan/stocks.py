@@ -1,11 +1,13 @@
 """Reads the tables that a plan starts from: today's stocks, and past loads with their losses."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 
-from recycle._support.arrays import Floats
+from recycle._support.arrays import Flags, Floats
 from recycle.errors import InputError
 from recycle.networks.labels import (
     AMOUNT,
@@ -39,6 +41,19 @@ from recycle.problem.instance import TOLERANCE
 FILL = ("fill", "fill level", "fill percent", "level", "fullness", "full", "füllstand", "reading", "distance")
 
 LOSS = ("loss", "loss percent", "loss share", "loss rate", "contamination", "rejected", "verlust")
+LAST_EMPTIED = ("last emptied", "emptied on", "last collected", "last collection", "letzte leerung")
+
+
+@dataclass(frozen=True, eq=False)
+class Stocks:
+    """Today's. Arrays are [supplier]."""
+
+    amounts: Floats
+    """In the network's unit."""
+    estimated: Flags
+    """Whether the site had no reading."""
+    unit: str
+    """The unit in which the user gave amounts. For fill levels it is the network's."""
 
 
 def read_stocks(
@@ -55,8 +70,9 @@ def read_stocks(
     name_labels: Sequence[str] = (),
     fitted_names: Sequence[str] = (),
     settings: ScaleSettings | None = None,
-) -> Floats:
-    """[supplier], in ``unit``.
+    day: date | None = None,
+) -> Stocks:
+    """Read today's stocks or fill levels, as amounts in ``unit``.
 
     Args:
         path: A CSV or XLSX file.
@@ -65,12 +81,13 @@ def read_stocks(
         reading: Settles what the file leaves open.
         notes: Gets what had to be assumed.
         label: The stocks' column. Left out, it is found by its label.
-        missing: For a supplier without a stock: ``refuse``, ``zero`` or ``mean``.
+        missing: For a supplier without a stock: ``refuse``, ``estimate``, ``zero`` or ``mean``.
         ignore_unknown: Whether to leave out rows for other sites.
         capacity: [supplier], infinite where there is no container.
         name_labels: The columns of the sites' names. Left out, it is a usual one.
         fitted_names: Those that the fit was given. They count if the table has them all.
         settings: What is known of the readings' scale. Left out, the label and the cells tell.
+        day: The day of the plan, up to which a stock is estimated. Left out, it is today.
     """
     if capacity is None:
         capacity = np.full(len(network.suppliers), np.inf)
@@ -87,15 +104,20 @@ def read_stocks(
     )
     table = read_table(path, labelled(*labels), reading)
     names = name_columns(table, name_labels, network, fitted_names)
+    emptied = table.find(*LAST_EMPTIED)
     scale_columns = [table.find(end) for end in (settings.full, settings.empty) if end]
-    column = table.named(label) if label else _stock_column(table, [*names, *scale_columns], fitted_label)
+    column = (
+        table.named(label) if label else _stock_column(table, [*names, *scale_columns, emptied], fitted_label)
+    )
     table = table.with_numbers_for(settings.words, [column])
     table, suppliers = supplier_rows(table, names, column, network, notes, ignore_unknown=ignore_unknown)
     check_names(table, names[-1], site_names(table, names))
 
     stock = np.full(len(network.suppliers), np.nan)
     chosen = choose_scale(table, column, settings, unit, has_containers=bool(np.isfinite(capacity).any()))
+    own_unit = unit
     if chosen is None:
+        own_unit = amount_unit(table.header[column]) or unit
         stock[suppliers] = _amounts(table, column, unit, notes)
         if unit == "percent" and settings.stocks_as is None:
             check_used(f"{path}: the stocks", stock, stock / 100, PERCENT)
@@ -113,17 +135,59 @@ def read_stocks(
     if absent := [shown(network.suppliers[m]) for m in np.flatnonzero(np.isnan(stock))]:
         if missing == "refuse":
             raise InputError(
-                f"{path} has no stock for {listing(absent)}; add it, or give --missing zero or mean"
+                f"{path} has no stock for {listing(absent)}; add it, or give --missing estimate, zero or mean"
             )
-        taken = "nothing" if missing == "zero" else "one period's mean supply"
-        notes.append(f"taken to hold {taken}, for want of a stock: {listing(absent)}")
+        if missing != "estimate":
+            taken = "nothing" if missing == "zero" else "one period's mean supply"
+            notes.append(f"taken to hold {taken}, for want of a stock: {listing(absent)}")
     if above := [shown(network.suppliers[m]) for m in np.flatnonzero(stock > capacity * (1 + TOLERANCE))]:
         notes.append(f"above their capacity, and planned as just full: {listing(above)}")
     shares = stock / np.where(capacity > 0, capacity, np.inf)
     if stays_nearly_empty(shares):
         notes.append(f"the containers are nearly empty; if that is wrong, {HOW_TO_SCALE}")
-    stock = np.where(np.isnan(stock), network.supply_mean if missing == "mean" else 0.0, stock)
-    return np.minimum(stock, capacity)
+    unread = np.isnan(stock)
+    guess = network.supply_mean if missing == "mean" else np.zeros(len(stock))
+    if missing == "estimate" and unread.any():
+        periods = np.full(len(stock), np.nan)
+        if emptied is not None:
+            own = table.only(unread[suppliers])
+            periods[np.array(suppliers)[unread[suppliers]]] = _periods_since(own, emptied, network, day)
+        guess = _estimates(network, capacity, unread, periods, notes)
+    return Stocks(np.minimum(np.where(unread, guess, stock), capacity), unread, own_unit)
+
+
+def _periods_since(table: Table, column: int, network: Network, day: date | None) -> Floats:
+    """[row]: from the date in this column to the plan's day, NaN where the cell is blank."""
+    day = day or date.today()
+    days = np.array(
+        [(day - when.start).days if when else np.nan for when in table.dates(column)], dtype=float
+    )
+    table.refuse(np.isnan(days) & ~table.blank([column])[:, 0], [column], "must be a date such as 2025-03-31")
+    table.refuse(days < 0, [column], f"lies after the day of the plan, {day}; check --date")
+    if network.period_days is None:
+        table.refuse(
+            ~np.isnan(days), [column], "needs the length of a period: add period_days to network.yaml"
+        )
+    return days / (network.period_days or 1)
+
+
+def _estimates(
+    network: Network, capacity: Floats, unread: Flags, periods: Floats, notes: list[str]
+) -> Floats:
+    """[supplier]: the mean supply of the ``periods`` since it was emptied. Without those, it is half full."""
+    dated = ~np.isnan(periods)
+    for sites, how in (
+        (unread & dated, "from the mean supply since they were emptied"),
+        (
+            unread & ~dated,
+            "as half full or one period's supply, which a column 'last emptied' with a date would improve",
+        ),
+    ):
+        if sites.any():
+            names = [shown(network.suppliers[m]) for m in np.flatnonzero(sites)]
+            notes.append(f"without a reading, and estimated {how}: {listing(names)}")
+    halfway = np.maximum(np.where(np.isfinite(capacity), capacity / 2, 0.0), network.supply_mean)
+    return np.where(dated, periods * network.supply_mean, halfway)
 
 
 def _stock_column(table: Table, taken: list[int | None], fitted_label: str | None) -> int:

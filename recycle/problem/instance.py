@@ -171,6 +171,19 @@ class Instance(Parameters, metaclass=_KeepsWhatWasGiven):
         changed._set("trucks", trucks)
         return changed
 
+    @property
+    def has_week(self) -> bool:
+        """Whether ``trucks`` is a list of seven, and a period may be a day."""
+        return (
+            isinstance(self.trucks, tuple) and len(self.trucks) == 7 and self.network.period_days in (None, 1)
+        )
+
+    def with_week_from(self, weekday: int, period: int) -> "Instance":
+        """With its list of trucks, which starts on Monday (0), turned to put this period on this weekday."""
+        assert isinstance(self.trucks, tuple)
+        first = (weekday - period + 1) % 7
+        return replace(self, trucks=self.trucks[first:] + self.trucks[:first])
+
     def trucks_in(self, period: int) -> int:
         """The trucks that work in a period, counted from 1. Without ``trucks``, one for each supplier."""
         if isinstance(self.trucks, tuple):

@@ -95,13 +95,17 @@ class Fleet:
     def add(self, supplier: int, amount: float, *, tightest: bool = False) -> bool:
         """Add a stop where it takes least time, or else where it leaves least room. Say whether it fits."""
         room = self._instance.vehicle_capacity * (1 + TOLERANCE) - self._loads
-        places = self._places(supplier, np.flatnonzero(room >= amount).tolist())
+        places = self._places_with_room(supplier, amount)
         if not places:
             return False
         if tightest:
             places = [min(places, key=lambda place: room[place.vehicle])]
         self._insert(supplier, amount, min(places))
         return True
+
+    def has_place(self, supplier: int, amount: float) -> bool:
+        """Whether ``add`` would find one."""
+        return bool(self._places_with_room(supplier, amount))
 
     def add_part(self, supplier: int, amount: float) -> bool:
         """Add a stop on the vehicle with the most room, for as much as fits. Say whether there is one."""
@@ -114,6 +118,10 @@ class Fleet:
         roomiest = max(places, key=lambda place: room[place.vehicle])
         self._insert(supplier, min(amount, room[roomiest.vehicle]), roomiest)
         return True
+
+    def _places_with_room(self, supplier: int, amount: float) -> list[_Place]:
+        room = self._instance.vehicle_capacity * (1 + TOLERANCE) - self._loads
+        return self._places(supplier, np.flatnonzero(room >= amount).tolist()) if len(self._worked) else []
 
     def _places(self, supplier: int, vehicles: Iterable[int]) -> list[_Place]:
         """The quickest place on each vehicle that has time for the stop."""

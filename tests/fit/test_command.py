@@ -30,7 +30,7 @@ def test_names_stay_text_and_the_printed_commands_work_in_an_awkward_folder(tmp_
 
     plan([*routes, "policy=myopic"])
     pages, sheets = list(tmp_path.rglob("*.html")), [*folder.glob("*.csv"), *tmp_path.rglob("routes.csv")]
-    assert (len(pages), len(sheets)) == (2, 5)
+    assert (len(pages), len(sheets)) == (3, 5)
     for page in pages:
         assert "<script" not in page.read_text() and "&lt;script&gt;x" in page.read_text()
     for sheet in sheets:

@@ -52,6 +52,9 @@ def test_the_tutorials_commands_lead_from_the_spreadsheet_to_routes_that_prevent
     arrived = own.stock.to_numpy()[1:] - (own.stock - own.amount).to_numpy()[:-1]
     np.testing.assert_allclose(arrived, pd.read_csv(outputs / "town" / "replay.csv")["Dock Road"][:25])
 
+    sheets = (outputs / "plans" / "004" / "sheets.html").read_text(encoding="utf-8")
+    assert sheets.count("<section") == 2 and "12 Canal Walk" in sheets and "estimated" in sheets
+
     routes = pd.read_csv(outputs / "plans" / "001" / "routes.csv")
     assert routes.amount.sum() > 10 and routes.load.max() <= 16
 

@@ -51,7 +51,9 @@ def plan_with(policy, inventory=0.0, left=None, *overrides):
 
 def stocks(text, **options):
     Path("stocks.csv").write_text(text)
-    return read_stocks(Path("stocks.csv"), read_network(Path("net")), "t", Reading(), [], **options).tolist()
+    return read_stocks(
+        Path("stocks.csv"), read_network(Path("net")), "t", Reading(), [], **options
+    ).amounts.tolist()
 
 
 def test_stops_have_the_times_loads_and_costs_of_a_worked_example():

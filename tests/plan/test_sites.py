@@ -86,7 +86,7 @@ def stocks(text, unit="t", capacity=(10, 8), **settings):
         capacity=np.array(capacity),
         settings=ScaleSettings(**settings),
     )
-    return found.tolist(), notes
+    return found.amounts.tolist(), notes
 
 
 @pytest.mark.parametrize(

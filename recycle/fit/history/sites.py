@@ -21,6 +21,7 @@ from recycle.fit.history.records import (
     tell_notes,
 )
 from recycle.fit.options import Options
+from recycle.networks.addresses import address_columns, address_in, listed_address_columns
 from recycle.networks.geography import great_circle_km
 from recycle.networks.labels import LATITUDE, LONGITUDE, SITE, column_naming, site_names
 from recycle.networks.places import read_place
@@ -55,10 +56,21 @@ class Site:
     """The column of ``--sites`` that is about containers, and this site's value there."""
     listed_scale: dict[str, float] = field(default_factory=dict)
     """Its values in the columns of ``--sites`` that ``--full`` and ``--empty`` name."""
+    listed_address: str = ""
     scale: Scale | None = None
     """That of its latest reading, in numbers."""
     share: float = 0.0
     """Its part of all recorded amounts, which tells how much a finding about it weighs."""
+
+    @property
+    def address(self) -> str:
+        """The one in ``--sites``, or else that of its latest record, where each row is one site's."""
+        if self.listed_address or not self.records:
+            return self.listed_address
+        latest = max(self.records, key=lambda record: record.moment)
+        return (
+            address_in(latest.cells, address_columns(latest.file.table)) if latest.file.layout.names else ""
+        )
 
     def __str__(self) -> str:
         return f"{self.name} ({self.records[0].source})" if self.records else self.name
@@ -92,10 +104,12 @@ def gather_sites(
             if entry:
                 site.place = entry.place or site.place
                 site.given = entry.given
+                site.listed_address = entry.listed_address
                 site.listed_container = entry.listed_container
                 site.listed_scale = entry.listed_scale
             elif site.place is None and first_parts[key] in listed:
                 site.place = listed[first_parts[key]].place
+                site.listed_address = listed[first_parts[key]].listed_address
         sites += found
     weigh(sites)
     if repeated := [
@@ -203,7 +217,8 @@ def _listed_sites(table: Table, recorded: set[str], options: Options, findings: 
     for message in unreadable.values():
         findings.skip(UNREADABLE, message)
     tell_notes(table, findings)
-    used = {*columns, *place_columns, *(table.find(label) for label in (*values, *scale_columns))}
+    addresses = listed_address_columns(table)
+    used = {*columns, *place_columns, *addresses, *(table.find(label) for label in (*values, *scale_columns))}
     unused = [shown(label) for c, label in enumerate(table.header) if c not in used]
     if unused := [label for label in unused if containers is None or label != shown(containers.label)]:
         findings.used.append(f"Of {table.path.name}, these columns are not used: {listing(unused, 100)}.")
@@ -217,6 +232,7 @@ def _listed_sites(table: Table, recorded: set[str], options: Options, findings: 
     for key, rows in rows_of.items():
         place = _one_place(table, columns[-1], rows, places) if key in recorded else places[rows[0]]
         site = listed[key] = Site(names[rows[0]], place)
+        site.listed_address = address_in(table.rows[rows[0]], addresses)
         site.given = {
             label: _mean(own[rows]) for label, own in values.items() if not np.isnan(own[rows]).all()
         }

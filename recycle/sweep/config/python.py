@@ -4,7 +4,7 @@ import numbers
 import os
 import sys
 from collections.abc import Iterator, KeysView, Mapping, Sequence, ValuesView
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from recycle.errors import InputError
 from recycle.lookahead import Solver
+from recycle.networks.tables import Reading
 from recycle.policies import Policy
 from recycle.problem import Instance
 from recycle.routing import Router
@@ -202,6 +203,8 @@ class SingleConfiguration:
     policy_name: str
     folder: Path | None = None
     """The network's, if it is the user's own."""
+    reading: Reading = field(default_factory=Reading)
+    """How the tables in that folder are read."""
 
 
 def compose_single(overrides: list[str], config_dir: str | None = None) -> SingleConfiguration:
@@ -220,7 +223,17 @@ def compose_single(overrides: list[str], config_dir: str | None = None) -> Singl
                 f"variant={job.variant.name} is for recycle.sweep: a plan knows neither the variant's state "
                 "today nor its costs"
             )
+        if job.recorded_supply is not None and "trucks" in job.parameters:
+            raise InputError(
+                "instance.replay is for recycle.sweep: it would date instance.trucks in the past"
+            )
         name = configuration.values["policy"]
         path = configuration.values.get("instance.path")
         folder = None if path is None else Path(path).expanduser()
-        return SingleConfiguration(job.instance(), *job.build(), job.seed, configuration.unit, name, folder)
+        decimal, encoding, sheet = (
+            configuration.values[f"instance.{key}"] for key in ("decimal", "encoding", "sheet")
+        )
+        reading = Reading(decimal, encoding, sheet=sheet, prefix="instance.")
+        return SingleConfiguration(
+            job.instance(), *job.build(), job.seed, configuration.unit, name, folder, reading
+        )

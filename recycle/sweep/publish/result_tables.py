@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from recycle._support.words import counted
 from recycle.analysis.column_names import ADJUSTED_COST, BOUNDS, CHOSEN, MEETS_LIMITS
 from recycle.analysis.combined import across_networks
 from recycle.analysis.comparisons import (
@@ -24,6 +25,7 @@ from recycle.analysis.notes import table_warnings
 from recycle.analysis.samples import Columns, replayed_histories
 from recycle.analysis.sensitivity import sensitivity
 from recycle.analysis.sweep_folder import sites_table
+from recycle.networks.tables import listing
 from recycle.problem.quantities import PAPERS_QUANTITIES, QUANTITIES, Quantity
 from recycle.sweep.engine.rows import Outcome, Row
 from recycle.sweep.publish.trace_tables import TraceWriter
@@ -80,6 +82,7 @@ def write_tables(folder: Path, study: Study, outcome: Outcome) -> list[str]:
     timings.to_csv(folder / "timings.csv", index=False)
     warnings = table_warnings(manifest, replications, comparisons, tables["sensitivity"])
     warnings += _limits_missed_afresh(outcome, comparisons)
+    warnings += [_too_few_trucks(rows[each], short) for each, short in traces.trucks_short.items()]
     if study.config.control_variates:
         warnings += controls_left_out([row.configuration.job for row in finished.values()])
     replace(manifest, warnings=manifest.warnings + warnings).write(folder)
@@ -109,6 +112,16 @@ def _with_choices(summary: pd.DataFrame, rows: dict[str, Row]) -> pd.DataFrame:
     for key in dict.fromkeys(key for choices in made for key in choices):
         summary[CHOSEN + key] = pd.array([choices.get(key) for choices in made], dtype="string")
     return summary
+
+
+def _too_few_trucks(row: Row, short: dict[int, int]) -> str:
+    values = row.configuration.values
+    where = listing([f"{period} ({short[period]} more)" for period in sorted(short)], most=12)
+    return (
+        f"{values['instance']}: the recorded visits need more trucks than instance.trucks="
+        f"{values['instance.trucks']} with shifts of {values['instance.max_route_minutes']:g} minutes, "
+        f"and get them, in {counted(len(short), 'period')}: {where}"
+    )
 
 
 def _read(

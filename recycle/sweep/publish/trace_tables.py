@@ -49,6 +49,8 @@ class TraceWriter:
             ]
             schema = pa.schema([*_KEYS, ("supplier", pa.string()), *kinds])
             self._suppliers = long_writer(folder / "suppliers.parquet", schema)
+        self.trucks_short: dict[str, dict[int, int]] = {}
+        """By configuration and period, the trucks that were used beyond those that there are."""
         self._traces = Averages("quantity", "period", "mean")
         self._visits = Averages("period", "supplier", "share")
 
@@ -64,6 +66,8 @@ class TraceWriter:
 
         def add(chunk: Chunk) -> None:
             values = self._write_periods(config_id, chunk, job)
+            if "trucks" in job.parameters:
+                self._note_trucks_short(config_id, chunk, job)
             if CAPACITY.name in values:
                 # No limit has no mean.
                 values[CAPACITY.name] = np.where(
@@ -92,6 +96,14 @@ class TraceWriter:
 
     def averages(self) -> dict[str, pd.DataFrame | None]:
         return {"traces": self._traces.frame(), "visits": self._visits.frame() if self._suppliers else None}
+
+    def _note_trucks_short(self, config_id: str, chunk: Chunk, job: Job) -> None:
+        """Only an operator's recorded visits can use too many."""
+        used = chunk["trucks"].max(axis=0)
+        short = used - np.resize(job.parameters["trucks"], len(used))
+        for t in np.flatnonzero(short > 0).tolist():
+            own = self.trucks_short.setdefault(config_id, {})
+            own[t + 1] = max(own.get(t + 1, 0), int(short[t]))
 
     def _write_periods(self, config_id: str, chunk: Chunk, job: Job) -> dict[str, Any]:
         # A quantity that only other configurations have is 0 here, except the capacity and the demand.

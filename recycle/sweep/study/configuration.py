@@ -63,7 +63,7 @@ class InstanceCache:
         network, in_full = self._networks[source]
         if law:
             given["supply"] = law.build()
-        instance = Instance(network, **given)
+        instance = source.instance(network, given)
 
         values = {key: getattr(source, key) for key in SOURCE_KEYS}
         for key in INSTANCE_KEYS:
@@ -74,6 +74,8 @@ class InstanceCache:
             key for key, value in values.items() if key not in _ALWAYS_LISTED and value == _DEFAULTS[key]
         }
         parameters = {key: values[key] for key in INSTANCE_KEYS if key not in unused}
+        if isinstance(instance.trucks, tuple):
+            parameters["trucks"] = list(instance.trucks)  # From period 1. The tables show what was given.
         return CheckedInstance(
             source=source,
             network=network,
@@ -84,8 +86,23 @@ class InstanceCache:
             processing_capacity=instance.processing_capacity,
             values={f"instance.{key}": value for key, value in values.items()},
             unused=frozenset(f"instance.{key}" for key in unused),
-            warnings=tuple(instance.warnings()),
+            warnings=(*instance.warnings(), *_about_weekdays(source, instance)),
         )
+
+
+def _about_weekdays(source: Source, instance: Instance) -> list[str]:
+    """A user who lists a week of trucks should know if it does not start on Monday."""
+    if not instance.has_week:
+        return []
+    day = source.first_day(instance)
+    if source.replay and day is None:
+        return [
+            "instance.trucks starts with period 1, since the recorded supply has no date; to start it on "
+            "Monday, give network.yaml 'period_days: 1' and a line such as 'replay_from: 2025-03-31'"
+        ]
+    if not source.replay and day and day.weekday():
+        return [f"instance.trucks starts with period 1, which is a {day:%A} in the network's season"]
+    return []
 
 
 def _value(instance: Instance, key: str, given: Any) -> Any:
@@ -96,7 +113,7 @@ def _value(instance: Instance, key: str, given: Any) -> Any:
     if isinstance(given, int | float):
         return held
     if isinstance(given, list | tuple):
-        return list(held) if key == "trucks" else [float(each) for each in given]
+        return [int(each) if key == "trucks" else float(each) for each in given]
     return given
 
 
@@ -328,6 +345,12 @@ def with_recorded_visits(policy: Component, instance: CheckedInstance) -> tuple[
         warnings.append(
             f"{merged:.0%} of the operator's visits repeat another of the same period, which the model "
             "cannot do. Its row has too little driving and too much overflow; fit with a shorter --period"
+        )
+    days_off = sum(not period for period in visits)
+    if "trucks" not in instance.parameters and 0 < days_off < len(visits):
+        warnings.append(
+            f"the operator made no visit in {days_off:,} of {len(visits):,} periods, but policies may work "
+            "in all; instance.trucks=operator gives them the same days off"
         )
     description = policy.description | {"visits": digest(visits, 24)}
     return replace(policy, arguments={"visits": visits}, description=description), warnings
