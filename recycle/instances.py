@@ -107,11 +107,11 @@ class Source(Parameters):
         if isinstance(trucks, str) and trucks == OPERATORS_DAYS:
             if not self.replay:
                 raise ParameterError("trucks=operator is for a backtest, with instance.replay=true")
-            instance = Instance(network, **parameters | {"trucks": None})
-            worked = self.recorded_visits(network, instance.periods).any(axis=1)
-            if not worked.any():
+            instance = Instance(network, **{key: parameters[key] for key in parameters.keys() - {"trucks"}})
+            worked = [visits.any() for visits in self.recorded_visits(network, instance.periods)]
+            if not any(worked):
                 raise ParameterError(f"trucks=operator finds no visit in the first {len(worked)} periods")
-            return replace(instance, trucks=tuple((instance.size * worked).tolist()))
+            return replace(instance, trucks=tuple(instance.size if works else 0 for works in worked))
         instance = Instance(network, **parameters)
         if self.replay and instance.has_week and (day := self.first_day(instance)):
             return instance.with_week_from(day.weekday(), period=1)

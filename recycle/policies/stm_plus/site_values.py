@@ -236,7 +236,7 @@ def value_sites(plan: Plan, instance: Instance, state: State, *, leg_share: floa
         sites=alone,
         draws=_draws(instance.supply_process)[suppliers],
         factors=instance.supply_process.factor(periods),
-        works=np.array([instance.trucks_in(period) > 0 for period in periods]),
+        works=np.array([instance.trucks_in(period) > 0 for period in periods.tolist()]),
         vehicle_capacity=float(instance.vehicle_capacity),
         scratch=np.zeros((3, STOCK_STEPS + 1)),
     )
