@@ -11,10 +11,9 @@ from recycle.analysis.comparisons import cost_columns
 from recycle.analysis.display import label
 from recycle.analysis.overview import overview
 from recycle.analysis.sweep_folder import folder_lock
-from recycle.errors import ConfigurationsFailed
+from recycle.errors import ConfigurationsFailed, InputError
 from recycle.report.build import warming_up, write_report
 from recycle.results import Results, load_results
-from recycle.sweep.engine.debug import debug_replication
 from recycle.sweep.engine.dry_run import dry_run
 from recycle.sweep.engine.rows import Outcome, Row
 from recycle.sweep.engine.run import run, run_shard
@@ -116,3 +115,23 @@ def _warn_of(warnings: list[str]) -> None:
         warn(warning)
     if len(warnings) > MOST_WARNINGS:
         warn(f"{len(warnings) - MOST_WARNINGS:,} more will be in sweep.json")
+
+
+def debug_replication(study: Study, number: int) -> str:
+    cells = [cell for _, cell in study.cells()]
+    if len(cells) > 1 or cells[0].tuned:
+        raise InputError(
+            "debug.replication needs a single configuration: leave out grid, tune and experiment"
+        )
+    stage = study.config.debug.stage or cells[0].candidates[0].stage
+    job = cells[0].candidates[0].job.at(stage)
+    instance = job.instance()
+    policy, replication = job.start(instance, number, stage)
+    trace = replication.play(policy)
+    found = {each.name: trace.total(each.name) for each in job.quantities if each.is_cost}
+    found |= {metric.name: metric.function(trace, instance) for metric in study.metrics}
+    if study.config.bound:
+        from recycle.bound import bounds
+
+        found |= bounds(instance, replication.path)
+    return ", ".join(f"{name.replace('_', ' ')} {value:,.2f}" for name, value in found.items())

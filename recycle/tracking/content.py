@@ -127,14 +127,14 @@ class Contents:
         )
 
     def _places(self) -> dict[str, int]:
-        """Rivals stand together, the cheapest first."""
+        """The runs of one setting stand together, the cheapest first."""
         config_ids = [each for each in self._entries if each in self._standings]
-        rivals: dict[str, list[str]] = {}
+        settings: dict[str, list[str]] = {}
         for config_id in config_ids:
-            rivals.setdefault(self._standings[config_id].baseline_id, []).append(config_id)
-        for group in rivals.values():
+            settings.setdefault(self._standings[config_id].baseline_id, []).append(config_id)
+        for group in settings.values():
             group.sort(key=lambda each: self._totals[each]["mean_cost"])
-        places = {config_id: place for place, config_id in enumerate(chain.from_iterable(rivals.values()))}
+        places = {config_id: place for place, config_id in enumerate(chain.from_iterable(settings.values()))}
         return {config_id: places[config_id] for config_id in config_ids}
 
     def _numeric_results(self, table: pd.DataFrame) -> list[str]:

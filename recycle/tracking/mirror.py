@@ -224,7 +224,7 @@ class Live:
     def show(
         self, config_id: str, values: dict[str, Any], name: str, metrics: dict[str, float], place: int = 0
     ) -> None:
-        """Add a run that stays RUNNING and has no verdict, since its rivals may still be missing."""
+        """Add a run that stays RUNNING and has no verdict, since the runs to compare with may be missing."""
         if (outcome := _outcome(config_id, metrics)) in self._shown:
             return
         self._shown.add(outcome)

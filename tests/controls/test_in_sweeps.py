@@ -20,7 +20,8 @@ from recycle.report.claims.evidence import Evidence
 from recycle.report.sections import notes_of
 from recycle.report.tables import configuration_tables
 from recycle.report.view import View
-from recycle.sweep.batches import batch, chunks
+from recycle.sweep.batches import batch
+from recycle.sweep.store import stored_batches
 
 ON = "control_variates=true"
 SHORT = "instance.periods=5", "instance.loss_cov=0.3"
@@ -93,7 +94,7 @@ def test_adjusted_costs_depend_neither_on_batches_nor_on_the_rest_of_the_sweep(s
     alone = sweep(
         *SHORT, ON, "policy=quality", "replications=9", f"output_dir={tmp_path}/o", load="o/default"
     )
-    monkeypatch.setattr(chunks, "BATCH_ROWS", 100)
+    monkeypatch.setattr(stored_batches, "BATCH_ROWS", 100)
     sweep(*SHORT, "policy=quality", "replications=4")
     grid = "+grid={policy:[quality,distance],instance.container_periods:[null,3]}"
     mixed = sweep(*SHORT, ON, grid, "replications=15", "supplier_traces=false")

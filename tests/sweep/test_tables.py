@@ -51,7 +51,7 @@ def test_every_cost_follows_from_the_suppliers_table_and_the_instance_files(swee
 
 
 def test_summaries_agree_with_scipy_on_the_long_tables(sweep, monkeypatch):
-    monkeypatch.setattr("recycle.sweep.batches.chunks.BATCH_ROWS", 500)
+    monkeypatch.setattr("recycle.sweep.store.stored_batches.BATCH_ROWS", 500)
     results = sweep(GRID, "replications=7", "baseline=sts")
     costs = dict(list(results.replications.groupby("config_id")["total_cost"]))
     for row in results.comparisons.itertuples():

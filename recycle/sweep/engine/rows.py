@@ -56,13 +56,13 @@ def wanted(rows: list[Row], suppliers: bool) -> list[Batch]:
 
 
 def settings_of(rows: list[Row]) -> list[list[Row]]:
-    """The rivals of each setting of each part."""
+    """The rows of each setting of each part."""
     parts = group_by(rows, lambda row: row.part.name)
-    return [rivals for own in parts for rivals in group_by_setting(own, own[0].part.swept, _values)]
+    return [compared for own in parts for compared in group_by_setting(own, own[0].part.swept, _values)]
 
 
-def baseline_of(rivals: list[Row]) -> Row | None:
-    return baseline_among(rivals, rivals[0].part.baseline, _values)
+def baseline_of(compared: list[Row]) -> Row | None:
+    return baseline_among(compared, compared[0].part.baseline, _values)
 
 
 def _values(row: Row) -> dict[str, Any]:

@@ -1,6 +1,7 @@
-"""Runs a study's stages: tuning, evaluation and bounds."""
+"""Runs a study's stages: tuning, evaluation, bounds, and more replications until it is precise."""
 
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -8,17 +9,18 @@ from functools import partial
 
 from recycle._support.console import say, warn
 from recycle._support.words import counted
-from recycle.sweep.batches.batch import Batch
-from recycle.sweep.engine.notices import announce_failure, warnings_about
-from recycle.sweep.engine.precision import refine
+from recycle.analysis.statistics import next_sample_size
+from recycle.sweep.batches.batch import Batch, Failed
 from recycle.sweep.engine.preflight import check_code, check_runnable, every_job
-from recycle.sweep.engine.rows import Outcome, Row, wanted
+from recycle.sweep.engine.rows import Outcome, Row, baseline_of, settings_of, wanted
 from recycle.sweep.engine.scheduler import Scheduler, missing
 from recycle.sweep.engine.tuning import Race, tune
+from recycle.sweep.store.estimates import stored_sample
 from recycle.sweep.store.reuse import Reuse
 from recycle.sweep.store.stored_batches import Store
 from recycle.sweep.study.study import Cell, Study
 from recycle.sweep.study.sweep_config import Shard
+from recycle.sweep.workers.monitor import BatchNames
 from recycle.sweep.workers.pool import Workers
 
 
@@ -123,3 +125,84 @@ def _scheduler(study: Study, on_start: Callable[[], None]) -> Iterator[Scheduler
             retries=study.config.retries,
             timeout=study.config.timeout,
         )
+
+
+def refine(rows: list[Row], scheduler: Scheduler, study: Study) -> list[Row]:
+    """The rows with their final numbers of replications.
+
+    Each round looks at exactly the replications that the last one asked for, however many the store holds.
+    So the result depends neither on the workers nor on earlier sweeps.
+    """
+    counts = {row: row.replications for row in rows}
+    open_settings = settings_of([row for row in rows if row.part.config.max_replications])
+    while open_settings:
+        growing = []
+        for compared in open_settings:
+            count = counts[compared[0]]
+            if (larger := _next_count(compared, count, scheduler, study)) > count:
+                counts |= dict.fromkeys(compared, larger)
+                growing.append(compared)
+        open_settings = growing
+        grown = [replace(row, replications=counts[row]) for compared in growing for row in compared]
+        scheduler.fill("refining", wanted(grown, study.stores_suppliers))
+    return [replace(row, replications=counts[row]) for row in rows]
+
+
+def _next_count(compared: list[Row], count: int, scheduler: Scheduler, study: Study) -> int:
+    config = compared[0].part.config
+    samples = {
+        row: stored_sample(
+            scheduler.store,
+            replace(row, replications=count).evaluation(),
+            control_variates=study.config.control_variates,
+        )
+        for row in compared
+        if row.failure(scheduler.failures) is None
+    }
+    # The observations of a recorded history are its blocks of time, and more replications add none.
+    if not samples or any(sample.is_history for sample in samples.values()):
+        return count
+    costs = {row: sample.costs for row, sample in samples.items()}
+    baseline = costs.get(baseline_of(compared) or compared[0])
+    return min(
+        next_sample_size(list(costs.values()), baseline, config.precision), config.max_replications or 0
+    )
+
+
+def announce_failure(study: Study, batch: Batch, failure: Failed) -> None:
+    names = BatchNames(study)
+    place = f" ({failure.place})" if failure.place else ""
+    say(
+        f"error: {names.label(batch)} failed in {batch.stage} replication {failure.replication}: "
+        f"{failure.error}{place}\n"
+        f"  To reproduce it: {names.command(batch, failure.replication)}"
+    )
+
+
+def warnings_about(rows: list[Row]) -> list[str]:
+    return [*_about_tuning(rows), *_missing_baselines(rows), *_missing_references(rows)]
+
+
+def _about_tuning(rows: list[Row]) -> list[str]:
+    return [warning for row in rows if row.race and not row.race.failed for warning in row.race.warnings()]
+
+
+def _missing_baselines(rows: list[Row]) -> list[str]:
+    lacking = Counter(
+        compared[0].part for compared in settings_of(rows) if len(compared) > 1 and not baseline_of(compared)
+    )
+    return [
+        f"baseline: {part.name} has no {part.baseline} in {counted(count, 'setting')}, "
+        "where the first configuration stands in"
+        for part, count in lacking.items()
+    ]
+
+
+def _missing_references(rows: list[Row]) -> list[str]:
+    found = {row.part for row in rows if row.part.reference.items() <= row.configuration.values.items()}
+    return [
+        f"reference: {part.name} has no {part.reference}, so no costs are shown against it"
+        for part in dict.fromkeys(row.part for row in rows)
+        # A key on the command line has left one setting, with nothing to set against it.
+        if part not in found and part.typed.isdisjoint(part.reference)
+    ]

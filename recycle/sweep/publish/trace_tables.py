@@ -14,8 +14,8 @@ import pyarrow.parquet as pq
 from recycle._support.arrays import Floats
 from recycle.analysis.statistics import half_width
 from recycle.problem.quantities import CAPACITY, DEMAND, Quantity
-from recycle.sweep.batches.chunks import Chunk
 from recycle.sweep.batches.replication_record import SUPPLIER_COLUMNS
+from recycle.sweep.store.stored_batches import Chunk
 from recycle.sweep.study.job import Job
 
 _KEYS = [("config_id", pa.string()), ("replication", pa.int64()), ("period", pa.int64())]

@@ -26,16 +26,20 @@ from typing import Any, get_args
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from recycle._support.arrays import Floats
 from recycle._support.files import write_atomically
 from recycle.problem.sampling import Stage
+from recycle.sweep.batches.backlog import BATCH_ROWS
 from recycle.sweep.batches.batch import Batch
 from recycle.sweep.identity.user_files import FileHashes
 from recycle.sweep.study.job import Job, request_key_of_identity
 
 _BATCH_NAME = re.compile(r"(\d+)-(\d+)-(suppliers|periods)-([0-9a-f]{16})\.parquet")
 _DOES_NOT_REPEAT = "does-not-repeat"
+Chunk = dict[str, NDArray[Any]]
+"""Stored columns of some replications. The first axis is the replication."""
 
 
 @dataclass(frozen=True)
@@ -292,3 +296,36 @@ def _last_change(folder: Path) -> float:
         return folder.stat().st_mtime
     except OSError:
         return 0.0
+
+
+def chunks(tables: Iterable[pa.Table], wanted: Batch) -> Iterator[Chunk]:
+    """Equal chunks, so that neither the files nor the rounding of sums depend on how batches were cut."""
+    width = len(wanted.job.network.suppliers) if wanted.suppliers else 1
+    size = max(1, BATCH_ROWS // (wanted.job.parameters["periods"] * width))
+    held: list[Chunk] = []
+    count = 0
+    for table in tables:
+        held.append({name: _array(table[name]) for name in table.column_names})
+        count += len(table)
+        while count >= size:
+            joined = _joined(held)
+            yield {name: values[:size] for name, values in joined.items()}
+            held = [{name: values[size:] for name, values in joined.items()}]
+            count -= size
+    if count:
+        yield _joined(held)
+
+
+def _array(column: pa.ChunkedArray) -> NDArray[Any]:
+    values = column.combine_chunks()
+    if pa.types.is_fixed_size_list(values.type):
+        return values.flatten().to_numpy().reshape(len(values), -1)
+    return values.to_numpy()
+
+
+def _joined(held: list[Chunk]) -> Chunk:
+    return (
+        held[0]
+        if len(held) == 1
+        else {name: np.concatenate([each[name] for each in held]) for name in held[0]}
+    )

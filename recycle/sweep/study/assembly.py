@@ -2,25 +2,29 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from recycle._support.cores import usable_memory
+from recycle.analysis.column_names import NOT_FOR_VARIANTS, metric_columns
 from recycle.analysis.manifest import alike_in, group_by_setting, is_setting_key
 from recycle.errors import InputError
+from recycle.problem.quantities import Quantity
+from recycle.problem.variant import Assumption, assumptions_not_kept, require
 from recycle.sweep.study.configuration import Configuration, Configurator
 from recycle.sweep.study.grid import Grid, Names, grids
 from recycle.sweep.study.request import Catalog, Request, flatten, group_of, with_value
-from recycle.sweep.study.study import Cell, Part, Study, load_metrics
+from recycle.sweep.study.study import Cell, Metric, Part, Study, load_metrics
 from recycle.sweep.study.sweep_config import GROUPS
-from recycle.sweep.study.variant_checks import check_variants
 
 BYTES_PER_TRAVEL_TIME = 8
 SHARE_FOR_NETWORKS = 0.5
 
 Member = tuple[Request, list[Grid]]
 """A request, or one of a multirun's, with its grids."""
+BOUNDS_REQUIRE: tuple[Assumption, ...] = ("losses", "supply", "demand", "stock", "plant", "costs")
+"""The bounds are those of the process without the variant. With these it can only make a policy dearer."""
 
 
 def assemble(requests: list[Request], catalog: Catalog, arguments: list[str]) -> list[Study]:
@@ -303,3 +307,33 @@ def _as_held(key: str, value: Any, cells: list[Cell]) -> Any:
     held = [each.values.get(key) for cell in cells for each in cell.candidates]
     near = [each for each in held if isinstance(each, float) and math.isclose(each, value, rel_tol=1e-12)]
     return value if value in held or not near else near[0]
+
+
+def check_variants(parts: Sequence[Part], metrics: Sequence[Metric]) -> None:
+    of_metrics = {column for metric in metrics for column in metric_columns(metric.name)}
+    declared: dict[str, Quantity] = {}
+    for part in parts:
+        jobs = [candidate.job for cell in part.cells for candidate in cell.candidates]
+        for variant in dict.fromkeys(job.variant for job in jobs):
+            if variant is None:
+                continue
+            where = f"variant={variant.name}"
+            not_kept = assumptions_not_kept(variant.build())
+            if part.config.bound:
+                require(BOUNDS_REQUIRE, not_kept, f"bound=true cannot be used with {where}")
+            for policy in dict.fromkeys(job.policy for job in jobs if job.variant is variant):
+                assert policy
+                required = getattr(policy.build(), "required_assumptions", ())
+                require(required, not_kept, f"policy={policy.name} cannot be used with {where}")
+            if "variant" in of_metrics:
+                raise InputError("metrics: the tables have a column variant already; rename the function")
+            for each in variant.quantities:
+                if each.name in NOT_FOR_VARIANTS or each.name.startswith("sum_of_"):
+                    raise InputError(f"{where}: the tables have a column {each.name} already; rename it")
+                if each.is_cost and each.name in of_metrics:
+                    raise InputError(f"{where}: its cost {each.name} is also a metric's column; rename one")
+                if (unit := declared.setdefault(each.name, each).unit) != each.unit:
+                    raise InputError(
+                        f"{where}: the unit of {each.name} is {each.unit}, but {unit} in another variant of "
+                        "this sweep; rename one"
+                    )

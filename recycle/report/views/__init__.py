@@ -1,1 +1,0 @@
-"""Moved to ``recycle.report.names``."""
