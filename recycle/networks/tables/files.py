@@ -152,9 +152,9 @@ def find_header(path: Path, top: Rows, score: HeaderScore) -> int:
     candidates = [row for row in candidates if not is_title(row)] or candidates
     # Where no label is known, the fullest row makes for the most helpful message.
     best = max(candidates, key=scores.__getitem__) if candidates else filled.index(max(filled))
-    candidates = [row for row in range(len(rows)) if is_record[row] and scores[row] >= scores[best]]
+    alike = [row for row in range(len(rows)) if is_record[row] and scores[row] >= scores[best]]
     has_text = any(cell and not is_number(cell) for cell in rows[best])
-    if is_record[best] and has_text and len(candidates) > 1:
+    if is_record[best] and has_text and len(alike) > 1:
         raise InputError(
             f"{path} seems to have no header: row {top[best][0]}, {shown(', '.join(rows[best]))}, is like "
             "the other records; add a first row that labels the columns"
