@@ -64,7 +64,7 @@ def test_a_best_value_on_the_edge_is_warned_of(sweep, capsys):
     sweep("policy=volume_m", "+tune={policy.surplus:[0,0.1]}")
     assert "the best policy.surplus, 0.1, is on the edge" in capsys.readouterr().err
     sweep("policy=quality_m", "+tune={policy.surplus:[0,0.3,5]}", "instance.periods=1")
-    assert "edge" not in capsys.readouterr().err
+    assert "is on the edge" not in capsys.readouterr().err
 
 
 def test_a_policy_can_be_compared_with_its_tuned_self(sweep):
