@@ -3,7 +3,10 @@
     python -m benchmarks.working_week leeds FOLDER       # FOLDER is the network of weekly bottle banks
     python -m benchmarks.working_week berkeley FOLDER    # FOLDER has collections_2024.csv and bins.csv
 
-More arguments go to the sweep, such as ``replications=10``.
+More arguments go to the sweep. These draw Berkeley's supply from the fit, whose period 1 is a Thursday:
+
+    instance.replay=false instance.periods=35 'instance.trucks=[1,1,0,0,1,1,1]' replications=5 \\
+        control_variates=true 'grid={policy: [threshold, stm_plus]}'
 """
 
 import argparse
