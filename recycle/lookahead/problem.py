@@ -82,7 +82,7 @@ class LookaheadProblem(Parameters):
 
     @property
     def total_demand(self) -> Floats:
-        """[period] or [scenario, period]: the demand from the second period up to this one."""
+        """The demand from the second period up to each, by period or by scenario and period."""
         if isinstance(self.demand, np.ndarray):
             return self.demand.cumsum(axis=-1) - self.demand[..., :1]
         return self.demand * np.arange(self.loss.shape[1], dtype=np.float64)
@@ -94,7 +94,7 @@ class LookaheadProblem(Parameters):
 
     @property
     def capacities(self) -> Floats:
-        """[scenario, period]: the processing capacity as a finite number, without what is carried over."""
+        """The finite processing capacity by scenario and period, without what is carried over."""
         return np.full(self.loss.shape[:2], self.finite_capacity)
 
     @property

@@ -46,8 +46,12 @@ NO_TPUS = {"TPU": 0}
 ATTEMPTS = 3
 """Ray gives the steps of its start 15 to 30 seconds each, which a busy machine can miss."""
 
-# Results skip Ray's object store. A process that fetches one from a dead node is ended without a word.
-_DIRECT_RESULTS = {"RAY_max_direct_call_object_size": str(2**23)}
+_DEFAULTS = {
+    # Results skip Ray's object store. A process that fetches one from a dead node is ended without a word.
+    "RAY_max_direct_call_object_size": str(2**23),
+    # At Ray's own low priority, workers would hardly run on a busy machine.
+    "RAY_worker_niceness": "0",
+}
 # Windows ignores HOME, and the other systems ignore USERPROFILE.
 _HOMES = ("HOME", "USERPROFILE")
 _REAL_HOMES = "RECYCLE_REAL_HOMES"
@@ -217,7 +221,7 @@ def private_environment(folder: Path) -> dict[str, str]:
     # RAY_memory_usage_threshold, and stay.
     kept = {name: each for name, each in os.environ.items() if not (name[:4] == "RAY_" and name.isupper())}
     token = {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    return _DIRECT_RESULTS | kept | node_variables(folder) | LOOPBACK_ONLY | token
+    return _DEFAULTS | kept | node_variables(folder) | LOOPBACK_ONLY | token
 
 
 def node_variables(folder: Path) -> dict[str, str]:
