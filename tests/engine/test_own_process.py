@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import signal
 import site
 import socket
 import subprocess
@@ -20,6 +21,7 @@ from recycle.instances import load_instance
 from recycle.policies import Rule, run_replication
 from recycle.results import load_results
 from recycle.sweep.batches import backlog, batch
+from recycle.sweep.engine.interrupts import deferred, interruptible
 from recycle.sweep.workers import memory, monitor, pool
 from recycle.sweep.workers.ray import start
 from tests.commands import USER, batches, run
@@ -237,3 +239,15 @@ def test_packages_from_pip_install_user_are_found_from_the_private_home(tmp_path
     command = [sys._base_executable, "-c", "import only_for_this_user"]
     assert subprocess.call(command, env={"HOME": str(tmp_path)}, stderr=subprocess.DEVNULL) == 1
     assert subprocess.call(command, env=start.private_home(tmp_path)) == 0
+
+
+def test_a_command_inside_another_leaves_the_handling_of_ctrl_c_as_it_was():
+    before = signal.getsignal(signal.SIGINT)
+    with interruptible(), interruptible(), pytest.raises(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
+    assert signal.getsignal(signal.SIGINT) is before
+    try:
+        with deferred():
+            pass
+    except KeyboardInterrupt:
+        pytest.fail("the signal outlived its command")

@@ -33,12 +33,16 @@ def interruptible() -> Iterator[Interruption]:
             if not _state.deferring:
                 raise KeyboardInterrupt
 
-    _state.signal = 0
+    if _state.displaced:
+        # One command runs inside another, whose handlers serve both.
+        yield _state
+        return
     _state.displaced = {number: signal.signal(number, handle) for number in _SIGNALS}
     try:
         yield _state
     finally:
         _restore_handlers()
+        _state.signal = 0
 
 
 @contextmanager
