@@ -14,9 +14,9 @@ BYTES_PER_TRACE_CELL = 150
 """For each period and supplier of a replication."""
 BYTES_PER_ARC = 32
 BYTES_PER_PROCESS = 150e6
-"""A Ray worker with its runner. Measured: 130 MB with a rule, and 170 MB with ``stm``."""
+"""A Ray worker. Measured: 100 MB with a rule. Compiled code adds about 40 MB."""
 USABLE_SHARE = 0.8
-"""Of the memory. The rest is for the driver, Ray, MLflow and the system."""
+"""Of the memory. The rest is for the sweep, Ray, MLflow and the system."""
 
 
 def check_memory(jobs: list[Job], config: SweepConfig) -> None:
