@@ -109,8 +109,8 @@ def test_a_node_with_other_code_another_solver_or_no_licence_is_named(tmp_path):
         small = f"address='{address.read_text()}'", "replications=1", "report=false", "mlflow=false"
         for arguments, status, expected in [
             (["policy=volume"], 2, "has another version of recycle.policies.rules"),
-            (["policy=sts", "solver=highs"], 2, "has highspy 0.1, where the sweep has"),
-            (["policy=sts", "solver=gurobi"], 1, "solver=gurobi has no licence"),
+            (["policy=stm", "solver=highs"], 2, "has highspy 0.1, where the sweep has"),
+            (["policy=stm", "solver=gurobi"], 1, "solver=gurobi has no licence"),
         ]:
             with Command("recycle.sweep", *small, *arguments, env=token, cwd=tmp_path) as sweep:
                 assert sweep.finish() == status, sweep.output
