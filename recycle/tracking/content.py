@@ -270,7 +270,11 @@ class Artifacts:
             if config_id in rows:
                 _write_table(folder / f"{name}.parquet", rows, config_id)
         entry = self._manifest.configurations[config_id]
-        own = {"data": self._data.get(entry.network, []), "seeds": [entry.values["seed"]]}
+        own = {
+            "data": self._data.get(entry.network, []),
+            "seeds": [entry.values["seed"]],
+            "store_keys": [entry.store_key],
+        }
         texts = {
             "configuration.yaml": yaml.dump(entry.values, Dumper=_DUMPER, sort_keys=False),
             "config.yaml": self._config,

@@ -327,6 +327,7 @@ def test_a_runs_files_do_not_grow_with_the_sweep(sweep, tmp_path):
         paths = [f"networks/{number}" for number in range(count)]
         data = [{"instance": path, "sha256": path} for path in paths]
         wide = {"arguments": [str(paths)], "data": provenance["data"] + data, "seeds": list(range(count))}
+        wide["store_keys"] = paths
         (results.folder / "provenance.json").write_text(json.dumps(provenance | wide))
         (results.folder / "config.yaml").write_text(json.dumps({"seed": 0, "grid": {"instance.path": paths}}))
         Artifacts(results).write(config_id, tmp_path / "run")
@@ -334,6 +335,7 @@ def test_a_runs_files_do_not_grow_with_the_sweep(sweep, tmp_path):
 
     assert bytes_among(1000) == bytes_among(10_000) < bytes_among(2) + 500
     own = json.loads((tmp_path / "run" / "provenance.json").read_text())
+    assert own["store_keys"] == [results.manifest.configurations[config_id].store_key]
     assert (own["data"], own["packages"]) == (provenance["data"], provenance["packages"])
     assert "networks/1" in (tmp_path / "run" / "config.yaml").read_text()
 
